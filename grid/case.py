@@ -1,0 +1,150 @@
+"""The grid: immutable tables of buses, generators and branches, in the file's own order."""
+
+import hashlib
+from collections.abc import Iterable
+from dataclasses import dataclass, fields, replace
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arrays import Bools, Floats, Ints
+from .errors import InputError, listing
+
+
+class BusType(IntEnum):
+    PQ = 1
+    PV = 2
+    SLACK = 3
+    ISOLATED = 4
+
+
+@dataclass(frozen=True, eq=False)
+class _Table:
+    """Columns of equal length, copied and made read-only."""
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            column = np.array(getattr(self, field.name))
+            column.flags.writeable = False
+            object.__setattr__(self, field.name, column)
+
+    def __len__(self) -> int:
+        return len(getattr(self, fields(self)[0].name))
+
+
+@dataclass(frozen=True, eq=False)
+class Buses(_Table):
+    number: Ints
+    type: Ints
+    pd_mw: Floats
+    qd_mvar: Floats
+    gs_mw: Floats  # drawn at 1 p.u.
+    bs_mvar: Floats  # injected at 1 p.u.
+    area: Ints
+    vm: Floats  # a starting guess only
+    va_deg: Floats  # a starting guess, except at a slack
+    vm_max: Floats
+    vm_min: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Generators(_Table):
+    bus: Ints
+    pg_mw: Floats
+    qg_mvar: Floats  # used only where the bus does not control its voltage
+    qg_max: Floats
+    qg_min: Floats
+    vg: Floats
+    in_service: Bools
+    pg_max: Floats
+    pg_min: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Branches(_Table):
+    from_bus: Ints
+    to_bus: Ints
+    r: Floats  # r, x and the total charging b are per unit
+    x: Floats
+    b: Floats
+    rating_mva: Floats  # 0 means unlimited
+    tap: Floats  # the ratio at the from end; 1 for a line
+    shift_deg: Floats
+    in_service: Bools
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """One grid. Columns called `bus` hold the user's numbers; `*_index` are positions in `buses`."""
+
+    name: str
+    base_mva: float
+    buses: Buses
+    generators: Generators
+    branches: Branches
+
+    def __repr__(self) -> str:
+        sizes = f"{len(self.buses)} buses, {len(self.generators)} generators, {len(self.branches)} branches"
+        return f"<Case {self.name}: {sizes}>"
+
+    def bus_index(self, numbers: ArrayLike, where: str = "buses") -> Ints:
+        """The positions of these bus numbers. `where` names their source in the error."""
+        wanted = np.atleast_1d(np.asarray(numbers))
+        order = np.argsort(self.buses.number)
+        index = order[np.searchsorted(self.buses.number, wanted, sorter=order).clip(max=len(order) - 1)]
+        unknown = wanted[self.buses.number[index] != wanted]
+        if unknown.size:
+            raise InputError(f"{where}: {self.name} has no bus {listing(unknown)}. Use the case's bus numbers.")
+        return index
+
+    def branch_index(self, rows: Iterable[int], where: str = "branches") -> Ints:
+        """The positions of these 1-based branch rows."""
+        wanted = list(rows)
+        unknown = [row for row in wanted if row != int(row) or not 1 <= row <= len(self.branches)]
+        if unknown:
+            raise InputError(
+                f"{where}: {self.name} has no branch {listing(unknown)}. "
+                f"Give rows of its branch table, from 1 to {len(self.branches)}."
+            )
+        return np.array(wanted, dtype=np.int64) - 1
+
+    @cached_property
+    def from_index(self) -> Ints:
+        return self.bus_index(self.branches.from_bus)
+
+    @cached_property
+    def to_index(self) -> Ints:
+        return self.bus_index(self.branches.to_bus)
+
+    @cached_property
+    def gen_index(self) -> Ints:
+        return self.bus_index(self.generators.bus)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A digest of all that decides a margin. Stored models carry it, so its recipe must never change."""
+        bus, gen, branch = self.buses, self.generators, self.branches
+        columns = (
+            [self.base_mva],
+            *(bus.number, bus.type, bus.pd_mw, bus.qd_mvar, bus.gs_mw, bus.bs_mvar),
+            bus.va_deg[bus.type == BusType.SLACK],
+            *(gen.bus, gen.pg_mw, gen.qg_mvar, gen.qg_max, gen.qg_min, gen.vg, gen.in_service, gen.pg_max),
+            *(branch.from_bus, branch.to_bus, branch.r, branch.x, branch.b, branch.tap, branch.shift_deg),
+            branch.in_service,
+        )
+        digest = hashlib.sha256()
+        for column in columns:
+            # Single precision hides last-bit differences between platforms; adding 0 turns -0 into 0.
+            digest.update((np.asarray(column) + 0.0).astype("<f4").tobytes() + b"|")
+        return digest.hexdigest()[:16]
+
+    def stressed(self, load_scale: float = 1.0, outages: Iterable[int] = ()) -> "Case":
+        """This case with every load's P and Q scaled and the given 1-based branch rows taken out."""
+        in_service = self.branches.in_service.copy()
+        in_service[self.branch_index(outages, "stress.outages")] = False
+        buses = replace(
+            self.buses, pd_mw=self.buses.pd_mw * load_scale, qd_mvar=self.buses.qd_mvar * load_scale
+        )
+        return replace(self, buses=buses, branches=replace(self.branches, in_service=in_service))

@@ -1,0 +1,25 @@
+"""The one error and the one warning that users' input can cause."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Bad input. The message names the place, the cause and the fix."""
+
+
+class CaseWarning(UserWarning):
+    """The case holds something that is not modelled as written."""
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """The first few offenders, for a message."""
+    names = [str(item) for item in items]
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence naming the nearest known word, or nothing."""
+    near = get_close_matches(word, list(known), n=1)
+    return f" Did you mean '{near[0]}'?" if near else ""

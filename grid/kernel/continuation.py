@@ -1,0 +1,291 @@
+"""Follows a row's curve from its first solution to where the load factor turns back.
+
+From the last accepted point, the *anchor*, a step predicts along the tangent and corrects with the fastest
+unknown held. A step that goes wrong in any way returns to the anchor and is halved.
+
+Reactive limits put corners in the curve. A *leap* lets plants switch while it corrects, and counts only if
+the Jacobian keeps its negative pivots, that is, if it is still on the upper branch. Near the end, and in a
+trace, steps land on each corner instead and test whether the load can go on growing after it.
+"""
+
+import math
+
+from .jit import inlined, kernel
+from .layout import (
+    AT_ANCHOR,
+    CORRECTING,
+    HOLD_EVENT,
+    HOLD_LOAD,
+    HOLD_UNKNOWN,
+    IDLE,
+    POWER_FLOW,
+    SEEKING_NOSE,
+    STARTING,
+    SWITCHED,
+    TRACE,
+    LimitKind,
+    Network,
+    Results,
+    Rows,
+    Status,
+    Workspace,
+)
+from .limits import TOLERANCE, events_ahead, restore_modes, room, save_modes, switch, violations
+from .newton import ANGLE_WEIGHT
+from .rows import record_operating_point, schedule_generation
+from .start import is_solved, iterate_start, take_step
+
+UNBOUNDED_LOAD = 1e9
+# Step lengths: the change in the fastest unknown.
+_FIRST, _LONGEST, _LONGEST_TRACED, _SHORTEST = 0.12, 0.25, 0.01, 1e-9
+_AIMED_BEND = 0.3  # first correction / step length
+_MOST_CORRECTIONS = 10
+_FEW_EVENTS = 2
+
+
+@inlined
+def _held_unknown(work: Workspace, lane: int) -> tuple[float, float]:
+    """Its entries in a and b."""
+    unknown = work.lane[lane].unknown
+    step = work.step[unknown // 2]
+    return (step.au[lane], step.bu[lane]) if unknown % 2 else (step.at[lane], step.bt[lane])
+
+
+@inlined
+def solve_border(network: Network, work: Workspace, lane: int) -> float:
+    """The change of load factor that makes a + b dlam meet the lane's extra equation."""
+    state = work.lane[lane]
+    if state.border == HOLD_LOAD:
+        return 0.0
+    if state.border == HOLD_UNKNOWN:
+        now, rate = _held_unknown(work, lane)
+    else:
+        now, rate = room(network, work, lane, state.event, state.side)
+    return -now / rate
+
+
+@kernel
+def decide(network: Network, rows: Rows, results: Results, work: Workspace, lane: int) -> None:
+    """The scalar half of a tick: judge where the lane stands and choose its move."""
+    state, shared = work.lane[lane], work.shared[0]
+    state.ticks += 1
+    if state.phase == STARTING:
+        arrived = iterate_start(network, rows, work, lane)
+        if arrived:
+            state.heading, state.length = 1.0, _LONGEST_TRACED if work.queue[2] == TRACE else _FIRST
+            state.cautious = state.shortened = state.past_nose = False
+            if state.attempt == 0:
+                record_operating_point(network, results, work, lane)
+    elif state.ticks > 5000 + 40 * len(network.generator) or state.length < _SHORTEST:
+        state.phase, arrived = IDLE, False
+    elif state.phase == AT_ANCHOR:
+        arrived = True
+    elif state.phase == SWITCHED:
+        # The curve goes on in the direction that gives the plant room in its new mode.
+        state.heading = math.copysign(1.0, room(network, work, lane, state.event, state.side)[1])
+        arrived = True
+        if state.heading < 0.0 and not state.past_nose:
+            _reach_end(results, work, lane, LimitKind.LIMIT_INDUCED.value, shared.lam[lane] + shared.dlam[lane])
+    else:
+        arrived = _correct(network, work, lane) and _judge(network, rows, results, work, lane)
+
+    if work.queue[2] == POWER_FLOW and results.status[state.row] == Status.SOLVED.value:
+        state.phase = IDLE
+    if arrived and state.phase != IDLE:
+        _plan(network, results, work, lane)
+
+
+@kernel
+def _plan(network: Network, results: Results, work: Workspace, lane: int) -> None:
+    """Make this point the anchor and predict the next: a full step, or up to the next event or stop."""
+    state, shared = work.lane[lane], work.shared[0]
+    dlam = shared.dlam[lane]
+    lam = shared.lam[lane] + dlam
+    state.unknown = int(shared.steepest_unknown[lane])
+    state.slope = 1.0 / _held_unknown(work, lane)[1]
+    voltage = work.voltage[state.unknown // 2]
+    if lam > UNBOUNDED_LOAD:
+        _reach_end(results, work, lane, LimitKind.UNBOUNDED.value, math.inf)
+    elif abs(state.slope) < 1e-7 * lam and abs(voltage.e[lane]) + abs(voltage.f[lane]) < 1e-3:
+        _reach_end(results, work, lane, LimitKind.ZERO_VOLTAGE.value, lam)
+    if state.phase == IDLE:
+        return
+    save_modes(work, lane)
+    shared.saves[lane] = 1.0
+    state.anchor_lam, state.anchor_negatives = lam, int(shared.negatives[lane])
+    state.points += 1
+
+    # Where hardly anything moves, the load factor itself is the safer thing to hold.
+    steepest = max(shared.steepest[lane], _FIRST / (10.0 * max(lam, 1.0)))
+    state.border = HOLD_UNKNOWN if steepest == shared.steepest[lane] else HOLD_LOAD
+    ahead = state.heading * state.length / steepest
+    state.to_stop = state.heading * (lam + ahead - state.stop) >= 0.0
+    if state.to_stop:
+        state.border, ahead = HOLD_LOAD, state.stop - lam
+
+    events, state.event, state.side = events_ahead(network, work, lane, dlam, ahead)
+    many = events > _FEW_EVENTS and state.length > 1e-5
+    state.leaping = work.queue[2] != TRACE and (many or not state.cautious)
+    state.switched = events > 0 and state.leaping
+    if state.switched:
+        violations(network, work, lane, dlam + ahead, len(work.control))
+    elif events:
+        now, rate = room(network, work, lane, state.event, state.side)
+        if now + rate * dlam < 10 * TOLERANCE:
+            _pass_event(work, lane)
+            return
+        state.border, state.to_stop, ahead = HOLD_EVENT, False, -now / rate - dlam
+
+    state.taken, state.offset = abs(ahead) * steepest, ahead / state.slope
+    _begin_correction(work, lane, CORRECTING, ahead)
+
+
+@inlined
+def _begin_correction(work: Workspace, lane: int, phase: int, ahead: float) -> None:
+    state = work.lane[lane]
+    state.phase, state.iterations = phase, 0
+    state.previous_correction = math.inf
+    take_step(work, lane, 1.0, work.shared[0].dlam[lane] + ahead)
+
+
+@inlined
+def _pass_event(work: Workspace, lane: int) -> None:
+    state = work.lane[lane]
+    switch(work, lane, state.event, state.side)
+    state.phase, state.border = SWITCHED, HOLD_LOAD
+    take_step(work, lane, 1.0, work.shared[0].dlam[lane])
+
+
+@kernel
+def _retreat(work: Workspace, lane: int) -> None:
+    state, shared = work.lane[lane], work.shared[0]
+    restore_modes(work, lane)
+    shared.restores[lane], shared.lam[lane] = 1.0, state.anchor_lam
+    state.phase = AT_ANCHOR
+    state.border = HOLD_UNKNOWN if abs(state.slope) < 1.0 else HOLD_LOAD
+    state.length = state.taken / 2
+    state.cautious = state.shortened = True
+
+
+@kernel
+def _correct(network: Network, work: Workspace, lane: int) -> bool:
+    """One corrector iteration. True once the point is on the curve and within the reactive limits."""
+    state, shared = work.lane[lane], work.shared[0]
+    correction, dlam = shared.correction[lane], shared.dlam[lane]
+    if state.iterations == 0 and state.phase == CORRECTING:
+        state.first_correction = correction
+    state.iterations += 1
+    if state.to_stop or state.border == HOLD_EVENT or work.queue[2] == TRACE:
+        converged = is_solved(network, work, lane)
+    else:  # the pending correction is applied with the next move, which squares what is left
+        tolerance = min(1e-4, 0.01 * state.taken) if state.phase == CORRECTING else 1e-5
+        converged = correction < max(tolerance, network.settings[0].step_tolerance)
+
+    may_switch = state.leaping and state.phase == CORRECTING
+    switches = 0
+    if converged or may_switch:
+        switches = violations(network, work, lane, dlam, len(work.control) if may_switch else 0)
+    if converged and not switches:
+        return True
+    # A long correction may be a jump to another branch of solutions.
+    near = correction < min(2.0 * state.taken + 1e-6, state.previous_correction)
+    if near and state.iterations < _MOST_CORRECTIONS and (may_switch or not switches):
+        state.switched |= switches > 0
+        state.previous_correction = math.inf if switches else correction
+        take_step(work, lane, 1.0, dlam)
+    else:
+        _retreat(work, lane)
+    return False
+
+
+@kernel
+def _judge(network: Network, rows: Rows, results: Results, work: Workspace, lane: int) -> bool:
+    """Whether the corrected point becomes the next anchor."""
+    state, shared = work.lane[lane], work.shared[0]
+    lam, slope = shared.lam[lane] + shared.dlam[lane], 1.0 / _held_unknown(work, lane)[1]
+    turned = slope * state.slope < 0.0 and not state.switched
+    if state.heading * (lam - state.stop) > 1e-12 or (turned and state.border != HOLD_UNKNOWN):
+        _retreat(work, lane)
+        return False
+    if state.phase == SEEKING_NOSE or (turned and not state.past_nose):
+        return _seek_nose(results, work, lane, lam, slope)
+
+    lost = 0 if state.past_nose else int(shared.negatives[lane]) - state.anchor_negatives
+    if lost % 2 and not state.switched and state.taken < 1e-6:
+        # A mode that the growth does not excite has turned singular, as only exact symmetry allows.
+        _reach_end(results, work, lane, LimitKind.SADDLE_NODE.value, lam)
+        return True
+    # Pivots can change sign in pairs while the Jacobian stays regular; a short step shows that they did.
+    on_course = lost == 0 or (lost % 2 == 0 and not state.switched and state.taken < 1e-3)
+    if not (on_course and (turned or state.heading * (lam - state.anchor_lam) > -1e-8)):
+        _retreat(work, lane)
+        return False
+
+    if turned:
+        state.heading = -state.heading
+    if state.border == HOLD_EVENT:
+        _pass_event(work, lane)
+        return False
+    if state.to_stop or turned:
+        if state.to_stop and results.status[state.row] != Status.SOLVED.value and not state.past_nose:
+            record_operating_point(network, results, work, lane)
+        _turn_corner(network, rows, work, lane, lam)
+        return False
+    growth = min(max(_AIMED_BEND * state.taken / state.first_correction, 0.5), 1.0 if state.shortened else 2.0)
+    state.length = min(state.length * growth, _LONGEST_TRACED if work.queue[2] == TRACE else _LONGEST)
+    state.shortened = False
+    return True
+
+
+@inlined
+def _turn_corner(network: Network, rows: Rows, work: Workspace, lane: int, lam: float) -> None:
+    """Start the next straight piece of generation; the tangent has to be found again."""
+    state = work.lane[lane]
+    state.stop = schedule_generation(network, rows, work, lane, lam, state.heading)
+    state.phase = AT_ANCHOR
+
+
+@kernel
+def _seek_nose(results: Results, work: Workspace, lane: int, lam: float, slope: float) -> bool:
+    """Secant steps, kept inside a bracket, on d(load factor)/d(held unknown) = 0. True on arrival."""
+    state = work.lane[lane]
+    is_voltage = state.unknown % 2
+    if state.phase == CORRECTING:
+        state.offset = math.log1p(state.offset) if is_voltage else state.offset
+        state.before_nose = state.last_offset = 0.0
+        state.last_slope, state.rounds = state.slope, 0
+    if slope * state.slope < 0.0:
+        state.after_nose = state.offset
+    else:
+        state.before_nose = state.offset
+    shift = slope * (state.offset - state.last_offset) / (state.last_slope - slope)
+    gain = slope * shift / 2
+    weight = 1.0 if is_voltage else ANGLE_WEIGHT
+    if abs(shift) * weight < 1e-4 and abs(gain) < 1e-8 * lam:
+        _reach_end(results, work, lane, LimitKind.SADDLE_NODE.value, lam + gain)
+        state.heading = math.copysign(1.0, slope * state.slope)
+        return True
+
+    state.rounds += 1
+    if state.rounds > 20:
+        _retreat(work, lane)
+        return False
+    if not (state.offset + shift - state.before_nose) * (state.offset + shift - state.after_nose) < 0.0:
+        shift = (state.before_nose + state.after_nose) / 2 - state.offset
+    shift *= 1.0 - 1e-6  # exactly on the nose, the Jacobian has no inverse
+    state.last_offset, state.last_slope = state.offset, slope
+    state.offset += shift
+    _begin_correction(work, lane, SEEKING_NOSE, slope * (math.expm1(shift) if is_voltage else shift))
+    return False
+
+
+@kernel
+def _reach_end(results: Results, work: Workspace, lane: int, kind: int, margin: float) -> None:
+    state = work.lane[lane]
+    if not state.past_nose:
+        results.margin[state.row], results.limit_kind[state.row] = margin, kind
+        if results.status[state.row] != Status.SOLVED.value:
+            results.status[state.row] = Status.NO_SOLUTION.value
+    state.past_nose = True
+    if work.queue[2] != TRACE or kind >= LimitKind.UNBOUNDED.value:
+        state.phase = IDLE

@@ -1,0 +1,72 @@
+"""The one compiled function that Python calls."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+
+from numba import njit
+
+from .continuation import decide, solve_border
+from .jit import OPTIONS, kernel
+from .layout import IDLE, Network, Results, Rows, Status, Workspace
+from .newton import linearise, linearise_outputs, measure, move
+from .rows import load_row
+from .start import begin_attempt
+from .vector import LANES, store
+
+# Which part of a tick to run. Between EXPORT and RESUME, Python solves lane 0's linear system.
+WHOLE, EXPORT, RESUME = range(3)
+
+
+@kernel
+def _fill_lanes(network: Network, rows: Rows, results: Results, work: Workspace) -> bool:
+    """Give each idle lane the next row. False when all are idle and the queue is empty."""
+    busy = False
+    for lane in range(LANES):
+        state = work.lane[lane]
+        while state.phase == IDLE and work.queue[0] < work.queue[1]:
+            row = work.queue[0]
+            work.queue[0] += 1
+            state.row, state.ticks, state.points = row, 0, 0
+            if load_row(network, rows, work, lane, row):
+                begin_attempt(network, rows, work, lane, state.ticks)
+            else:
+                results.status[row] = Status.ISLANDED.value
+        busy |= state.phase != IDLE
+    return busy
+
+
+def _compile(sources: str) -> Callable[..., bool]:
+    def tick(network: Network, rows: Rows, results: Results, work: Workspace, part: int, count: int) -> bool:
+        """Run up to `count` ticks. False once every queued row is finished."""
+        # numba's cache watches only this file, but its key includes what the function closes over.
+        if not sources:
+            return False
+        shared = work.shared[0]
+        for _ in range(count):
+            if part != RESUME:
+                if not _fill_lanes(network, rows, results, work) and part == WHOLE:
+                    return False
+                linearise(network, work, part == EXPORT)
+                if part == EXPORT:
+                    break
+            if network.settings[0].q_limits:
+                linearise_outputs(network, work)
+            for lane in range(LANES):
+                shared.dlam[lane] = solve_border(network, work, lane)
+            measure(work)
+            store(shared.moves, 0.0)
+            store(shared.saves, 0.0)
+            store(shared.restores, 0.0)
+            for lane in range(LANES):
+                if work.lane[lane].phase != IDLE:
+                    decide(network, rows, results, work, lane)
+                    results.ticks[work.lane[lane].row] = work.lane[lane].ticks
+            move(work)
+        return True
+
+    return njit(tick, cache=True, no_cfunc_wrapper=True, **OPTIONS)
+
+
+_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+tick = _compile(hashlib.sha256(_SOURCES).hexdigest())

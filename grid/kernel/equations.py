@@ -1,0 +1,95 @@
+"""The power-flow equations of one bus, linearised."""
+
+from .jit import inlined, kernel
+from .layout import AT_MAX, REGULATING, Network, Records, Workspace
+from .vector import LANES, Vec, load, sqrt, store, where
+
+
+@inlined
+def assemble_row(network: Network, work: Workspace, i: int, growth: Vec) -> None:
+    """Write bus i's Jacobian blocks to `work.row`, and its two right-hand sides to `work.step[i]`.
+
+    With T_ij = V_i conj(Y_ij V_j), the injection is S_i = sum_j T_ij, and
+        dS_i/dt_j = -j T_ij,   dS_i/du_j = T_ij,   plus j S_i and S_i on the diagonal.
+    The right-hand sides are (scheduled - injected) and d(scheduled)/d(load factor).
+    """
+    bus, following, plan = network.bus[i], network.bus[i + 1], work.schedule[i]
+    for place in range(following.first_column - bus.first_column):
+        _set_block(work.row[place], 0.0, 0.0, 0.0, 0.0)
+
+    # A bus whose voltage is given gets the identity as its row.
+    free = load(plan.free)
+    e, f = load(work.voltage[i].e) * free, load(work.voltage[i].f) * free
+    p = q = free * 0.0
+    for k in range(bus.first_entry, following.first_entry):
+        entry = network.entry[k]
+        g, b = load(work.admittance[k].g), load(work.admittance[k].b)
+        far_e, far_f = load(work.voltage[entry.column].e), load(work.voltage[entry.column].f)
+        current_re, current_im = g * far_e - b * far_f, g * far_f + b * far_e
+        real, imag = e * current_re + f * current_im, f * current_re - e * current_im
+        _set_block(work.row[entry.place], imag, real, 0.0 - real, imag)
+        p += real
+        q += imag
+
+    dpd, dqd = load(plan.dpd), load(plan.dqd)
+    pd, qd = load(plan.pd) + growth * dpd, load(plan.qd) + growth * dqd
+    diagonal, step = work.row[bus.diagonal], work.step[i]
+    pu, qu = load(diagonal.pu) + p, load(diagonal.qu) + q + (1.0 - free)
+    if network.settings[0].shaped_loads:
+        _shape_loads(network.shape[i], work.voltage[i], step)
+        pu, qu = pu + free * pd * load(step.bt), qu + free * qd * load(step.bu)
+        pd, dpd, qd, dqd = pd * load(step.at), dpd * load(step.at), qd * load(step.au), dqd * load(step.au)
+    store(diagonal.pt, load(diagonal.pt) - q + (1.0 - free))
+    store(diagonal.qt, load(diagonal.qt) + p)
+    store(diagonal.pu, pu)
+    store(diagonal.qu, qu)
+    store(step.at, free * (load(plan.pg) + growth * load(plan.dpg) - pd - p))
+    store(step.bt, free * (load(plan.dpg) - dpd))
+    store(step.au, free * (load(plan.qg) - qd - q))
+    store(step.bu, 0.0 - free * dqd)
+    if bus.plant >= 0:
+        _control_voltage(network, work, i, sqrt(e * e + f * f))
+
+
+@inlined
+def _set_block(block: Records, pt: Vec, pu: Vec, qt: Vec, qu: Vec) -> None:
+    store(block.pt, pt)
+    store(block.pu, pu)
+    store(block.qt, qt)
+    store(block.qu, qu)
+
+
+@inlined
+def _control_voltage(network: Network, work: Workspace, i: int, vm: Vec) -> None:
+    """Swap a regulating plant's Q row for du = v_set / |V| - 1, and give a held plant its limit."""
+    bus, step = network.bus[i], work.step[i]
+    control = work.control[bus.plant]
+    mode = load(control.mode)
+    regulating = mode == REGULATING
+    for k in range(bus.first_entry, network.bus[i + 1].first_entry):
+        block = work.row[network.entry[k].place]
+        store(work.reactive_row[k].t, load(block.qt))
+        store(work.reactive_row[k].u, load(block.qu))
+        store(block.qt, where(regulating, 0.0, load(block.qt)))
+        store(block.qu, where(regulating, 1.0 if k == bus.diagonal_entry else 0.0, load(block.qu)))
+    store(control.vm, vm)
+    store(control.q, 0.0 - load(step.au))
+    store(control.qb, 0.0 - load(step.bu))
+    held = where(mode == AT_MAX, load(control.q_max), load(control.q_min))
+    store(step.au, where(regulating, load(control.v_set) / vm - 1.0, load(step.au) + held))
+    store(step.bu, where(regulating, 0.0, load(step.bu)))
+
+
+@kernel
+def _shape_loads(shape: Records, voltage: Records, scratch: Records) -> None:
+    """Put the P and Q factors w(V) in `at` and `au`, and dw/du = V w'(V) in `bt` and `bu`."""
+    for lane in range(LANES):
+        vm = (voltage.e[lane] ** 2 + voltage.f[lane] ** 2) ** 0.5
+        scratch.at[lane], scratch.bt[lane] = _factor(vm, shape.pz, shape.pi, shape.pc, shape.p_exponent)
+        scratch.au[lane], scratch.bu[lane] = _factor(vm, shape.qz, shape.qi, shape.qc, shape.q_exponent)
+
+
+@inlined
+def _factor(vm: float, z: float, i: float, c: float, exponent: float) -> tuple[float, float]:
+    power = c * vm**exponent if exponent != 0.0 else c
+    return (z * vm + i) * vm + power, (2.0 * z * vm + i) * vm + exponent * power

@@ -1,0 +1,61 @@
+"""Block LU without pivoting, a row at a time. Both right-hand sides ride along, so L is never stored."""
+
+from .jit import inlined, kernel
+from .layout import Network, Workspace
+from .vector import Vec, load, store
+
+
+@inlined
+def eliminate_row(network: Network, work: Workspace, i: int) -> Vec:
+    """Reduce `work.row` by the rows above and scale it to a unit diagonal. Returns its pivot's determinant."""
+    bus, following, step = network.bus[i], network.bus[i + 1], work.step[i]
+    for k in range(bus.first_column, following.first_column):
+        work.place[network.column[k]] = k - bus.first_column
+
+    at, au, bt, bu = load(step.at), load(step.au), load(step.bt), load(step.bu)
+    for place in range(bus.diagonal):
+        j = network.column[bus.first_column + place]
+        lower, above = work.row[place], work.step[j]
+        pt, pu, qt, qu = load(lower.pt), load(lower.pu), load(lower.qt), load(lower.qu)
+        at, au = at - pt * load(above.at) - pu * load(above.au), au - qt * load(above.at) - qu * load(above.au)
+        bt, bu = bt - pt * load(above.bt) - pu * load(above.bu), bu - qt * load(above.bt) - qu * load(above.bu)
+        for k in range(network.bus[j].first_upper, network.bus[j + 1].first_upper):
+            upper, target = work.upper[k], work.row[work.place[network.upper_column[k]]]
+            tt, tu, ut, uu = load(upper.pt), load(upper.pu), load(upper.qt), load(upper.qu)
+            store(target.pt, load(target.pt) - pt * tt - pu * ut)
+            store(target.pu, load(target.pu) - pt * tu - pu * uu)
+            store(target.qt, load(target.qt) - qt * tt - qu * ut)
+            store(target.qu, load(target.qu) - qt * tu - qu * uu)
+
+    pivot = work.row[bus.diagonal]
+    pt, pu, qt, qu = load(pivot.pt), load(pivot.pu), load(pivot.qt), load(pivot.qu)
+    determinant = pt * qu - pu * qt
+    inverse = 1.0 / determinant
+    store(step.at, (qu * at - pu * au) * inverse)
+    store(step.au, (pt * au - qt * at) * inverse)
+    store(step.bt, (qu * bt - pu * bu) * inverse)
+    store(step.bu, (pt * bu - qt * bt) * inverse)
+    for k in range(bus.first_upper, following.first_upper):
+        upper, source = work.upper[k], work.row[work.place[network.upper_column[k]]]
+        tt, tu, ut, uu = load(source.pt), load(source.pu), load(source.qt), load(source.qu)
+        store(upper.pt, (qu * tt - pu * ut) * inverse)
+        store(upper.pu, (qu * tu - pu * uu) * inverse)
+        store(upper.qt, (pt * ut - qt * tt) * inverse)
+        store(upper.qu, (pt * uu - qt * tu) * inverse)
+    return determinant
+
+
+@kernel
+def back_substitute(network: Network, work: Workspace) -> None:
+    for i in range(len(work.step) - 1, -1, -1):
+        step = work.step[i]
+        at, au, bt, bu = load(step.at), load(step.au), load(step.bt), load(step.bu)
+        for k in range(network.bus[i].first_upper, network.bus[i + 1].first_upper):
+            upper, known = work.upper[k], work.step[network.upper_column[k]]
+            tt, tu, ut, uu = load(upper.pt), load(upper.pu), load(upper.qt), load(upper.qu)
+            at, au = at - tt * load(known.at) - tu * load(known.au), au - ut * load(known.at) - uu * load(known.au)
+            bt, bu = bt - tt * load(known.bt) - tu * load(known.bu), bu - ut * load(known.bt) - uu * load(known.bu)
+        store(step.at, at)
+        store(step.au, au)
+        store(step.bt, bt)
+        store(step.bu, bu)

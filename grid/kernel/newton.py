@@ -1,0 +1,95 @@
+"""The vector half of a tick: linearise, measure the step, move."""
+
+from .equations import assemble_row
+from .factor import back_substitute, eliminate_row
+from .jit import kernel
+from .layout import Network, Workspace
+from .vector import larger, load, magnitude, splat, store, where
+
+# Step sizes are measured in per-unit voltage; a radian counts for this much.
+ANGLE_WEIGHT = 0.2
+
+
+@kernel
+def linearise(network: Network, work: Workspace, export: bool) -> None:
+    """Find the mismatch and solve for the steps a and b; or, with `export`, leave the system unsolved."""
+    shared = work.shared[0]
+    growth = load(shared.lam) - 1.0
+    mismatch = negatives = splat(0.0)
+    for i in range(len(work.step)):
+        assemble_row(network, work, i, growth)
+        worst = larger(magnitude(load(work.step[i].at)), magnitude(load(work.step[i].au)))
+        mismatch = larger(mismatch, worst * network.bus[i].mismatch_weight)
+        if export:
+            for k in range(network.bus[i].first_entry, network.bus[i + 1].first_entry):
+                block, target = work.row[network.entry[k].place], work.jacobian[k]
+                target[0], target[1], target[2], target[3] = block.pt[0], block.pu[0], block.qt[0], block.qu[0]
+        else:
+            negatives += where(eliminate_row(network, work, i) > 0.0, 0.0, 1.0)
+    store(shared.mismatch, mismatch)
+    store(shared.negatives, negatives)
+    if not export:
+        back_substitute(network, work)
+
+
+@kernel
+def linearise_outputs(network: Network, work: Workspace) -> None:
+    """How the steps a and b change each plant's reactive output."""
+    for plant in range(len(work.control)):
+        i, control = network.plant[plant].bus, work.control[plant]
+        qa, qb = splat(0.0), load(control.qb)
+        for k in range(network.bus[i].first_entry, network.bus[i + 1].first_entry):
+            step, t, u = work.step[network.entry[k].column], load(work.reactive_row[k].t), load(work.reactive_row[k].u)
+            qa = qa + t * load(step.at) + u * load(step.au)
+            qb = qb + t * load(step.bt) + u * load(step.bu)
+        store(control.qa, qa)
+        store(control.qb, qb)
+
+
+@kernel
+def measure(work: Workspace) -> None:
+    """The size of the correction a + b dlam, NaN if any part is; and the unknown that moves fastest along b.
+
+    Unknown 2i is bus i's angle and 2i + 1 its voltage.
+    """
+    shared = work.shared[0]
+    dlam = load(shared.dlam)
+    correction = total = steepest = unknown = splat(0.0)
+    for i in range(len(work.step)):
+        step = work.step[i]
+        bt, bu = load(step.bt), load(step.bu)
+        t, u = magnitude(load(step.at) + dlam * bt) * ANGLE_WEIGHT, magnitude(load(step.au) + dlam * bu)
+        correction = larger(correction, larger(t, u))
+        total += t + u
+        t, u = magnitude(bt) * ANGLE_WEIGHT, magnitude(bu)
+        unknown = where(larger(t, u) > steepest, where(t > u, 2 * i, 2 * i + 1), unknown)
+        steepest = larger(steepest, larger(t, u))
+    store(shared.correction, correction + total * 0.0)
+    store(shared.steepest, steepest)
+    store(shared.steepest_unknown, unknown)
+
+
+@kernel
+def move(work: Workspace) -> None:
+    """V <- V (1 + du) exp(j dt), with (dt, du) = use_a * a + use_b * b; and save or restore the anchor."""
+    shared = work.shared[0]
+    use_a, use_b = load(shared.use_a), load(shared.use_b)
+    moves, saves, restores = load(shared.moves) > 0.0, load(shared.saves) > 0.0, load(shared.restores) > 0.0
+    uses_anchor = shared.saves.sum() + shared.restores.sum() > 0.0
+    for i in range(len(work.step)):
+        step, voltage = work.step[i], work.voltage[i]
+        e, f = load(voltage.e), load(voltage.f)
+        if uses_anchor:
+            anchor = work.anchor[i]
+            store(anchor.e, where(saves, e, load(anchor.e)))
+            store(anchor.f, where(saves, f, load(anchor.f)))
+            e, f = where(restores, load(anchor.e), e), where(restores, load(anchor.f), f)
+        # A series for half the angle, doubled. What it misses, the next iteration corrects.
+        half = (use_a * load(step.at) + use_b * load(step.bt)) * 0.5
+        square = half * half
+        cos = 1.0 + square * (-1 / 2 + square * (1 / 24 + square * (-1 / 720 + square * (1 / 40320))))
+        sin = half * (1.0 + square * (-1 / 6 + square * (1 / 120 + square * (-1 / 5040))))
+        scale = 1.0 + use_a * load(step.au) + use_b * load(step.bu)
+        real, imag = scale * (cos * cos - sin * sin), scale * 2.0 * sin * cos
+        store(voltage.e, where(moves, e * real - f * imag, e))
+        store(voltage.f, where(moves, e * imag + f * real, f))

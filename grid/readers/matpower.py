@@ -1,0 +1,84 @@
+"""Turns the tables of a MATPOWER case into a Case."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..case import Branches, Buses, Case, Generators
+from ..errors import CaseWarning, InputError, listing
+
+# Fields that would change a power flow if they were modelled.
+_NOT_MODELLED = {"dcline": "DC lines", "bus3p": "three-phase buses"}
+
+
+def case_from_fields(mpc: dict[str, Any], name: str, source: str) -> Case:
+    base_mva = _table(mpc, "baseMVA", 1, source)
+    if base_mva.size != 1:
+        raise InputError(f"{source}: baseMVA must be a single number, usually 100.")
+    bus, gen, branch = (_table(mpc, *wanted, source) for wanted in (("bus", 13), ("gen", 10), ("branch", 11)))
+    for field, what in _NOT_MODELLED.items():
+        if isinstance(rows := mpc.get(field), np.ndarray) and rows.size:
+            message = f"{source}: {what} are not modelled; the {len(rows)} in mpc.{field} are left out."
+            warnings.warn(message, CaseWarning, stacklevel=2)
+
+    def whole(column: Floats, table: str, what: str) -> Ints:
+        bad = ~((np.abs(column) < 2**53) & (column == np.round(column)))
+        if bad.any():
+            where = f"{table} row {listing(np.flatnonzero(bad) + 1)}"
+            raise InputError(f"{source}: {where}: the {what} is {column[bad][0]}. Give a whole number.")
+        return column.astype(np.int64)
+
+    buses = Buses(
+        number=whole(bus[0], "bus", "bus number"),
+        type=whole(bus[1], "bus", "type"),
+        pd_mw=bus[2],
+        qd_mvar=bus[3],
+        gs_mw=bus[4],
+        bs_mvar=bus[5],
+        area=whole(bus[6], "bus", "area"),
+        vm=bus[7],
+        va_deg=bus[8],
+        vm_max=bus[11],
+        vm_min=bus[12],
+    )
+    generators = Generators(
+        bus=whole(gen[0], "generator", "bus number"),
+        pg_mw=gen[1],
+        qg_mvar=gen[2],
+        qg_max=gen[3],
+        qg_min=gen[4],
+        vg=gen[5],
+        in_service=whole(gen[7], "generator", "status") > 0,
+        pg_max=gen[8],
+        pg_min=gen[9],
+    )
+    branches = Branches(
+        from_bus=whole(branch[0], "branch", "from bus"),
+        to_bus=whole(branch[1], "branch", "to bus"),
+        r=branch[2],
+        x=branch[3],
+        b=branch[4],
+        rating_mva=branch[5],
+        tap=np.where(branch[8] == 0, 1.0, branch[8]),
+        shift_deg=branch[9],
+        in_service=whole(branch[10], "branch", "status") != 0,
+    )
+    return Case(name, base_mva.item(), buses, generators, branches)
+
+
+def _table(mpc: dict[str, Any], field: str, columns: int, source: str) -> Floats:
+    """The table, transposed: item k is its column k."""
+    table = mpc.get(field)
+    if not isinstance(table, np.ndarray) or not table.size:
+        raise InputError(
+            f"{source}: mpc.{field} is missing or holds no numbers. "
+            "A MATPOWER case sets baseMVA, bus, gen and branch; is the file complete?"
+        )
+    if table.shape[1] < columns:
+        raise InputError(
+            f"{source}: mpc.{field} has {table.shape[1]} columns but needs at least {columns}. "
+            "Add the missing ones, in MATPOWER's order."
+        )
+    return table.T

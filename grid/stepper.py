@@ -1,0 +1,102 @@
+"""Runs the kernel on one row a tick at a time, to watch it or to solve its linear systems with pivoting."""
+
+import numpy as np
+from scipy.sparse import bsr_array, csc_array, csr_array
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import splu
+
+from .arrays import Complexes, Ints
+from .kernel import layout
+from .kernel.entry import EXPORT, RESUME, WHOLE, tick
+from .kernel.layout import LimitKind, Network, Results, Rows, Status, Workspace
+from .points import OperatingPoints
+
+
+def kernel_rows(points: OperatingPoints) -> Rows:
+    """The points in the one array layout that the kernel is compiled for."""
+    views = {}
+    for name, matrix in points.columns().items():
+        views[name] = np.require(matrix, bool if name.endswith("in_service") else np.float64, "CAE").view()
+        views[name].flags.writeable = False
+    return Rows(**views)
+
+
+def new_results(network: Network, count: int) -> Results:
+    """Every row counts as failed until the kernel says otherwise. `voltage` is set for solved rows only."""
+    return Results(
+        status=np.full(count, Status.FAILED, np.int8),
+        voltage=np.empty((count, len(network.bus) - 1), np.complex128),
+        mode=np.zeros((count, len(network.plant)), np.int8),
+        margin=np.full(count, np.nan),
+        limit_kind=np.full(count, LimitKind.UNKNOWN, np.int8),
+        ticks=np.zeros(count, np.int32),
+    )
+
+
+def enqueue(work: Workspace, first: int, stop: int, goal: int) -> None:
+    work.queue[:] = first, stop, goal
+    work.lane["network_row"], work.lane["phase"] = -1, layout.IDLE
+
+
+class Stepper:
+    """The row runs in lane 0. With `pivoting`, SciPy's sparse LU stands in for the kernel's."""
+
+    def __init__(self, network: Network, point: OperatingPoints, goal: int, pivoting: bool = False) -> None:
+        self.network, self.results = network, new_results(network, 1)
+        self.work = layout.new_workspace(network, export=True)
+        self._arguments = (network, kernel_rows(point), self.results, self.work)
+        self._pivoting = pivoting
+        enqueue(self.work, 0, 1, goal)
+
+    def step(self) -> bool:
+        """One tick. False if it was the last."""
+        if self._pivoting:
+            self._solve_with_pivoting()
+        tick(*self._arguments, RESUME if self._pivoting else WHOLE, 1)
+        return bool(self.work.lane["phase"][0] != layout.IDLE)
+
+    def finish(self) -> Results:
+        while self.step():
+            pass
+        return self.results
+
+    def jacobian(self) -> csc_array:
+        """At the present point; this also puts the right-hand sides in `work.step`."""
+        tick(*self._arguments, EXPORT, 1)
+        blocks = self.work.jacobian.reshape(-1, 2, 2)
+        size = 2 * len(self.work.step)
+        pattern = (self.network.entry["column"].astype(np.int32), self.network.bus["first_entry"].astype(np.int32))
+        return bsr_array((blocks, *pattern), shape=(size, size)).tocsc()
+
+    def right_hand_sides(self) -> np.ndarray:
+        """Two columns: the mismatch, and the schedule's change per unit of load factor."""
+        step = self.work.step
+        return np.column_stack([np.column_stack([step[s + "t"][:, 0], step[s + "u"][:, 0]]).ravel() for s in "ab"])
+
+    def in_case_order(self, values: np.ndarray) -> np.ndarray:
+        ordered = np.empty_like(values)
+        ordered[self.network.bus["position"][:-1]] = values
+        return ordered
+
+    def voltage(self) -> Complexes:
+        return self.in_case_order(self.work.voltage["e"][:, 0] + 1j * self.work.voltage["f"][:, 0])
+
+    def _solve_with_pivoting(self) -> None:
+        jacobian, step = self.jacobian(), self.work.step
+        try:
+            factors = splu(jacobian)
+        except RuntimeError:  # singular, which the kernel reads from the NaN
+            step["at"][:, 0] = np.nan
+            return
+        solution = factors.solve(self.right_hand_sides())
+        step["at"][:, 0], step["bt"][:, 0] = solution[0::2].T
+        step["au"][:, 0], step["bu"][:, 0] = solution[1::2].T
+        # Under pivoting, only the parity of the negative pivots keeps its meaning: the determinant's sign.
+        flips = (factors.U.diagonal() < 0).sum() + _swaps(factors.perm_r) + _swaps(factors.perm_c)
+        self.work.shared["negatives"][0, 0] = flips % 2
+
+
+def _swaps(permutation: Ints) -> int:
+    size = len(permutation)
+    cycles = connected_components(csr_array((np.ones(size), permutation, np.arange(size + 1))), directed=False)[0]
+    return size - cycles
