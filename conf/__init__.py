@@ -1,0 +1,1 @@
+"""The default configuration, which Hydra finds as pkg://nosepoint.conf."""

@@ -1,0 +1,3 @@
+"""Control problems: their variables, objectives and constraints."""
+
+__all__: list[str] = []

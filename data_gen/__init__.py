@@ -1,0 +1,3 @@
+"""Sampling, labelling and the data set on disk."""
+
+__all__: list[str] = []

@@ -144,7 +144,5 @@ class Case:
         """This case with every load's P and Q scaled and the given 1-based branch rows taken out."""
         in_service = self.branches.in_service.copy()
         in_service[self.branch_index(outages, "stress.outages")] = False
-        buses = replace(
-            self.buses, pd_mw=self.buses.pd_mw * load_scale, qd_mvar=self.buses.qd_mvar * load_scale
-        )
+        buses = replace(self.buses, pd_mw=self.buses.pd_mw * load_scale, qd_mvar=self.buses.qd_mvar * load_scale)
         return replace(self, buses=buses, branches=replace(self.branches, in_service=in_service))

@@ -69,7 +69,11 @@ def _bus_references(case: Case) -> Iterator[str]:
         yield f"bus {listing(numbers[counts > 1])} is listed more than once. Give each bus its own number."
     if (odd := ~np.isin(case.buses.type, list(BusType))).any():
         yield f"bus {listing(case.buses.number[odd])} has an unknown type. Use 1 (PQ), 2 (PV), 3 (slack) or 4."
-    ends = (("generator", case.generators.bus), ("branch", case.branches.from_bus), ("branch", case.branches.to_bus))
+    ends = (
+        ("generator", case.generators.bus),
+        ("branch", case.branches.from_bus),
+        ("branch", case.branches.to_bus),
+    )
     for name, column in ends:
         if (unknown := ~np.isin(column, numbers)).any():
             yield (

@@ -9,6 +9,7 @@ from .arrays import Bools, Complexes, Floats
 from .case import Case
 from .kernel.layout import LimitKind, Status
 from .network import series_admittance
+from .physics import Physics
 from .points import OperatingPoints
 from .topology import usable_branches
 
@@ -83,6 +84,17 @@ class PowerFlow:
         charging = 0.5j * self.case.branches.b * (voltage.real**2 + voltage.imag**2)
         open_flow = np.where(self.solved, 0.0, np.nan)[:, None]
         return np.where(self.series.closed, (series - charging) * self.case.base_mva, open_flow)
+
+
+def generation(flow: PowerFlow, physics: Physics) -> Complexes:
+    """MW + j MVAr that each bus's generators give: what its branches, shunt and load take."""
+    case, points = flow.case, flow.points
+    p_factor, q_factor = physics.load_factors(case, flow.vm)
+    taken: Complexes = (points.pd_mw * p_factor + 1j * points.qd_mvar * q_factor).astype(np.complex128)
+    taken += (case.buses.gs_mw - 1j * points.bs_mvar) * flow.vm**2
+    np.add.at(taken.T, case.from_index, flow.power_from.T)
+    np.add.at(taken.T, case.to_index, flow.power_to.T)
+    return taken
 
 
 @dataclass(frozen=True, eq=False)

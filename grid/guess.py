@@ -17,17 +17,18 @@ def linear_guess(case: Case, loaded: bool = True) -> Complexes:
     controlled = controlled_buses(case, gen.in_service)
     weight = np.abs(series_admittance(case)) * (branch.in_service & usable_branches(case))
 
-    # The surplus of generation pays for losses. Left to the slack, it would swing a large grid's angles.
+    # Losses and any imbalance are spread over the loads. Left to the slack, they would swing the angles.
     generation = np.bincount(case.gen_index, gen.pg_mw * gen.in_service, len(bus))
     injection, load = generation - bus.pd_mw - bus.gs_mw, np.abs(bus.pd_mw)
     island = islands(case, branch.in_service)
     island_load = np.bincount(island, load)
-    losses = np.bincount(island, injection).clip(0, 0.05 * island_load)
-    injection -= load * (losses / np.maximum(island_load, 1e-12))[island]
+    injection -= load * (np.bincount(island, injection) / np.maximum(island_load, 1e-12))[island]
 
     signed = np.where(branch.x < 0, -weight, weight) / branch.tap
     shift = np.radians(branch.shift_deg)
-    angle = _potentials(case, signed, shift, loaded * injection / case.base_mva, slack | dead, np.radians(bus.va_deg) * slack)
+    angle = _potentials(
+        case, signed, shift, loaded * injection / case.base_mva, slack | dead, np.radians(bus.va_deg) * slack
+    )
     log_set_point = np.zeros(len(bus))
     units = gen.in_service & controlled[case.gen_index]
     log_set_point[case.gen_index[units]] = np.log(gen.vg[units])

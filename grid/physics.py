@@ -1,12 +1,11 @@
 """The assumptions behind a power flow and a margin."""
 
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass
-from typing import Any, Literal
+from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
-from .arrays import Bools
+from .arrays import Bools, Floats
 from .case import Case
 from .errors import InputError, listing
 
@@ -68,7 +67,7 @@ class Physics:
         grows[case.bus_index(self.growth_buses, "physics.growth_buses")] = True
         return grows
 
-    def load_coefficients(self, case: Case) -> np.ndarray:
+    def load_coefficients(self, case: Case) -> Floats:
         """Per bus: z, i, p and exponent for P, then for Q."""
         table = np.tile([0.0, 0.0, 1.0, 0.0], (len(case.buses), 2))
         for model in self.loads:
@@ -76,13 +75,8 @@ class Physics:
             table[where] = (*model.zip_p, model.exponent_p, *model.zip_q, model.exponent_q)
         return table
 
-    def differences(self, stored: Mapping[str, Any]) -> list[str]:
-        """How settings stored as JSON differ from these. A setting that was not stored had its default."""
-        ours, theirs = _plain(asdict(self)), _plain(asdict(Physics())) | dict(stored)
-        return [f"physics.{key} is {theirs[key]}, not {ours.get(key)}" for key in theirs if theirs[key] != ours.get(key)]
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    return [_plain(item) for item in value] if isinstance(value, (tuple, list)) else value
+    def load_factors(self, case: Case, vm: Floats) -> tuple[Floats, Floats]:
+        """What loads draw at these voltages, as multiples of their nominal P and Q."""
+        columns = self.load_coefficients(case).T
+        p, q = (z * vm**2 + i * vm + c * vm**exponent for z, i, c, exponent in (columns[:4], columns[4:]))
+        return p, q

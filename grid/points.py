@@ -46,7 +46,10 @@ class OperatingPoints:
         for name, values in changes.items():
             if name not in columns:
                 raise InputError(f"Operating points have no field '{name}'.{suggestion(name, columns)}")
-            matrix, width = np.atleast_2d(np.asarray(values, dtype=columns[name].dtype)), columns[name].shape[1]
+            matrix, width = (
+                np.atleast_2d(np.asarray(values, dtype=columns[name].dtype)),
+                columns[name].shape[1],
+            )
             if matrix.ndim != 2 or matrix.shape[1] != width:
                 raise InputError(f"{name} has shape {matrix.shape}. Give {width} values for each operating point.")
             columns[name] = matrix

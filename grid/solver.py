@@ -6,6 +6,7 @@ from queue import Empty, SimpleQueue
 
 import numpy as np
 
+from .arrays import Complexes
 from .case import Case
 from .errors import InputError
 from .flows import Margins, PowerFlow
@@ -14,7 +15,7 @@ from .kernel import layout
 from .kernel.entry import WHOLE, tick
 from .kernel.layout import LimitKind, Network, Results, Status, Workspace
 from .kernel.vector import LANES
-from .network import build_network, with_start
+from .network import build_network, with_settings, with_start
 from .physics import Physics
 from .points import OperatingPoints
 from .stepper import Stepper, enqueue, kernel_rows, new_results
@@ -35,7 +36,7 @@ class Solver:
         self.case, self.physics = case, physics or Physics()
         self.workers = workers or available_cores()
         self._spare: SimpleQueue[Workspace] = SimpleQueue()
-        self._network = self._started(build_network(case, self.physics))
+        self._network = self._started(build_network(case, self.physics, linear_guess(case, loaded=False)))
 
     def power_flow(self, points: OperatingPoints | None = None) -> PowerFlow:
         """Solve the points; by default, the case's own."""
@@ -54,33 +55,40 @@ class Solver:
 
     def _started(self, network: Network) -> Network:
         """Start rows from the case's own solution: with reactive limits if it has one, else without."""
-        own, guess = OperatingPoints.of(self.case), linear_guess(self.case)
-        network = with_start(network, guess, negative_pivots=self._natural_pivots(network))
+        case, own = self.case, OperatingPoints.of(self.case)
+        network = with_settings(network, negative_pivots=self._natural_pivots(network))
+        guesses = []
         # The stored voltages come second: a bad set can lead to a valid solution that is not the usual one.
-        for start in (guess, stored_guess(self.case)):
-            free = self._run(with_start(network, start, q_limits=False), own, layout.POWER_FLOW)
+        for guess in (linear_guess, stored_guess):
+            voltage = guess(case)
+            start = with_start(network, voltage, self._consumed_mw(voltage))
+            free = self._run(with_settings(start, q_limits=False), own, layout.POWER_FLOW)
             if free.status[0] == Status.SOLVED:
-                network = with_start(network, free.voltage[0])
-                break
-        if self.physics.q_limits:
-            limited = self._run(network, own, layout.POWER_FLOW)
-            if limited.status[0] == Status.SOLVED:
-                network = with_start(network, limited.voltage[0], limited.mode[0])
-        return network
+                surplus = case.generators.pg_mw @ case.generators.in_service - case.buses.pd_mw.sum()
+                start = with_start(network, free.voltage[0], surplus)
+                held = self._run(start, own, layout.POWER_FLOW) if self.physics.q_limits else free
+                solved = held.status[0] == Status.SOLVED
+                return with_start(network, held.voltage[0], surplus, held.mode[0]) if solved else start
+            guesses.append(start)
+        # With no solution of its own, the case starts from the guess that gets closest to its load.
+        return max(guesses, key=lambda start: np.nan_to_num(self._run(start, own, layout.MARGIN).margin[0]))
+
+    def _consumed_mw(self, voltage: Complexes) -> float:
+        """What branches and shunts draw at these voltages."""
+        solved, no_limits = np.array([Status.SOLVED]), np.zeros((1, len(voltage)), np.int8)
+        flow = PowerFlow(self.case, OperatingPoints.of(self.case), solved, voltage[None], no_limits)
+        return float(flow.loss_mw[0] + self.case.buses.gs_mw @ flow.vm[0] ** 2)
 
     def _natural_pivots(self, network: Network) -> int:
         """How many pivots are negative at no load. Only a reactance of zero or less can cause any."""
         if (self.case.branches.x > 0).all():
             return 0
-        unloaded = with_start(network, linear_guess(self.case, loaded=False), q_limits=False)
-        counts = []
         for pivoting in (False, True):
-            stepper = Stepper(unloaded, OperatingPoints.of(self.case), layout.POWER_FLOW, pivoting)
+            stepper = Stepper(network, OperatingPoints.of(self.case), layout.POWER_FLOW, pivoting)
             stepper.step()
-            counts.append(int(stepper.work.shared["negatives"][0, 0]))
-            broke_down = not pivoting and not stepper.work.shared["correction"][0, 0] < 1e6
-            counts[0] *= not broke_down
-        return counts[0] if counts[0] % 2 == counts[1] else counts[1]
+            if not stepper.results.tiny_pivot[0]:
+                break
+        return int(stepper.work.shared["negatives"][0, 0])
 
     def _run(self, network: Network, points: OperatingPoints, goal: int) -> Results:
         count, buses = len(points), len(self.case.buses)
@@ -107,10 +115,10 @@ class Solver:
                 finally:
                     cancelled = True
 
-        for row in np.flatnonzero(_unfinished(results, goal)):
-            if _is_finite(point := points[row]):
-                for field, retried in zip(results, Stepper(network, point, goal, pivoting=True).finish(), strict=True):
-                    field[row] = retried[0]
+        for row in np.flatnonzero(results.tiny_pivot & _unfinished(results, goal)).tolist():
+            retried = Stepper(network, points[row], goal, pivoting=True).finish()
+            for field, value in zip(results, retried, strict=True):
+                field[row] = value[0]
         results.voltage[results.status != Status.SOLVED] = complex(np.nan, np.nan)
         return results
 
@@ -127,17 +135,16 @@ class Solver:
         return PowerFlow(self.case, points, results.status, results.voltage, at_limit)
 
 
+def stepper_of(solver: Solver, goal: int, pivoting: bool) -> Stepper:
+    """A way to watch the solver work on its case's own operating point."""
+    return Stepper(solver._network, OperatingPoints.of(solver.case), goal, pivoting)
+
+
 def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _unfinished(results: Results, goal: int) -> np.ndarray:
-    """Rows worth another try with pivoting, since a vanishing pivot looks like any other failure."""
-    failed = results.status == Status.FAILED
-    if goal == layout.MARGIN:
-        failed |= (results.status == Status.SOLVED) & (results.limit_kind == LimitKind.UNKNOWN)
-    return failed
-
-
-def _is_finite(point: OperatingPoints) -> bool:
-    return all(np.isfinite(matrix).all() for matrix in point.columns().values())
+    if goal == layout.POWER_FLOW:
+        return results.status == Status.FAILED
+    return results.limit_kind == LimitKind.UNKNOWN

@@ -5,7 +5,7 @@ from scipy.sparse import bsr_array, csc_array, csr_array
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from .arrays import Complexes, Ints
+from .arrays import Floats, Ints
 from .kernel import layout
 from .kernel.entry import EXPORT, RESUME, WHOLE, tick
 from .kernel.layout import LimitKind, Network, Results, Rows, Status, Workspace
@@ -16,7 +16,7 @@ def kernel_rows(points: OperatingPoints) -> Rows:
     """The points in the one array layout that the kernel is compiled for."""
     views = {}
     for name, matrix in points.columns().items():
-        views[name] = np.require(matrix, bool if name.endswith("in_service") else np.float64, "CAE").view()
+        views[name] = np.require(matrix, bool if name.endswith("in_service") else np.float64, ["C", "A", "E"]).view()
         views[name].flags.writeable = False
     return Rows(**views)
 
@@ -29,7 +29,7 @@ def new_results(network: Network, count: int) -> Results:
         mode=np.zeros((count, len(network.plant)), np.int8),
         margin=np.full(count, np.nan),
         limit_kind=np.full(count, LimitKind.UNKNOWN, np.int8),
-        ticks=np.zeros(count, np.int32),
+        tiny_pivot=np.zeros(count, bool),
     )
 
 
@@ -45,14 +45,14 @@ class Stepper:
         self.network, self.results = network, new_results(network, 1)
         self.work = layout.new_workspace(network, export=True)
         self._arguments = (network, kernel_rows(point), self.results, self.work)
-        self._pivoting = pivoting
+        self.pivoting = pivoting
         enqueue(self.work, 0, 1, goal)
 
     def step(self) -> bool:
         """One tick. False if it was the last."""
-        if self._pivoting:
+        if self.pivoting:
             self._solve_with_pivoting()
-        tick(*self._arguments, RESUME if self._pivoting else WHOLE, 1)
+        tick(*self._arguments, RESUME if self.pivoting else WHOLE, 1)
         return bool(self.work.lane["phase"][0] != layout.IDLE)
 
     def finish(self) -> Results:
@@ -65,8 +65,7 @@ class Stepper:
         tick(*self._arguments, EXPORT, 1)
         blocks = self.work.jacobian.reshape(-1, 2, 2)
         size = 2 * len(self.work.step)
-        pattern = (self.network.entry["column"].astype(np.int32), self.network.bus["first_entry"].astype(np.int32))
-        return bsr_array((blocks, *pattern), shape=(size, size)).tocsc()
+        return bsr_array((blocks, *self._pattern()), shape=(size, size)).tocsc()
 
     def right_hand_sides(self) -> np.ndarray:
         """Two columns: the mismatch, and the schedule's change per unit of load factor."""
@@ -78,8 +77,20 @@ class Stepper:
         ordered[self.network.bus["position"][:-1]] = values
         return ordered
 
-    def voltage(self) -> Complexes:
-        return self.in_case_order(self.work.voltage["e"][:, 0] + 1j * self.work.voltage["f"][:, 0])
+    def vm(self, anchor: bool = False) -> Floats:
+        """At the present point or at the last accepted one; NaN at a bus without supply."""
+        voltage = self.work.anchor if anchor else self.work.voltage
+        live = (self.work.schedule["free"][:, 0] != 0) | (self.network.bus["slack"][:-1] != 0)
+        return self.in_case_order(np.where(live, np.hypot(voltage["e"][:, 0], voltage["f"][:, 0]), np.nan))
+
+    def admittance(self) -> csr_array:
+        """Ybus, in the case's order. Needs a first tick."""
+        values = self.work.admittance["g"][:, 0] + 1j * self.work.admittance["b"][:, 0]
+        rank = np.argsort(self.network.bus["position"][:-1])
+        return csr_array((values, *self._pattern()))[rank][:, rank]
+
+    def _pattern(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.network.entry["column"].astype(np.int32), self.network.bus["first_entry"].astype(np.int32)
 
     def _solve_with_pivoting(self) -> None:
         jacobian, step = self.jacobian(), self.work.step

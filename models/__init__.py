@@ -1,0 +1,3 @@
+"""Margin surrogates: their inputs, training, export and loading."""
+
+__all__: list[str] = []

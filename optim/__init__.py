@@ -1,0 +1,3 @@
+"""Population optimisers. They know nothing of grids."""
+
+__all__: list[str] = []

@@ -4,7 +4,9 @@ From the last accepted point, the *anchor*, a step predicts along the tangent an
 unknown held. A step that goes wrong in any way returns to the anchor and is halved.
 
 Reactive limits put corners in the curve. A *leap* lets plants switch while it corrects, and counts only if
-the Jacobian keeps its negative pivots, that is, if it is still on the upper branch. Near the end, and in a
+the Jacobian keeps its negative pivots, that is, if it is still on the upper branch. The curve could have
+turned back and recovered in between, when a plant regained control; so a *probe* checks that the pivots also
+hold with those plants still at their limits. Near the end, and in a
 trace, steps land on each corner instead and test whether the load can go on growing after it.
 """
 
@@ -19,6 +21,9 @@ from .layout import (
     HOLD_UNKNOWN,
     IDLE,
     POWER_FLOW,
+    PROBED,
+    PROBING,
+    REGULATING,
     SEEKING_NOSE,
     STARTING,
     SWITCHED,
@@ -30,7 +35,16 @@ from .layout import (
     Status,
     Workspace,
 )
-from .limits import TOLERANCE, events_ahead, restore_modes, room, save_modes, switch, violations
+from .limits import (
+    TOLERANCE,
+    events_ahead,
+    probe_released,
+    restore_modes,
+    room,
+    save_modes,
+    switch,
+    violations,
+)
 from .newton import ANGLE_WEIGHT
 from .rows import record_operating_point, schedule_generation
 from .start import is_solved, iterate_start, take_step
@@ -69,6 +83,7 @@ def decide(network: Network, rows: Rows, results: Results, work: Workspace, lane
     """The scalar half of a tick: judge where the lane stands and choose its move."""
     state, shared = work.lane[lane], work.shared[0]
     state.ticks += 1
+    heading = state.heading if state.phase != STARTING else 1.0
     if state.phase == STARTING:
         arrived = iterate_start(network, rows, work, lane)
         if arrived:
@@ -80,6 +95,13 @@ def decide(network: Network, rows: Rows, results: Results, work: Workspace, lane
         state.phase, arrived = IDLE, False
     elif state.phase == AT_ANCHOR:
         arrived = True
+    elif state.phase == PROBING:
+        arrived = False
+        probe_released(work, lane, REGULATING)
+        if shared.negatives[lane] == state.anchor_negatives:
+            state.phase, state.probed, state.iterations = CORRECTING, True, 1
+        else:
+            _retreat(results, work, lane)
     elif state.phase == SWITCHED:
         # The curve goes on in the direction that gives the plant room in its new mode.
         state.heading = math.copysign(1.0, room(network, work, lane, state.event, state.side)[1])
@@ -87,11 +109,13 @@ def decide(network: Network, rows: Rows, results: Results, work: Workspace, lane
         if state.heading < 0.0 and not state.past_nose:
             _reach_end(results, work, lane, LimitKind.LIMIT_INDUCED.value, shared.lam[lane] + shared.dlam[lane])
     else:
-        arrived = _correct(network, work, lane) and _judge(network, rows, results, work, lane)
+        arrived = _correct(network, results, work, lane) and _judge(network, rows, results, work, lane)
 
     if work.queue[2] == POWER_FLOW and results.status[state.row] == Status.SOLVED.value:
         state.phase = IDLE
     if arrived and state.phase != IDLE:
+        if state.heading != heading:
+            state.stop = schedule_generation(network, rows, work, lane, shared.lam[lane], state.heading)
         _plan(network, results, work, lane)
 
 
@@ -126,7 +150,7 @@ def _plan(network: Network, results: Results, work: Workspace, lane: int) -> Non
     events, state.event, state.side = events_ahead(network, work, lane, dlam, ahead)
     many = events > _FEW_EVENTS and state.length > 1e-5
     state.leaping = work.queue[2] != TRACE and (many or not state.cautious)
-    state.switched = events > 0 and state.leaping
+    state.switched, state.probed = events > 0 and state.leaping, False
     if state.switched:
         violations(network, work, lane, dlam + ahead, len(work.control))
     elif events:
@@ -157,7 +181,7 @@ def _pass_event(work: Workspace, lane: int) -> None:
 
 
 @kernel
-def _retreat(work: Workspace, lane: int) -> None:
+def _retreat(results: Results, work: Workspace, lane: int) -> None:
     state, shared = work.lane[lane], work.shared[0]
     restore_modes(work, lane)
     shared.restores[lane], shared.lam[lane] = 1.0, state.anchor_lam
@@ -165,10 +189,15 @@ def _retreat(work: Workspace, lane: int) -> None:
     state.border = HOLD_UNKNOWN if abs(state.slope) < 1.0 else HOLD_LOAD
     state.length = state.taken / 2
     state.cautious = state.shortened = True
+    # Where several parts of a grid collapse at once, no step crosses the nose, but the slope still vanishes.
+    flat = abs(state.slope) < 1e-3 * state.anchor_lam and abs(state.slope) * state.taken < 1e-8 * state.anchor_lam
+    if flat and not state.past_nose:
+        _reach_end(results, work, lane, LimitKind.SADDLE_NODE.value, state.anchor_lam)
+        state.phase = IDLE
 
 
 @kernel
-def _correct(network: Network, work: Workspace, lane: int) -> bool:
+def _correct(network: Network, results: Results, work: Workspace, lane: int) -> bool:
     """One corrector iteration. True once the point is on the curve and within the reactive limits."""
     state, shared = work.lane[lane], work.shared[0]
     correction, dlam = shared.correction[lane], shared.dlam[lane]
@@ -189,12 +218,14 @@ def _correct(network: Network, work: Workspace, lane: int) -> bool:
         return True
     # A long correction may be a jump to another branch of solutions.
     near = correction < min(2.0 * state.taken + 1e-6, state.previous_correction)
+    # A leap that stays on the lower branch would be refused anyway, often after switching in circles.
+    near &= not (state.switched and state.iterations > 1 and (int(shared.negatives[lane]) - state.anchor_negatives) % 2)
     if near and state.iterations < _MOST_CORRECTIONS and (may_switch or not switches):
         state.switched |= switches > 0
         state.previous_correction = math.inf if switches else correction
         take_step(work, lane, 1.0, dlam)
     else:
-        _retreat(work, lane)
+        _retreat(results, work, lane)
     return False
 
 
@@ -205,12 +236,16 @@ def _judge(network: Network, rows: Rows, results: Results, work: Workspace, lane
     lam, slope = shared.lam[lane] + shared.dlam[lane], 1.0 / _held_unknown(work, lane)[1]
     turned = slope * state.slope < 0.0 and not state.switched
     if state.heading * (lam - state.stop) > 1e-12 or (turned and state.border != HOLD_UNKNOWN):
-        _retreat(work, lane)
+        _retreat(results, work, lane)
         return False
-    if state.phase == SEEKING_NOSE or (turned and not state.past_nose):
-        return _seek_nose(results, work, lane, lam, slope)
-
     lost = 0 if state.past_nose else int(shared.negatives[lane]) - state.anchor_negatives
+    if state.phase == SEEKING_NOSE or (turned and not state.past_nose):
+        # Crossing the nose costs one pivot, or this is another branch. Very near it, pairs flip as well.
+        if (lost % 2 if state.phase == SEEKING_NOSE else abs(lost)) == turned:
+            return _seek_nose(results, work, lane, lam, slope)
+        _retreat(results, work, lane)
+        return False
+
     if lost % 2 and not state.switched and state.taken < 1e-6:
         # A mode that the growth does not excite has turned singular, as only exact symmetry allows.
         _reach_end(results, work, lane, LimitKind.SADDLE_NODE.value, lam)
@@ -218,31 +253,30 @@ def _judge(network: Network, rows: Rows, results: Results, work: Workspace, lane
     # Pivots can change sign in pairs while the Jacobian stays regular; a short step shows that they did.
     on_course = lost == 0 or (lost % 2 == 0 and not state.switched and state.taken < 1e-3)
     if not (on_course and (turned or state.heading * (lam - state.anchor_lam) > -1e-8)):
-        _retreat(work, lane)
+        _retreat(results, work, lane)
         return False
 
+    if state.switched and not state.probed and probe_released(work, lane, PROBED):
+        state.phase = PROBING
+        return False
     if turned:
         state.heading = -state.heading
     if state.border == HOLD_EVENT:
         _pass_event(work, lane)
         return False
-    if state.to_stop or turned:
-        if state.to_stop and results.status[state.row] != Status.SOLVED.value and not state.past_nose:
+    if state.to_stop:
+        if results.status[state.row] != Status.SOLVED.value and not state.past_nose:
             record_operating_point(network, results, work, lane)
-        _turn_corner(network, rows, work, lane, lam)
+        # The next straight piece of generation has another tangent.
+        state.stop, state.phase = (
+            schedule_generation(network, rows, work, lane, lam, state.heading),
+            AT_ANCHOR,
+        )
         return False
     growth = min(max(_AIMED_BEND * state.taken / state.first_correction, 0.5), 1.0 if state.shortened else 2.0)
     state.length = min(state.length * growth, _LONGEST_TRACED if work.queue[2] == TRACE else _LONGEST)
     state.shortened = False
     return True
-
-
-@inlined
-def _turn_corner(network: Network, rows: Rows, work: Workspace, lane: int, lam: float) -> None:
-    """Start the next straight piece of generation; the tangent has to be found again."""
-    state = work.lane[lane]
-    state.stop = schedule_generation(network, rows, work, lane, lam, state.heading)
-    state.phase = AT_ANCHOR
 
 
 @kernel
@@ -268,7 +302,7 @@ def _seek_nose(results: Results, work: Workspace, lane: int, lam: float, slope: 
 
     state.rounds += 1
     if state.rounds > 20:
-        _retreat(work, lane)
+        _retreat(results, work, lane)
         return False
     if not (state.offset + shift - state.before_nose) * (state.offset + shift - state.after_nose) < 0.0:
         shift = (state.before_nose + state.after_nose) / 2 - state.offset

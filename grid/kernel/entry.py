@@ -11,7 +11,7 @@ from .jit import OPTIONS, kernel
 from .layout import IDLE, Network, Results, Rows, Status, Workspace
 from .newton import linearise, linearise_outputs, measure, move
 from .rows import load_row
-from .start import begin_attempt
+from .start import TINY_PIVOT, begin_attempt
 from .vector import LANES, store
 
 # Which part of a tick to run. Between EXPORT and RESUME, Python solves lane 0's linear system.
@@ -27,9 +27,9 @@ def _fill_lanes(network: Network, rows: Rows, results: Results, work: Workspace)
         while state.phase == IDLE and work.queue[0] < work.queue[1]:
             row = work.queue[0]
             work.queue[0] += 1
-            state.row, state.ticks, state.points = row, 0, 0
+            state.row, state.ticks, state.points, state.attempt = row, 0, 0, 0
             if load_row(network, rows, work, lane, row):
-                begin_attempt(network, rows, work, lane, state.ticks)
+                begin_attempt(network, rows, work, lane)
             else:
                 results.status[row] = Status.ISLANDED.value
         busy |= state.phase != IDLE
@@ -61,7 +61,7 @@ def _compile(sources: str) -> Callable[..., bool]:
             for lane in range(LANES):
                 if work.lane[lane].phase != IDLE:
                     decide(network, rows, results, work, lane)
-                    results.ticks[work.lane[lane].row] = work.lane[lane].ticks
+                    results.tiny_pivot[work.lane[lane].row] |= shared.smallest_pivot[lane] < TINY_PIVOT
             move(work)
         return True
 

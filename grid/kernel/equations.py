@@ -1,5 +1,7 @@
 """The power-flow equations of one bus, linearised."""
 
+import math
+
 from .jit import inlined, kernel
 from .layout import AT_MAX, REGULATING, Network, Records, Workspace
 from .vector import LANES, Vec, load, sqrt, store, where
@@ -14,8 +16,8 @@ def assemble_row(network: Network, work: Workspace, i: int, growth: Vec) -> None
     The right-hand sides are (scheduled - injected) and d(scheduled)/d(load factor).
     """
     bus, following, plan = network.bus[i], network.bus[i + 1], work.schedule[i]
-    for place in range(following.first_column - bus.first_column):
-        _set_block(work.row[place], 0.0, 0.0, 0.0, 0.0)
+    for k in range(bus.first_fill, following.first_fill):
+        _set_block(work.row[network.fill_place[k]], 0.0, 0.0, 0.0, 0.0)
 
     # A bus whose voltage is given gets the identity as its row.
     free = load(plan.free)
@@ -36,7 +38,6 @@ def assemble_row(network: Network, work: Workspace, i: int, growth: Vec) -> None
     diagonal, step = work.row[bus.diagonal], work.step[i]
     pu, qu = load(diagonal.pu) + p, load(diagonal.qu) + q + (1.0 - free)
     if network.settings[0].shaped_loads:
-        _shape_loads(network.shape[i], work.voltage[i], step)
         pu, qu = pu + free * pd * load(step.bt), qu + free * qd * load(step.bu)
         pd, dpd, qd, dqd = pd * load(step.at), dpd * load(step.at), qd * load(step.au), dqd * load(step.au)
     store(diagonal.pt, load(diagonal.pt) - q + (1.0 - free))
@@ -81,12 +82,14 @@ def _control_voltage(network: Network, work: Workspace, i: int, vm: Vec) -> None
 
 
 @kernel
-def _shape_loads(shape: Records, voltage: Records, scratch: Records) -> None:
-    """Put the P and Q factors w(V) in `at` and `au`, and dw/du = V w'(V) in `bt` and `bu`."""
-    for lane in range(LANES):
-        vm = (voltage.e[lane] ** 2 + voltage.f[lane] ** 2) ** 0.5
-        scratch.at[lane], scratch.bt[lane] = _factor(vm, shape.pz, shape.pi, shape.pc, shape.p_exponent)
-        scratch.au[lane], scratch.bu[lane] = _factor(vm, shape.qz, shape.qi, shape.qc, shape.q_exponent)
+def shape_loads(network: Network, work: Workspace) -> None:
+    """For `assemble_row`, leave the P and Q factors w(V) in `at` and `au`, and dw/du in `bt` and `bu`."""
+    for i in range(len(work.step)):
+        shape, voltage, step = network.shape[i], work.voltage[i], work.step[i]
+        for lane in range(LANES):
+            vm = math.sqrt(voltage.e[lane] ** 2 + voltage.f[lane] ** 2)
+            step.at[lane], step.bt[lane] = _factor(vm, shape.pz, shape.pi, shape.pc, shape.p_exponent)
+            step.au[lane], step.bu[lane] = _factor(vm, shape.qz, shape.qi, shape.qc, shape.q_exponent)
 
 
 @inlined

@@ -1,5 +1,7 @@
 """Block LU without pivoting, a row at a time. Both right-hand sides ride along, so L is never stored."""
 
+from numba import uintp
+
 from .jit import inlined, kernel
 from .layout import Network, Workspace
 from .vector import Vec, load, store
@@ -9,18 +11,23 @@ from .vector import Vec, load, store
 def eliminate_row(network: Network, work: Workspace, i: int) -> Vec:
     """Reduce `work.row` by the rows above and scale it to a unit diagonal. Returns its pivot's determinant."""
     bus, following, step = network.bus[i], network.bus[i + 1], work.step[i]
-    for k in range(bus.first_column, following.first_column):
-        work.place[network.column[k]] = k - bus.first_column
-
+    update = bus.first_update
     at, au, bt, bu = load(step.at), load(step.au), load(step.bt), load(step.bu)
     for place in range(bus.diagonal):
         j = network.column[bus.first_column + place]
         lower, above = work.row[place], work.step[j]
         pt, pu, qt, qu = load(lower.pt), load(lower.pu), load(lower.qt), load(lower.qu)
-        at, au = at - pt * load(above.at) - pu * load(above.au), au - qt * load(above.at) - qu * load(above.au)
-        bt, bu = bt - pt * load(above.bt) - pu * load(above.bu), bu - qt * load(above.bt) - qu * load(above.bu)
+        at, au = (
+            at - pt * load(above.at) - pu * load(above.au),
+            au - qt * load(above.at) - qu * load(above.au),
+        )
+        bt, bu = (
+            bt - pt * load(above.bt) - pu * load(above.bu),
+            bu - qt * load(above.bt) - qu * load(above.bu),
+        )
         for k in range(network.bus[j].first_upper, network.bus[j + 1].first_upper):
-            upper, target = work.upper[k], work.row[work.place[network.upper_column[k]]]
+            upper, target = work.upper[k], work.row[network.update_place[uintp(update)]]
+            update += 1
             tt, tu, ut, uu = load(upper.pt), load(upper.pu), load(upper.qt), load(upper.qu)
             store(target.pt, load(target.pt) - pt * tt - pu * ut)
             store(target.pu, load(target.pu) - pt * tu - pu * uu)
@@ -35,8 +42,8 @@ def eliminate_row(network: Network, work: Workspace, i: int) -> Vec:
     store(step.au, (pt * au - qt * at) * inverse)
     store(step.bt, (qu * bt - pu * bu) * inverse)
     store(step.bu, (pt * bu - qt * bt) * inverse)
-    for k in range(bus.first_upper, following.first_upper):
-        upper, source = work.upper[k], work.row[work.place[network.upper_column[k]]]
+    for k in range(following.first_upper - bus.first_upper):
+        upper, source = work.upper[bus.first_upper + k], work.row[bus.diagonal + 1 + k]
         tt, tu, ut, uu = load(source.pt), load(source.pu), load(source.qt), load(source.qu)
         store(upper.pt, (qu * tt - pu * ut) * inverse)
         store(upper.pu, (qu * tu - pu * uu) * inverse)
@@ -53,8 +60,14 @@ def back_substitute(network: Network, work: Workspace) -> None:
         for k in range(network.bus[i].first_upper, network.bus[i + 1].first_upper):
             upper, known = work.upper[k], work.step[network.upper_column[k]]
             tt, tu, ut, uu = load(upper.pt), load(upper.pu), load(upper.qt), load(upper.qu)
-            at, au = at - tt * load(known.at) - tu * load(known.au), au - ut * load(known.at) - uu * load(known.au)
-            bt, bu = bt - tt * load(known.bt) - tu * load(known.bu), bu - ut * load(known.bt) - uu * load(known.bu)
+            at, au = (
+                at - tt * load(known.at) - tu * load(known.au),
+                au - ut * load(known.at) - uu * load(known.au),
+            )
+            bt, bu = (
+                bt - tt * load(known.bt) - tu * load(known.bu),
+                bu - ut * load(known.bt) - uu * load(known.bu),
+            )
         store(step.at, at)
         store(step.au, au)
         store(step.bt, bt)

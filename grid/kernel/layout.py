@@ -30,9 +30,9 @@ class LimitKind(IntEnum):
 
 
 # What a voltage-controlled bus (a "plant") is doing. At a limit, the value is the side's sign.
-AT_MIN, REGULATING, AT_MAX, FIXED = -1.0, 0.0, 1.0, 2.0
+AT_MIN, REGULATING, AT_MAX, FIXED, PROBED = -1.0, 0.0, 1.0, 2.0, 3.0
 # What a lane is doing.
-IDLE, STARTING, AT_ANCHOR, CORRECTING, SEEKING_NOSE, SWITCHED = range(6)
+IDLE, STARTING, AT_ANCHOR, CORRECTING, SEEKING_NOSE, SWITCHED, PROBING = range(7)
 # The extra equation that decides the load factor: it, one unknown, or one plant's room stays fixed.
 HOLD_LOAD, HOLD_UNKNOWN, HOLD_EVENT = range(3)
 # How far a row is taken.
@@ -47,9 +47,9 @@ def _record(lanes: str = "", floats: str = "", ints: str = "", indices: str = ""
 
 # Fixed for a grid. `first_*` start ranges that end where the next bus's start; a last record closes them.
 BUS = _record(
-    floats="mismatch_weight gs e f grows",  # e + jf is the starting voltage
+    floats="mismatch_weight gs e f light_e light_f grows",  # e + jf starts a row; light_* starts it at a light load
     ints="plant slack isolated",  # plant is -1 where there is none
-    indices="position first_entry first_column first_upper diagonal diagonal_entry",
+    indices="position first_entry first_column first_upper first_fill first_update diagonal diagonal_entry",
 )
 ENTRY = _record(indices="column place")  # of Ybus; `place` is its position in the filled row
 BRANCH = _record(floats="g b charging cos sin", ints="usable", indices="ff ft tf tt")
@@ -57,7 +57,10 @@ GENERATOR = _record(floats="qg q_max q_min p_max", indices="bus")
 PLANT = _record(floats="mode", indices="bus")  # mode is the starting one
 # Load = nominal * (z V^2 + i V + c V^exponent), for P and for Q.
 LOAD_SHAPE = _record(floats="pz pi pc p_exponent qz qi qc q_exponent")
-SETTINGS = _record(floats="base_mva step_tolerance", ints="q_limits p_limits follow shaped_loads negative_pivots")
+SETTINGS = _record(
+    floats="base_mva step_tolerance start_surplus",
+    ints="q_limits p_limits follow shaped_loads negative_pivots",
+)
 
 # Changing as the solver works.
 VOLTAGE = _record("e f")
@@ -66,15 +69,15 @@ SCHEDULE = _record("pg dpg pd dpd qd dqd qg free")  # x + (load factor - 1) * dx
 STEP = _record("at au bt bu")  # a: the Newton step at fixed load; b: the change per unit of load factor
 BLOCK = _record("pt pu qt qu")  # d(P, Q) / d(t, u)
 REACTIVE_ROW = _record("t u")
-CONTROL = _record("mode anchor_mode v_set q_min q_max vm q qa qb")  # q + qa + qb * dlam after a step
+CONTROL = _record("mode anchor_mode released units v_set q_min q_max vm q qa qb")  # q + qa + qb * dlam after a step
 SHARED = _record(
-    "lam dlam mismatch negatives correction steepest steepest_unknown use_a use_b moves saves restores"
+    "lam dlam mismatch negatives smallest_pivot correction steepest steepest_unknown use_a use_b moves saves restores"
 )
 LANE = _record(
     floats="anchor_lam stop heading length taken previous_correction first_correction side slope "
     "offset last_offset last_slope before_nose after_nose",
     ints="row network_row phase border attempt iterations rounds ticks unknown event anchor_negatives "
-    "to_stop leaping switched cautious shortened past_nose points",
+    "to_stop probed leaping switched cautious shortened past_nose points",
 )
 
 
@@ -84,6 +87,8 @@ class Network(NamedTuple):
     entry: Records
     column: Any  # of the filled rows: lower triangle, diagonal, upper triangle
     upper_column: Any
+    fill_place: Any  # the places in a filled row that Ybus leaves empty
+    update_place: Any  # where in its row each multiply-subtract of the LU lands, in the order they are made
     branch: Records
     generator: Records
     plant: Records
@@ -109,7 +114,7 @@ class Results(NamedTuple):
     mode: Any
     margin: Any
     limit_kind: Any
-    ticks: Any
+    tiny_pivot: Any  # the LU came close to breaking down, so a failure may be its fault
 
 
 class Workspace(NamedTuple):
@@ -126,7 +131,7 @@ class Workspace(NamedTuple):
     reactive_row: Records
     row: Records
     upper: Records
-    place: Any
+    frontier: Any  # of the search for connected buses
     jacobian: Any  # lane 0's blocks, when they are exported
 
 
@@ -146,7 +151,7 @@ def new_workspace(network: Network, export: bool = False) -> Workspace:
         reactive_row=_aligned(entries, REACTIVE_ROW),
         row=_aligned(int(np.diff(network.bus["first_column"]).max()), BLOCK),
         upper=_aligned(len(network.upper_column), BLOCK),
-        place=np.zeros(buses, np.uint32),
+        frontier=np.zeros(buses, np.uint32),
         jacobian=np.zeros((entries if export else 0, 4)),
     )
 

@@ -38,8 +38,9 @@ def _violated_side(network: Network, work: Workspace, lane: int, plant: int, dla
 
 @inlined
 def switch(work: Workspace, lane: int, plant: int, side: float) -> None:
-    mode = work.control[plant].mode
-    mode[lane] = side if mode[lane] == REGULATING else REGULATING
+    control = work.control[plant]
+    control.released[lane] = control.mode[lane] != REGULATING
+    control.mode[lane] = REGULATING if control.released[lane] else side
 
 
 @kernel
@@ -76,7 +77,18 @@ def events_ahead(network: Network, work: Workspace, lane: int, dlam: float, ahea
 @kernel
 def save_modes(work: Workspace, lane: int) -> None:
     for plant in range(len(work.control)):
-        work.control[plant].anchor_mode[lane] = work.control[plant].mode[lane]
+        control = work.control[plant]
+        control.anchor_mode[lane], control.released[lane] = control.mode[lane], 0.0
+
+
+@kernel
+def probe_released(work: Workspace, lane: int, mode: float) -> bool:
+    """Give this mode to the plants released since the anchor. False if there are none."""
+    found = False
+    for plant in range(len(work.control)):
+        if work.control[plant].released[lane]:
+            work.control[plant].mode[lane], found = mode, True
+    return found
 
 
 @kernel

@@ -1,6 +1,6 @@
 """The vector half of a tick: linearise, measure the step, move."""
 
-from .equations import assemble_row
+from .equations import assemble_row, shape_loads
 from .factor import back_substitute, eliminate_row
 from .jit import kernel
 from .layout import Network, Workspace
@@ -14,8 +14,11 @@ ANGLE_WEIGHT = 0.2
 def linearise(network: Network, work: Workspace, export: bool) -> None:
     """Find the mismatch and solve for the steps a and b; or, with `export`, leave the system unsolved."""
     shared = work.shared[0]
+    if network.settings[0].shaped_loads:
+        shape_loads(network, work)
     growth = load(shared.lam) - 1.0
     mismatch = negatives = splat(0.0)
+    smallest = splat(1.0)
     for i in range(len(work.step)):
         assemble_row(network, work, i, growth)
         worst = larger(magnitude(load(work.step[i].at)), magnitude(load(work.step[i].au)))
@@ -23,11 +26,19 @@ def linearise(network: Network, work: Workspace, export: bool) -> None:
         if export:
             for k in range(network.bus[i].first_entry, network.bus[i + 1].first_entry):
                 block, target = work.row[network.entry[k].place], work.jacobian[k]
-                target[0], target[1], target[2], target[3] = block.pt[0], block.pu[0], block.qt[0], block.qu[0]
+                target[0], target[1], target[2], target[3] = (
+                    block.pt[0],
+                    block.pu[0],
+                    block.qt[0],
+                    block.qu[0],
+                )
         else:
-            negatives += where(eliminate_row(network, work, i) > 0.0, 0.0, 1.0)
+            pivot = eliminate_row(network, work, i)
+            negatives += where(pivot > 0.0, 0.0, 1.0)
+            smallest = where(smallest > magnitude(pivot), magnitude(pivot), smallest)
     store(shared.mismatch, mismatch)
     store(shared.negatives, negatives)
+    store(shared.smallest_pivot, smallest)
     if not export:
         back_substitute(network, work)
 
@@ -39,7 +50,11 @@ def linearise_outputs(network: Network, work: Workspace) -> None:
         i, control = network.plant[plant].bus, work.control[plant]
         qa, qb = splat(0.0), load(control.qb)
         for k in range(network.bus[i].first_entry, network.bus[i + 1].first_entry):
-            step, t, u = work.step[network.entry[k].column], load(work.reactive_row[k].t), load(work.reactive_row[k].u)
+            step, t, u = (
+                work.step[network.entry[k].column],
+                load(work.reactive_row[k].t),
+                load(work.reactive_row[k].u),
+            )
             qa = qa + t * load(step.at) + u * load(step.au)
             qb = qb + t * load(step.bt) + u * load(step.bu)
         store(control.qa, qa)

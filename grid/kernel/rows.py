@@ -36,11 +36,13 @@ def load_row(network: Network, rows: Rows, work: Workspace, lane: int, row: int)
 
     for plant in range(len(work.control)):
         control = work.control[plant]
-        control.q_min[lane] = control.q_max[lane] = control.v_set[lane] = 0.0
+        control.q_min[lane] = control.q_max[lane] = control.units[lane] = 0.0
     on, pg, vg = _of(rows.gen_in_service, row), _of(rows.pg_mw, row), _of(rows.vg, row)
     for k in range(len(network.generator)):
         unit = network.generator[k]
         bus, plan = network.bus[unit.bus], work.schedule[unit.bus]
+        if bus.slack and not on[k]:
+            connected &= _has_unit(network, on, unit.bus)
         if not on[k] or bus.slack or bus.isolated:
             continue
         if plan.free[lane] == 0.0:
@@ -51,8 +53,23 @@ def load_row(network: Network, rows: Rows, work: Workspace, lane: int, row: int)
             control = work.control[bus.plant]
             control.q_min[lane] += unit.q_min
             control.q_max[lane] += unit.q_max
+            control.units[lane] += 1.0
             control.v_set[lane] = vg[k]
     return connected
+
+
+@inlined
+def _has_unit(network: Network, on: Any, i: int) -> bool:
+    found = False
+    for k in range(len(on)):
+        found |= on[k] and network.generator[k].bus == i
+    return found
+
+
+@inlined
+def _positive(value: float) -> float:
+    """NaN, which fails the row, in place of a ratio or a voltage that makes no sense."""
+    return value if value > 0.0 else math.nan
 
 
 @inlined
@@ -80,7 +97,7 @@ def _build_admittance(network: Network, rows: Rows, work: Workspace, lane: int, 
     for k in range(len(network.branch)):
         branch = network.branch[k]
         if on[k] and branch.usable:
-            inverse = 1.0 / tap[k]
+            inverse = 1.0 / _positive(tap[k])
             cos, sin = branch.cos * inverse, branch.sin * inverse
             y[branch.ff].g[lane] += branch.g * inverse * inverse
             y[branch.ff].b[lane] += (branch.b + branch.charging / 2) * inverse * inverse
@@ -99,7 +116,7 @@ def _build_admittance(network: Network, rows: Rows, work: Workspace, lane: int, 
 @kernel
 def _find_free_buses(network: Network, work: Workspace, lane: int) -> None:
     """A breadth-first search from the slacks. They, and the buses it does not reach, keep their voltage."""
-    queue, size = work.place, 0
+    queue, size = work.frontier, 0
     for i in range(len(work.schedule)):
         work.schedule[i].free[lane] = 0.0
         if network.bus[i].slack:
@@ -118,24 +135,25 @@ def _find_free_buses(network: Network, work: Workspace, lane: int) -> None:
 
 
 @kernel
-def reset_state(network: Network, rows: Rows, work: Workspace, lane: int) -> None:
+def reset_state(network: Network, rows: Rows, work: Workspace, lane: int, light: bool) -> None:
     """Go back to the starting voltages and modes."""
     for i in range(len(work.voltage)):
-        work.voltage[i].e[lane], work.voltage[i].f[lane] = network.bus[i].e, network.bus[i].f
+        bus = network.bus[i]
+        work.voltage[i].e[lane], work.voltage[i].f[lane] = (bus.light_e, bus.light_f) if light else (bus.e, bus.f)
     row = work.lane[lane].row
     on, vg = _of(rows.gen_in_service, row), _of(rows.vg, row)
     for k in range(len(network.generator)):
         i = network.generator[k].bus
         bus = network.bus[i]
         if on[k] and bus.slack:
-            scale = vg[k] / math.sqrt(bus.e * bus.e + bus.f * bus.f)
+            scale = _positive(vg[k]) / math.sqrt(bus.e * bus.e + bus.f * bus.f)
             work.voltage[i].e[lane], work.voltage[i].f[lane] = bus.e * scale, bus.f * scale
     limited = network.settings[0].q_limits
     for plant in range(len(work.control)):
         control, mode = work.control[plant], network.plant[plant].mode
-        if control.v_set[lane] == 0.0 or (limited and control.q_min[lane] == control.q_max[lane]):
+        if control.units[lane] == 0.0 or (limited and control.q_min[lane] == control.q_max[lane]):
             mode = FIXED
-        elif mode == FIXED or math.isinf(control.q_max[lane] if mode > 0.0 else control.q_min[lane]):
+        elif light or mode == FIXED or math.isinf(control.q_max[lane] if mode > 0.0 else control.q_min[lane]):
             mode = REGULATING
         control.mode[lane] = mode
 
@@ -183,7 +201,8 @@ def record_operating_point(network: Network, results: Results, work: Workspace, 
     for i in range(len(work.voltage)):
         bus = network.bus[i]
         live = work.schedule[i].free[lane] != 0.0 or bus.slack
-        solved = complex(work.voltage[i].e[lane], work.voltage[i].f[lane])
+        last_step = complex(1.0 + work.step[i].au[lane], work.step[i].at[lane])
+        solved = complex(work.voltage[i].e[lane], work.voltage[i].f[lane]) * last_step
         voltage[bus.position] = solved if live else complex(math.nan, math.nan)
     for plant in range(len(work.control)):
         results.mode[row, plant] = work.control[plant].mode[lane]

@@ -7,8 +7,29 @@ from .layout import HOLD_LOAD, IDLE, STARTING, Network, Rows, Workspace
 from .limits import violations
 from .rows import reset_state, schedule_generation
 
-MISMATCH_TOLERANCE = 1e-8  # p.u.
-STARTING_LOADS = (1.0, 0.9, 0.7, 0.5, 0.3, 0.1, 0.01, 0.0)
+TINY_PIVOT = 1e-6  # a determinant, in p.u.
+# Load factors to try in turn. A slack can cover only so much imbalance, so two are found from the row: where
+# generation exceeds load by as much as it does at the starting voltages, and where it does by 2%.
+_AS_AT_START, _BALANCED = -1.0, -2.0
+_STARTING_LOADS = (
+    1.0,
+    _AS_AT_START,
+    _BALANCED,
+    0.9,
+    0.7,
+    0.5,
+    0.3,
+    0.1,
+    0.98,
+    0.95,
+    0.8,
+    0.6,
+    0.4,
+    0.2,
+    0.03,
+    0.01,
+    0.0,
+)
 _MOST_ITERATIONS = 15  # since the last switch
 _LONGEST_STEP = 0.4
 _SWITCH_BELOW = 0.02  # a longer step predicts reactive outputs too poorly to act on
@@ -16,26 +37,50 @@ _ROUNDS_TOGETHER = 20  # then plants switch one at a time, lowest first, which b
 
 
 @kernel
-def begin_attempt(network: Network, rows: Rows, work: Workspace, lane: int, attempt: int) -> None:
+def begin_attempt(network: Network, rows: Rows, work: Workspace, lane: int) -> None:
+    """Start afresh at the lane's present entry of the starting loads, or give up if none is left."""
     state = work.lane[lane]
-    if attempt == len(STARTING_LOADS):
+    while state.attempt < len(_STARTING_LOADS):
+        listed = _STARTING_LOADS[state.attempt]
+        lam = listed
+        if listed == _AS_AT_START:
+            lam = _balancing_load(work, lane, 1.0, network.settings[0].start_surplus)
+        elif listed == _BALANCED:
+            lam = _balancing_load(work, lane, 1.02, 0.0)
+        if listed >= 0.0 or 1e-3 < lam < 1.0:
+            break
+        state.attempt += 1
+    else:
         state.phase = IDLE
         return
-    lam = STARTING_LOADS[attempt]
-    reset_state(network, rows, work, lane)
+    reset_state(network, rows, work, lane, 0.0 <= listed <= 0.5)
     end = schedule_generation(network, rows, work, lane, lam, 1.0)
     work.shared[0].lam[lane] = lam
-    state.stop = min(end, 1.0) if attempt else end
-    state.phase, state.border, state.attempt = STARTING, HOLD_LOAD, attempt
+    state.stop = min(end, 1.0) if state.attempt else end
+    state.phase, state.border = STARTING, HOLD_LOAD
     state.iterations = state.rounds = 0
     state.previous_correction = math.inf
 
 
 @inlined
+def _balancing_load(work: Workspace, lane: int, ratio: float, wanted: float) -> float:
+    """The load factor at which generation = ratio * load + wanted."""
+    surplus, rate = -wanted, 0.0
+    for plan in work.schedule:
+        surplus += plan.pg[lane] - ratio * plan.pd[lane]
+        rate += plan.dpg[lane] - ratio * plan.dpd[lane]
+    return 1.0 - surplus / rate
+
+
+@inlined
 def is_solved(network: Network, work: Workspace, lane: int) -> bool:
+    """Whether the pending step leaves a mismatch under 1e-8 p.u.
+
+    What a step leaves is of the order of its square, unless a tiny pivot has spoilt it.
+    """
     shared = work.shared[0]
-    tolerance = network.settings[0].step_tolerance
-    return shared.correction[lane] < tolerance and shared.mismatch[lane] < MISMATCH_TOLERANCE
+    allowed = 1e-4 if shared.smallest_pivot[lane] > TINY_PIVOT else 1e-8
+    return shared.correction[lane] < network.settings[0].step_tolerance and shared.mismatch[lane] < allowed
 
 
 @inlined
@@ -73,5 +118,6 @@ def iterate_start(network: Network, rows: Rows, work: Workspace, lane: int) -> b
         state.previous_correction = correction
         take_step(work, lane, min(1.0, _LONGEST_STEP / correction), 0.0)
     else:
-        begin_attempt(network, rows, work, lane, state.attempt + 1)
+        state.attempt += 1
+        begin_attempt(network, rows, work, lane)
     return False

@@ -13,7 +13,15 @@ Value = Floats | str | list[Any] | dict[str, Any]
 MAX_NESTING = 32
 MAX_ELEMENTS = 50_000_000
 
-_CONSTANTS = {"Inf": np.inf, "inf": np.inf, "NaN": np.nan, "nan": np.nan, "pi": np.pi, "true": 1.0, "false": 0.0}
+_CONSTANTS = {
+    "Inf": np.inf,
+    "inf": np.inf,
+    "NaN": np.nan,
+    "nan": np.nan,
+    "pi": np.pi,
+    "true": 1.0,
+    "false": 0.0,
+}
 _FUNCTIONS: dict[str, Callable[[Floats], Floats]] = {
     "abs": np.abs, "sqrt": np.sqrt, "exp": np.exp, "log": np.log,
     "sin": np.sin, "cos": np.cos, "tan": np.tan, "asin": np.arcsin, "acos": np.arccos, "atan": np.arctan,
@@ -133,7 +141,11 @@ class Expressions:
         return value
 
     def _combine(self, symbol: str, left: Floats, right: Floats) -> Floats:
-        scalars = {"*": left.size == 1 or right.size == 1, "/": right.size == 1, "^": left.size == right.size == 1}
+        scalars = {
+            "*": left.size == 1 or right.size == 1,
+            "/": right.size == 1,
+            "^": left.size == right.size == 1,
+        }
         if not scalars.get(symbol, True):
             self._tokens.fail(f"'{symbol}' between matrices is not read. Use '.{symbol}' to work element by element.")
         try:

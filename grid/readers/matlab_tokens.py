@@ -72,7 +72,10 @@ class Tokens:
 
     def unexpected(self, wanted: str) -> NoReturn:
         if self.next.kind == "eof":
-            self.fail(f"the file ends where {wanted} is needed. Is it truncated?", self._text.rstrip().count("\n") + 1)
+            self.fail(
+                f"the file ends where {wanted} is needed. Is it truncated?",
+                self._text.rstrip().count("\n") + 1,
+            )
         found = "the end of the line" if self.next.text == "\n" else repr(self.next.text[:40])
         self.fail(f"expected {wanted} but found {found}. Correct it, or save the case again with savecase.")
 

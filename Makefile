@@ -1,0 +1,36 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PACKAGES := conf control data_gen grid models optim pipelines reports
+
+.PHONY: run test test-slow lint bench
+
+run: .venv/installed
+	$(BIN)/nosepoint run $(ARGS)
+
+test: .venv/installed
+	$(BIN)/pytest $(ARGS)
+
+test-slow: .venv/installed
+	$(BIN)/pytest -m slow $(ARGS)
+
+# mypy needs the folders under their installed name, so it gets a temporary package of links to them.
+lint: .venv/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	root=$$(mktemp -d) && trap 'rm -rf "$$root"' EXIT && mkdir "$$root/nosepoint" && \
+	for package in $(PACKAGES); do ln -s "$$PWD/$$package" "$$root/nosepoint/"; done && \
+	MYPYPATH="$$root" $(BIN)/mypy -p nosepoint
+
+bench: .venv-bench/installed
+	.venv-bench/bin/python benchmarks/solver_speed.py $(ARGS)
+
+.venv/installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --constraint constraints.txt --editable '.[dev]'
+	touch $@
+
+# pandapower needs older releases of some packages than the constraints name, so it has its own environment.
+.venv-bench/installed: pyproject.toml
+	$(PYTHON) -m venv .venv-bench
+	.venv-bench/bin/python -m pip install --editable '.[bench]'
+	touch $@

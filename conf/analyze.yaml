@@ -1,0 +1,11 @@
+defaults:
+  - shared/common
+  - _self_
+  - override hydra/job_logging: none
+  - override hydra/hydra_logging: none
+
+analyze:
+  n1: false
+  generator_outages: false
+  curves: true
+  curve_buses: []

@@ -1,0 +1,8 @@
+defaults:
+  - shared/common
+  - shared/dispatch
+  - _self_
+  - override hydra/job_logging: none
+  - override hydra/hydra_logging: none
+
+model: null

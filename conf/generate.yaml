@@ -1,0 +1,6 @@
+defaults:
+  - shared/common
+  - shared/generate
+  - _self_
+  - override hydra/job_logging: none
+  - override hydra/hydra_logging: none

@@ -1,0 +1,6 @@
+# @package _global_
+target: margin
+train:
+  inputs: controls
+  pca_variance: 0.99999
+  hidden: [64, 64]

@@ -1,0 +1,44 @@
+"""The operating limits of a grid, and by how much a power flow breaks them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..grid import Case, PowerFlow
+from ..grid.arrays import Floats
+from ..grid.topology import energised_buses, slack_buses
+
+_ROUNDING = 1e-9  # p.u.; a set point exactly on a limit must count as within it
+
+
+@dataclass(frozen=True, eq=False)
+class Limits:
+    vm_min: Floats
+    vm_max: Floats
+    min_margin: float
+
+
+class LimitCheck:
+    """Bus voltages (but the slacks', which are given), branch ratings at both ends, and the margin."""
+
+    def __init__(self, case: Case, limits: Limits) -> None:
+        self._buses = np.flatnonzero(energised_buses(case, case.branches.in_service) & ~slack_buses(case))
+        rating = case.branches.rating_mva
+        self._rated = np.flatnonzero((rating > 0) & np.isfinite(rating) & case.branches.in_service)
+        self._rating = rating[self._rated]
+        self._vm_min, self._vm_max = limits.vm_min[self._buses], limits.vm_max[self._buses]
+        self._min_margin = limits.min_margin
+        self.names = [
+            *(f"voltage at bus {number}" for number in case.buses.number[self._buses]),
+            *(f"rating of branch {row + 1}" for row in self._rated),
+            "margin",
+        ]
+
+    def violations(self, flow: PowerFlow, margin: Floats) -> Floats:
+        """A column for each name, per unit: 0 within the limit, NaN where there is no solution."""
+        vm = flow.vm[:, self._buses]
+        parts = [np.maximum(self._vm_min - vm, vm - self._vm_max) - _ROUNDING]
+        if self._rated.size:
+            parts.append(np.maximum(flow.sf_mva, flow.st_mva)[:, self._rated] / self._rating - 1)
+        parts.append(self._min_margin - margin[:, None])
+        return np.maximum(np.concatenate(parts, axis=1), 0.0)

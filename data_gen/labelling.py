@@ -1,0 +1,50 @@
+"""Solves sampled points, and draws again for those that have no solution."""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from ..grid import InputError, LimitKind, Solver
+from ..grid.arrays import Ints
+from .rows import state_table
+from .sampling import Sampler
+
+_MOST_ATTEMPTS = 400
+# Scenarios are independent draws, so dealing them out in turn is a fair split, and an exact one.
+_DEAL = np.array(["train", "validation", "test", "calibration"] + ["train"] * 6)
+
+
+@dataclass(frozen=True)
+class Labelled:
+    table: pa.Table
+    rejected: int
+    seconds: float  # in the solver
+
+
+def label(sampler: Sampler, solver: Solver, samples: Ints) -> Labelled:
+    """One row for each sample number, in order."""
+    parts, rejected, seconds = [], 0, 0.0
+    for attempt in range(_MOST_ATTEMPTS):
+        points, steps = sampler.draw(samples, attempt)
+        started = time.perf_counter()
+        margins = solver.margins(points)
+        seconds += time.perf_counter() - started
+        if (margins.limit_kind == LimitKind.UNBOUNDED).any():
+            raise InputError(
+                f"{solver.case.name}: nothing limits the load's growth, so there is no margin to learn. "
+                "Check that there is load away from the slack, and the physics settings."
+            )
+        kept = margins.flow.solved & margins.found
+        scenarios = sampler.scenario(samples)
+        split = _DEAL[scenarios % len(_DEAL)]
+        parts.append(state_table(margins, sample=samples, scenario=scenarios, split=split, interval=steps).filter(kept))
+        samples = samples[~kept]
+        rejected += len(samples)
+        if not len(samples):
+            return Labelled(pa.concat_tables(parts).sort_by("sample").combine_chunks(), rejected, seconds)
+    raise InputError(
+        f"{solver.case.name}: sample {samples[0]} had no power-flow solution in {_MOST_ATTEMPTS} draws. "
+        "Lower grid.peak_load or stress.load_scale, or narrow the ranges of the grid's devices."
+    )

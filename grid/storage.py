@@ -1,0 +1,76 @@
+"""Atomic writes, and the versioned JSON headers of stored data sets and models."""
+
+import json
+import math
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+from pydantic import BaseModel, ValidationError
+
+from .errors import InputError
+
+_Header = TypeVar("_Header", bound=BaseModel)
+
+
+@contextmanager
+def replacing(target: Path) -> Iterator[Path]:
+    """Yield a hidden path to make a file or folder at; it takes the target's place only once it is whole."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    new, old = (target.with_name(f".{target.name}.{os.getpid()}.{age}") for age in ("new", "old"))
+    try:
+        yield new
+        if new.is_dir() and target.is_dir():  # a folder cannot be renamed onto another
+            target.rename(old)
+        new.replace(target)
+        shutil.rmtree(old, ignore_errors=True)
+    finally:
+        if new.is_dir():
+            shutil.rmtree(new, ignore_errors=True)
+        new.unlink(missing_ok=True)
+
+
+def write_file(path: Path, content: str | bytes) -> None:
+    with replacing(path) as new:
+        new.write_bytes(content.encode() if isinstance(content, str) else content)
+
+
+def write_json(path: Path, value: Any) -> None:
+    write_file(path, json.dumps(plain(value), indent=2, allow_nan=False) + "\n")
+
+
+def plain(value: Any) -> Any:
+    """The value in JSON's types. JSON has no NaN or infinity, so they become None."""
+    if isinstance(value, (np.generic, np.ndarray)):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, (list, tuple)):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def read_header(path: Path, schema: type[_Header], newest: int, remedy: str) -> _Header:
+    """Read a JSON file whose `format_version` is at most `newest`."""
+    try:
+        content = json.loads(path.read_bytes())
+        version = content.get("format_version") if isinstance(content, dict) else None
+        if isinstance(version, int) and version > newest:
+            raise InputError(
+                f"{path}: format version {version} is newer than this nosepoint reads ({newest}). Upgrade nosepoint."
+            )
+        return schema.model_validate(content)
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). {remedy}") from error
+    except ValidationError as error:
+        fault = error.errors()[0]
+        place = ".".join(map(str, fault["loc"])) or "its content"
+        raise InputError(f"{path}: damaged at {place}: {fault['msg'].lower()}. {remedy}") from error
+    except ValueError as error:
+        raise InputError(f"{path}: not valid JSON ({error}). {remedy}") from error

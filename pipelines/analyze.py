@@ -1,0 +1,20 @@
+"""`nosepoint analyze`."""
+
+from pathlib import Path
+
+from ..grid import analyze
+from ..reports.analyze import analyze_report
+from .grids import case_of, physics_of
+from .progress import progress_bar
+from .schemas import AnalyzeConfig
+from .stage import Result, stage
+
+_TABLES = ("buses", "branches", "limit_events", "pv_curves", "qv_curves", "contingencies")
+
+
+def execute(config: AnalyzeConfig, out: Path) -> Result:
+    case, physics = case_of(config), physics_of(config)
+    with stage("analyze", case.name, config, out) as this:
+        analysis = analyze(case, physics, workers=config.workers, progress=progress_bar, **config.analyze.model_dump())
+        tables = {name: table for name in _TABLES if len((table := getattr(analysis, name)).columns)}
+        return this.finish(analysis.summary, analyze_report(analysis), tables)

@@ -1,0 +1,43 @@
+"""`nosepoint <command> [key=value ...]`."""
+
+import atexit
+import gc
+import sys
+from difflib import get_close_matches
+from importlib.metadata import version
+
+from .exits import DONE, INTERRUPTED, refuse
+from .usage import COMMANDS, command_help, overview
+
+
+def main() -> int:
+    # Imports make millions of objects that live to the end. Searching them for cycles, on the way and again
+    # at exit, would be a third of a short command's time.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+    return run_command(sys.argv[1:])
+
+
+def run_command(arguments: list[str]) -> int:
+    command, *rest = arguments or ["--help"]
+    if command in ("-h", "--help", "--version"):
+        print(f"nosepoint {version('nosepoint')}" if command == "--version" else overview())
+        return DONE
+    if command not in COMMANDS:
+        near = get_close_matches(command, COMMANDS, n=1)
+        hint = f"Did you mean '{near[0]}'?" if near else f"The commands are {', '.join(COMMANDS)}."
+        return refuse(f"'{command}' is not a command. {hint}")
+    if "--help" in rest or "-h" in rest:
+        print(command_help(command))
+        return DONE
+    try:
+        if command == "ui":
+            from .ui import serve
+
+            return serve(rest)
+        from .launch import launch
+
+        return launch(command, rest)
+    except KeyboardInterrupt:
+        print("\nInterrupted.", file=sys.stderr)
+        return INTERRUPTED

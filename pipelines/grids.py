@@ -1,0 +1,56 @@
+"""Builds the case, physics and devices that a configuration names."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..grid import Case, InputError, LoadModel, Physics, load_case
+from ..grid.arrays import Floats
+from ..grid.checks import check_case
+from ..grid.controls import Bank, Controls, Reactor, SetPoint, TapChanger, set_points_of, tap_changers_of
+from ..grid.errors import listing
+from .schemas import Config, GridConfig, Section
+
+
+def case_of(config: Config) -> Case:
+    source = config.case or config.grid.case
+    if source is None:
+        raise InputError("grid=custom has no case of its own. Add case=NAME or case=PATH.")
+    case = load_case(source).stressed(config.stress.load_scale, config.stress.outages)
+    if config.stress.outages:
+        check_case(case, f"{source} with stress.outages={config.stress.outages}")
+    return case
+
+
+def physics_of(config: Config) -> Physics:
+    loads = tuple(LoadModel(**_given(load)) for load in config.physics.loads)
+    return replace(Physics(**_given(config.physics)), loads=loads)
+
+
+def voltage_limits(case: Case, grid: GridConfig) -> tuple[Floats, Floats]:
+    low = case.buses.vm_min if grid.vm_min is None else np.full(len(case.buses), grid.vm_min)
+    high = case.buses.vm_max if grid.vm_max is None else np.full(len(case.buses), grid.vm_max)
+    if (crossed := (low > high) | (high <= 0)).any():
+        raise InputError(
+            f"{case.name}: no voltage fits the limits at bus {listing(case.buses.number[crossed])}. "
+            "Correct grid.vm_min and grid.vm_max, or Vmin and Vmax in the case."
+        )
+    return low, high
+
+
+def controls_of(case: Case, grid: GridConfig) -> Controls:
+    own_set_points = set_points_of(case, *voltage_limits(case, grid))
+    return Controls(
+        case,
+        tap_changers_of(case) if grid.taps is None else [TapChanger(**_given(tap)) for tap in grid.taps],
+        [Bank(**_given(bank)) for bank in grid.banks],
+        [Reactor(**_given(reactor)) for reactor in grid.reactors],
+        own_set_points if grid.set_points is None else [SetPoint(**_given(point)) for point in grid.set_points],
+    )
+
+
+def _given(section: Section) -> dict[str, Any]:
+    """The keys that have a value, with lists as tuples."""
+    values = section.model_dump(exclude_none=True)
+    return {key: tuple(value) if isinstance(value, list) else value for key, value in values.items()}

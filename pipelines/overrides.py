@@ -1,0 +1,65 @@
+"""Prepares a command line for Hydra."""
+
+import os
+from dataclasses import dataclass
+from itertools import pairwise
+
+from hydra.core.override_parser.types import Quote, QuotedString
+
+_PATH_KEYS = ("case", "grid.case", "out", "dataset", "model")
+_FLAGS_WITH_VALUE = (
+    "--cfg",
+    "-c",
+    "--package",
+    "-p",
+    "--config-dir",
+    "-cd",
+    "--config-name",
+    "-cn",
+    "--info",
+    "-i",
+)
+
+
+@dataclass(frozen=True)
+class CommandLine:
+    flags: list[str]
+    overrides: list[str]
+
+    @property
+    def multirun(self) -> bool:
+        return "--multirun" in self.flags or "-m" in self.flags
+
+    def value_of(self, *names: str) -> str | None:
+        """The value of a flag that takes one."""
+        words = [part for flag in self.flags for part in flag.split("=", 1)]
+        return next((value for name, value in pairwise(words) if name in names), None)
+
+    def setting(self, key: str) -> str | None:
+        """The text that the last override of this key gives it."""
+        pairs = (override.partition("=") for override in reversed(self.overrides))
+        return next((value for name, _, value in pairs if name.lstrip("+") == key), None)
+
+
+def parse_command_line(arguments: list[str]) -> CommandLine:
+    line = CommandLine([], [])
+    for before, argument in pairwise(["", *arguments]):
+        is_flag = argument.startswith("-") or (before in _FLAGS_WITH_VALUE and "=" not in argument)
+        (line.flags if is_flag else line.overrides).append(argument)
+    overrides = [_with_path_quoted(override, line.multirun) for override in line.overrides]
+    if line.setting("case") not in (None, "null"):  # the case replaces the preset, devices and all
+        overrides = ["grid=custom", *(override for override in overrides if not override.startswith("grid="))]
+    return CommandLine(line.flags, overrides)
+
+
+def _with_path_quoted(override: str, multirun: bool) -> str:
+    """Hydra's grammar refuses many characters that paths have, and would read `out=1` as a number."""
+    key, equals, value = override.partition("=")
+    if not equals or key.lstrip("+") not in _PATH_KEYS or value == "null" or value.startswith(("'", '"')):
+        return override
+    paths = value.split(",") if multirun and not os.path.lexists(value) else [value]
+    return f"{key}={','.join(quoted(path) for path in paths)}"
+
+
+def quoted(path: str) -> str:
+    return QuotedString(path, Quote.single).with_quotes()

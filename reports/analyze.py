@@ -1,0 +1,118 @@
+"""The report of one operating point."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..grid import Analysis
+from .figures import BLUE, GREY, ORANGE, RED, Figures
+from .page import Report
+
+_ROWS = 10
+_BARS = 20
+_ENDINGS = {
+    "saddle_node": "at a saddle node",
+    "limit_induced": "when the generators at bus {limiting_bus} reach a reactive limit",
+    "zero_voltage": "when a bus voltage falls to zero",
+}
+
+
+def analyze_report(analysis: Analysis) -> Report:
+    summary, buses, figures = analysis.summary, analysis.buses, Figures()
+    if len(analysis.pv_curves):
+        _pv_curves(figures, analysis)
+    if len(analysis.qv_curves):
+        caption = "QV curves: what a condenser must give to hold each voltage. The depth below zero is the reserve."
+        with figures.plot("qv_curves", caption, "Voltage (p.u.)", "Reactive power (MVAr)") as axes:
+            axes.axhline(0, color=GREY, lw=1)
+            for bus, curve in analysis.qv_curves.groupby("bus", sort=False):
+                lowest = [int(curve["q_mvar"].argmin())]
+                axes.plot(curve["vm"], curve["q_mvar"], "o-", markevery=lowest, ms=4, label=f"bus {bus}")
+    if buses["vm"].notna().any():
+        caption = "Bus voltages now and at collapse, each sorted from the lowest."
+        with figures.plot("voltages", caption, "Buses, by voltage", "Voltage (p.u.)") as axes:
+            for column, colour, label in (("vm", BLUE, "now"), ("vm_at_collapse", ORANGE, "at collapse")):
+                if len(values := np.sort(buses[column].dropna())):
+                    axes.plot(np.arange(1, len(values) + 1), values, ".-", ms=3, color=colour, label=label)
+
+    weak = ["bus", "vm", "vm_at_collapse", "margin_per_mvar", "margin_per_mw", "l_index", "q_reserve_mvar"]
+    lines = analysis.branches.dropna(subset="fvsi").nlargest(_ROWS, "fvsi")
+    tables = {
+        "Weakest buses": buses.dropna(subset="weakness_rank").nsmallest(_ROWS, "weakness_rank")[weak],
+        "Lines by FVSI (in a meshed grid, line indices can stay small up to collapse)": lines.iloc[:, :6],
+    }
+    if len(analysis.limit_events):
+        reached = analysis.limit_events.query("not at_start").drop(columns="at_start")
+        tables[f"Reactive limits in order (the last {_BARS} at most)"] = reached.tail(_BARS)
+    if len(outages := analysis.contingencies):
+        _outages(figures, outages.dropna(subset="margin").head(_BARS), summary["margin"])
+        split = outages["status"] == "islanded"
+        tables["Worst outages"] = (
+            outages[~split].head(_ROWS).dropna(axis=1, how="all").loc[:, :"status"].join(outages["margin"])
+        )
+        cuts = outages[split].sort_values("load_cut_mw", ascending=False).head(_BARS)
+        tables["Outages that split the grid, by load cut off"] = cuts.drop(columns="status").dropna(axis=1, how="all")
+    return Report(f"Voltage stability of {summary['case']}", _answer(summary), figures, tables)
+
+
+def _pv_curves(figures: Figures, analysis: Analysis) -> None:
+    curves, summary = analysis.pv_curves, analysis.summary
+    # With no growth in MW, as when only reactive load grows, the load factor is the axis.
+    x, x_label = ("load_mw", "Total load (MW)") if curves["load_mw"].std() > 0 else ("load_factor", "Load factor")
+    nose = curves.index[curves["part"] == "upper"][-1]
+    with figures.plot(
+        "pv_curves", "PV curves; the dashed part is the lower branch.", x_label, "Voltage (p.u.)"
+    ) as axes:
+        voltages = curves.filter(like="vm_bus")
+        for column in voltages:
+            (upper,) = axes.plot(
+                curves[x].loc[:nose], curves[column].loc[:nose], label=f"bus {column.removeprefix('vm_bus')}"
+            )
+            axes.plot(curves[x].loc[nose:], curves[column].loc[nose:], "--", lw=1, color=upper.get_color())
+        if len(events := analysis.limit_events.query("not at_start")):
+            first = voltages.iloc[: nose + 1, 0]
+            heights = np.interp(events["load_factor"], curves["load_factor"].loc[:nose], first)
+            axes.plot(events[x], heights, "|", color="black", ms=8, label="limit event")
+        axes.plot([curves[x][nose]] * voltages.shape[1], voltages.loc[nose], "o", color=RED, ms=4, label="collapse")
+        axes.axvline(summary["load_mw"] if x == "load_mw" else 1, color=GREY, ls=":", label="present load")
+
+
+def _outages(figures: Figures, worst: pd.DataFrame, intact: float) -> None:
+    worst = worst[np.isfinite(worst["margin"])]
+    if worst.empty:
+        return
+    names = [f"gen {row.generator}" if pd.isna(row.branch) else f"branch {row.branch}" for row in worst.itertuples()]
+    with figures.plot("outages", "The margin after each of the worst outages.", "Margin (× present load)", "") as axes:
+        axes.barh(names, worst["margin"], color=[RED if margin < 1 else BLUE for margin in worst["margin"]])
+        axes.axvline(1, color=RED, ls="--", lw=1, label="collapse")
+        if np.isfinite(intact):
+            axes.axvline(intact, color=GREY, ls=":", label="no outage")
+        axes.tick_params(axis="y", labelsize=7.5)
+        axes.invert_yaxis()
+
+
+def _answer(summary: Mapping[str, Any]) -> str:
+    margin, kind = summary["margin"], summary["limit_kind"]
+    if kind == "unbounded":
+        answer = "There is no finite margin: the chosen loads can grow without limit, as load at a slack bus can."
+    elif kind == "unknown" and summary["solved"]:
+        answer = "The power flow solves, but its curve could not be followed to an end, so no margin is given."
+    elif kind == "unknown":
+        answer = "No power-flow solution was found at this load or any lighter one, so there is no margin."
+    else:
+        ending = f"{summary['max_load_mw']:,.1f} MW, {_ENDINGS[kind].format(**summary)}"
+        answer = (
+            f"The margin is {margin:.4f}: load can grow by {margin - 1:.1%} before collapse at {ending}."
+            if summary["solved"]
+            else f"There is no power-flow solution. The margin is {margin:.4f}: collapse comes at {ending}."
+        )
+    if summary["solved"]:
+        answer += (
+            f" Losses are {summary['loss_mw']:,.3f} MW, and the lowest voltage is {summary['vm_min']:.4f} p.u., "
+            f"at bus {summary['vm_min_bus']}."
+        )
+    if np.isfinite(summary.get("n1_margin", np.nan)):
+        answer += f" The worst outage that keeps the grid whole leaves a margin of {summary['n1_margin']:.4f}."
+    return answer

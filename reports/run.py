@@ -1,0 +1,10 @@
+"""The report of a whole run: each stage's answer and leading figure, the last stage first."""
+
+from collections.abc import Sequence
+
+from .page import Report
+
+
+def run_report(case: str, stages: Sequence[Report]) -> Report:
+    answer = " ".join(stage.answer for stage in reversed(stages))
+    return Report(f"From samples to dispatch on {case}", answer, [stage.figures[0] for stage in reversed(stages)])
