@@ -66,7 +66,7 @@ def analyze(
         check_case(case, case.name)
     else:
         case = load_case(case)
-    chosen = _curve_positions(case, curve_buses)
+    chosen = curve_positions(case, curve_buses)
     solver = Solver(case, physics, workers)
     margins, collapse = solver.margins(), find_collapse(solver)
     buses, branches = _bus_table(solver, margins.flow, collapse), _branch_table(margins.flow)
@@ -98,7 +98,7 @@ def analyze(
     return Analysis(summary, buses, branches, limit_events, pv_curves, qv_curves, contingencies)
 
 
-def _curve_positions(case: Case, numbers: Sequence[int]) -> Ints:
+def curve_positions(case: Case, numbers: Sequence[int]) -> Ints:
     positions = case.bus_index(list(dict.fromkeys(numbers)), "analyze.curve_buses")
     fixed = slack_buses(case) | ~energised_buses(case, case.branches.in_service)
     if fixed[positions].any():

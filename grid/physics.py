@@ -55,6 +55,11 @@ class Physics:
         if self.growth not in ("follow", "slack"):
             raise InputError(f"physics.growth is {self.growth!r}. Use 'follow' or 'slack'.")
 
+    def check(self, case: Case) -> None:
+        """Refuse buses and areas that the case does not have."""
+        self.growing_buses(case)
+        self.load_coefficients(case)
+
     def growing_buses(self, case: Case) -> Bools:
         if not len(self.growth_buses) and not len(self.growth_areas):
             return np.ones(len(case.buses), dtype=bool)

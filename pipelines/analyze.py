@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from ..grid import analyze
+from ..grid.analysis import analyze, curve_positions
 from ..reports.analyze import analyze_report
-from .grids import case_of, physics_of
+from .grids import grid_of
 from .progress import progress_bar
 from .schemas import AnalyzeConfig
 from .stage import Result, stage
@@ -13,7 +13,8 @@ _TABLES = ("buses", "branches", "limit_events", "pv_curves", "qv_curves", "conti
 
 
 def execute(config: AnalyzeConfig, out: Path) -> Result:
-    case, physics = case_of(config), physics_of(config)
+    case, physics = grid_of(config)
+    curve_positions(case, config.analyze.curve_buses)
     with stage("analyze", case.name, config, out) as this:
         analysis = analyze(case, physics, workers=config.workers, progress=progress_bar, **config.analyze.model_dump())
         tables = {name: table for name in _TABLES if len((table := getattr(analysis, name)).columns)}

@@ -17,7 +17,7 @@ from ..grid.storage import replacing
 from ..models.stored import StoredModel
 from ..optim.aco import AntColony
 from ..reports.dispatch import dispatch_report
-from .grids import case_of, controls_of, physics_of, voltage_limits
+from .grids import controls_of, grid_of, voltage_limits
 from .progress import progress_bar
 from .schemas import DispatchConfig
 from .stage import Result, stage
@@ -25,7 +25,7 @@ from .tracking import Run
 
 
 def execute(config: DispatchConfig, out: Path, parent: Run | None = None) -> Result:
-    case, physics, wanted = case_of(config), physics_of(config), config.dispatch
+    (case, physics), wanted = grid_of(config), config.dispatch
     controls, model = controls_of(case, config.grid), None
     if wanted.margin_source == "surrogate":
         if config.model is None:

@@ -7,7 +7,7 @@ from ..data_gen.rows import matrix_of
 from ..data_gen.sampling import Sampler, Sampling
 from ..grid import Solver
 from ..reports.generate import generate_report
-from .grids import case_of, controls_of, physics_of
+from .grids import controls_of, grid_of
 from .progress import progress_bar
 from .schemas import GenerateConfig
 from .stage import Result, stage
@@ -15,10 +15,10 @@ from .tracking import Run
 
 
 def execute(config: GenerateConfig, out: Path, parent: Run | None = None) -> Result:
-    case, data = case_of(config), config.data
+    (case, physics), data = grid_of(config), config.data
     sampling = Sampling(**data.model_dump(exclude={"samples", "shard_rows"}))
     sampler = Sampler(controls_of(case, config.grid), config.grid.peak_load, sampling, config.seed)
-    solver = Solver(case, physics_of(config), config.workers)
+    solver = Solver(case, physics, config.workers)
     with stage("generate", case.name, config, out, parent) as this:
         with progress_bar("Labelling", data.samples) as advance:
             dataset, seconds = generate_dataset(

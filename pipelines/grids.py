@@ -13,14 +13,16 @@ from ..grid.errors import listing
 from .schemas import Config, GridConfig, Section
 
 
-def case_of(config: Config) -> Case:
+def grid_of(config: Config) -> tuple[Case, Physics]:
     source = config.case or config.grid.case
     if source is None:
         raise InputError("grid=custom has no case of its own. Add case=NAME or case=PATH.")
     case = load_case(source).stressed(config.stress.load_scale, config.stress.outages)
     if config.stress.outages:
         check_case(case, f"{source} with stress.outages={config.stress.outages}")
-    return case
+    physics = physics_of(config)
+    physics.check(case)
+    return case, physics
 
 
 def physics_of(config: Config) -> Physics:

@@ -10,7 +10,7 @@ from ..models.backprop import Backpropagation
 from ..models.regressor import MarginRegressor
 from ..models.training import load_examples, train_model
 from ..reports.train import train_report
-from .grids import case_of, physics_of
+from .grids import grid_of, physics_of
 from .progress import progress_bar
 from .schemas import TrainConfig
 from .stage import Result, stage
@@ -23,7 +23,7 @@ def execute(config: TrainConfig, out: Path, parent: Run | None = None) -> Result
     dataset = open_dataset(Path(config.dataset).expanduser())
     # The data set decides the grid and the physics, but the user's own word on them must agree with it.
     if config.case or config.grid.case:
-        dataset.manifest.require_grid(case_of(config), dataset.folder)
+        dataset.manifest.require_grid(grid_of(config)[0], dataset.folder)
     if (physics := physics_of(config)) != Physics():
         dataset.manifest.require_physics(physics, dataset.folder)
     examples = load_examples(dataset, config.train.inputs)

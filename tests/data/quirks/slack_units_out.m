@@ -1,0 +1,20 @@
+function mpc = slack_units_out
+% The only generator of the slack is out, so bus 2 takes over.
+mpc.version = '2';
+mpc.baseMVA = 100;
+mpc.bus = [
+	1	3	0	0	0	0	1	1	0	230	1	1.1	0.9;
+	2	2	20	10	0	0	1	1	0	230	1	1.1	0.9;
+	3	1	90	30	0	5	1	1	0	230	1	1.1	0.9;
+	4	1	60	25	2	0	1	1	0	230	1	1.1	0.9;
+];
+mpc.gen = [
+	1	0	0	Inf	-Inf	1.04	100	0	500	0;
+	2	70	0	Inf	-Inf	1.02	100	1	200	0;
+];
+mpc.branch = [
+	1	2	0.02	0.12	0.03	0	0	0	0	0	1;
+	1	3	0.03	0.18	0.04	0	0	0	0	0	1;
+	2	4	0.02	0.16	0.02	0	0	0	0	0	1;
+	3	4	0	0.2	0	0	0	0	0.98	0	1;
+];

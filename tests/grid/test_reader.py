@@ -1,0 +1,147 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from nosepoint.grid import CaseWarning, InputError, load_case
+from nosepoint.grid.readers.matlab_statements import interpret
+from support import DATA
+from support.grids import quirk
+
+PLAIN = (DATA / "quirks" / "plain.m").read_text()
+NEXT_LINE = PLAIN.count("\n") + 1
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content):
+        path = tmp_path / "grid.m"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return load_case(path)
+
+    return read
+
+
+@pytest.mark.parametrize(
+    ("source", "expected"),
+    [
+        ("mpc.x = [1 -2, 3 - 4, 5-6, +7];", [[1, -2, -1, -1, 7]]),
+        ("mpc.x = [1 - 2\n3 -  4\n];", [[-1], [-1]]),
+        ("mpc.x = [-2^2, 2^-1, 2^3^2, 1 + 2 * 3, 8 / 4 / 2, (1 + 2) * 3];", [[-4, 0.5, 64, 7, 1, 9]]),
+        ("mpc.x = [12/sqrt(4) Inf -Inf 1e3 1D2 .5 5.];", [[6, np.inf, -np.inf, 1000, 100, 0.5, 5]]),
+        ("mpc.x = [1 2 ... on\n 3; % a ] comment\n\n 4 5 6];", [[1, 2, 3], [4, 5, 6]]),
+        ("a = 2; mpc.x = [a (3) a(1, 1)];", [[2, 3, 2]]),
+        ("mpc.x = [1 2]'; mpc.x = [mpc.x 2./mpc.x];", [[1, 2], [2, 1]]),
+        ("mpc.x = [1 2 3; 4 5 6]; mpc.x(end, 2:end) = [0; 1]; mpc.x(1, 1:2:3) = 9;", [[9, 2, 9], [4, 0, 1]]),
+        ("mpc.x = 1; other = mpc; other.x(1, 1) = 2;", [[1]]),
+        ("[~, ~, ~, ~, ~, ~, P] = idx_bus; define_constants; mpc.x = [P ANGMIN PF APF COST];", [[3, 12, 14, 21, 5]]),
+        ("mpc.x = 1; if 0\n for k = f(end), g(k); end\n mpc.x = 2; end", [[1]]),
+        ("a = 2; if a == 1, mpc.x = 1; elseif a == 2, mpc.x = 2; else, mpc.x = 3; end", [[2]]),
+        ("if false\n mpc.x = 1;\nelse if true\n mpc.x = 2;\nend\nend", [[2]]),
+        ("mpc.x = 1;\n%{\nmpc.x = 2;\n%}\nreturn\nmpc.x = 3;", [[1]]),
+        ("mpc.names = {'50% ]'; 'it''s'; \"}\"}; mpc.x = 1;", [[1]]),
+        ("function s = my-case()\ns.x = 1;\nend\n", [[1]]),
+    ],
+)
+def test_matlab_semantics(source, expected):
+    np.testing.assert_array_equal(interpret(source, "test")["x"], expected)
+
+
+@pytest.mark.parametrize(
+    ("statement", "cause"),
+    [
+        ("mpc = scale_load(2, mpc);", "'scale_load' is not a variable or a function that can be read"),
+        ("system('touch ran');", "starts with 'system' cannot be interpreted"),
+        ("for k = 1:3, mpc.bus(k, 3) = 0; end", "starts with 'for'"),
+        ("if 1, k = find(mpc.bus); end", "'find'"),
+        ("mpc.bus(9, 3) = 1;", "from 1 to 4"),
+        ("mpc.bus(:, 3) = [1 2];", "Make them agree"),
+        ("mpc.branch(2, :) = [];", "Make them agree"),
+        ("mpc.bus = mpc.bus * mpc.bus;", "between matrices"),
+        ("mpc.x = [1 2; 3];", "1 values but the first row has 2"),
+        ("mpc.x = [1 2", "truncated"),
+        ("if 0", "truncated"),
+        ("mpc.x = 1 2;", "end of the statement"),
+        ("mpc.x = " + "(" * 500, "nests"),
+        ("mpc.x = 1:1e12;", "elements"),
+    ],
+)
+def test_a_statement_that_cannot_be_interpreted_is_an_error_with_its_line(read, statement, cause):
+    with pytest.raises(InputError, match=f"grid.m, line {NEXT_LINE}: .*{cause}"):
+        read(PLAIN + statement + "\n")
+
+
+@pytest.mark.parametrize(
+    ("edit", "message"),
+    [
+        ("mpc.bus(2, 1) = 1;", "bus 1 is listed more than once"),
+        ("mpc.bus(2, 1) = 2.5;", "bus row 2: the bus number is 2.5"),
+        ("mpc.bus(3, 2) = 7;", "bus 3 has an unknown type"),
+        ("mpc.bus(1, 2) = 2;", "no slack bus"),
+        ("mpc.bus(3, 3) = NaN;", "bus row 3: pd_mw is nan"),
+        ("mpc.branch(2, 2) = 99;", "branch row 2 is at bus 99"),
+        ("mpc.branch(4, 4) = 0;", "branch row 4 has zero impedance"),
+        ("mpc.branch(4, 2) = 3;", "branch row 4 starts and ends at the same bus"),
+        ("mpc.branch(4, 9) = -1;", "branch row 4 has a negative tap"),
+        ("mpc.branch(3:4, 11) = 0;", "bus 4 has load or generation but no path to a slack"),
+        ("mpc.gen(2, 5) = 70;", "generator row 2 has no room between Qmin and Qmax"),
+        ("mpc.gen(2, 6) = 0;", "generator row 2 has no positive voltage set point"),
+        ("mpc.gen = mpc.gen(:, 1:7);", "mpc.gen has 7 columns"),
+        ("mpc.branch = [];", "mpc.branch is missing"),
+        ("mpc.baseMVA = 0;", "baseMVA is 0"),
+    ],
+)
+def test_an_inconsistent_case_names_the_offender(read, edit, message):
+    with pytest.raises(InputError, match=f"grid.m: .*{message}"):
+        read(PLAIN + edit)
+
+
+@pytest.mark.parametrize(
+    ("edit", "message"),
+    [
+        ("mpc.dcline = [1 4 1 10 9];", "DC lines are not modelled"),
+        ("mpc.gen(1, 8) = 0;", "slack bus 1 has no generator in service .* the slack is bus 2"),
+        ("mpc.bus(4, 2) = 4;", "bus 4 is marked as isolated"),
+        ("mpc.gen = [mpc.gen; mpc.gen(2, :)]; mpc.gen(3, 6) = 1;", "bus 2 have different voltage set points"),
+    ],
+)
+def test_what_is_not_modelled_as_written_gives_a_warning(read, edit, message):
+    with pytest.warns(CaseWarning, match=message):
+        read(PLAIN + edit)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("line_end", ["\r\n", "\r"])
+def test_encodings_and_line_ends(read, encoding, line_end):
+    text = (PLAIN + "% Zürich…\n").replace("\n", line_end)
+    assert read(text.encode(encoding)).fingerprint == quirk("plain").fingerprint
+
+
+def test_format_version_1(read):
+    text = PLAIN.replace("function mpc", "function [baseMVA, bus, gen, branch]").replace("mpc.", "")
+    assert read(text).fingerprint == quirk("plain").fingerprint
+
+
+def test_what_is_not_a_case(read, tmp_path):
+    with pytest.raises(InputError, match="Did you mean 'case118'"):
+        load_case("case_118")
+    with pytest.raises(InputError, match="no such file"):
+        load_case(tmp_path)
+    with pytest.raises(InputError, match="not a text file"):
+        read(b"MATLAB 5.0\0\1")
+    with pytest.raises(InputError, match="baseMVA is missing"):
+        read("")
+
+
+@pytest.mark.filterwarnings("ignore::nosepoint.grid.CaseWarning")
+@settings(max_examples=400)
+@given(
+    start=st.integers(0, len(PLAIN)), cut=st.integers(0, 30), junk=st.text("[](){};:,.'=-+*/^~%\n e019xI", max_size=5)
+)
+def test_a_damaged_file_gives_a_case_or_our_own_error(tmp_path_factory, start, cut, junk):
+    path = tmp_path_factory.getbasetemp() / "damaged.m"
+    path.write_text(PLAIN[:start] + junk + PLAIN[start + cut :])
+    try:
+        assert np.isfinite(load_case(path).buses.pd_mw).all()
+    except InputError as error:
+        assert str(error).startswith(str(path))
