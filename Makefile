@@ -23,6 +23,7 @@ lint: .venv/installed
 
 bench: .venv-bench/installed
 	.venv-bench/bin/python benchmarks/solver_speed.py $(ARGS)
+	.venv-bench/bin/python benchmarks/commands.py
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv

@@ -3,7 +3,6 @@
 Run it with `make bench`. Case names as arguments replace the default four.
 """
 
-import resource
 import sys
 import time
 from collections.abc import Callable
@@ -104,7 +103,6 @@ def main() -> None:
     print("| " + " | ".join(header) + " |\n" + "|---" * len(header) + "|")
     for name in sys.argv[1:] or CASES:
         print(compare(name), flush=True)
-    print(f"\nPeak memory, peers included: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:,.0f} MB")
 
 
 if __name__ == "__main__":

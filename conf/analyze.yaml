@@ -7,5 +7,5 @@ defaults:
 analyze:
   n1: false
   generator_outages: false
-  curves: true
+  curves: null
   curve_buses: []

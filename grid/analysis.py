@@ -27,6 +27,7 @@ from .solver import Solver, stepper_of
 from .topology import controlled_buses, energised_buses, slack_buses
 
 _WEAK_BUSES = 5
+_MOST_BUSES_WITH_CURVES = 15_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,14 +53,15 @@ def analyze(
     *,
     n1: bool = False,
     generator_outages: bool = False,
-    curves: bool = True,
+    curves: bool | None = None,
     curve_buses: Sequence[int] = (),
     workers: int | None = None,
     progress: Progress = silent,
 ) -> Analysis:
     """The power flow, margin, sensitivities and indices of a case, given as for `load_case` or already loaded.
 
-    `curves` adds the limit events, and the PV and QV curves of `curve_buses` (by default the weakest).
+    `curves` adds the limit events, and the PV and QV curves of `curve_buses` (by default the weakest). They
+    take minutes on the largest grids, so None adds them only up to 15,000 buses, or if buses are chosen.
     `n1` ranks branch outages, and `generator_outages` those of generators.
     """
     if isinstance(case, Case):
@@ -67,6 +69,8 @@ def analyze(
     else:
         case = load_case(case)
     chosen = curve_positions(case, curve_buses)
+    if curves is None:
+        curves = len(case.buses) <= _MOST_BUSES_WITH_CURVES or bool(chosen.size)
     solver = Solver(case, physics, workers)
     margins, collapse = solver.margins(), find_collapse(solver)
     buses, branches = _bus_table(solver, margins.flow, collapse), _branch_table(margins.flow)

@@ -12,6 +12,7 @@ from .errors import CaseWarning, InputError, listing
 from .topology import controlled_buses, energised_buses, slack_buses, usable_branches
 
 _MAY_BE_INFINITE = {"qg_max", "qg_min", "pg_max", "pg_min", "vm_max", "vm_min", "rating_mva"}
+_LARGEST = 1e16  # beyond any grid, and short of overflowing
 _GUESSES = {"vm", "va_deg"}
 
 
@@ -51,16 +52,16 @@ def _rows(mask: Bools) -> str:
 
 
 def _numbers(case: Case) -> Iterator[str]:
-    if not 0 < case.base_mva < np.inf:
+    if not 0 < case.base_mva < _LARGEST:
         yield f"baseMVA is {case.base_mva}. Give a positive number, usually 100."
     for name, table in (("bus", case.buses), ("generator", case.generators), ("branch", case.branches)):
         for field in fields(table):
             column = getattr(table, field.name)
-            bad = np.isnan(column) if field.name in _MAY_BE_INFINITE else ~np.isfinite(column)
+            bad = np.isnan(column) if field.name in _MAY_BE_INFINITE else ~(np.abs(column) < _LARGEST)
             if field.name in _GUESSES:
                 bad &= (case.buses.type == BusType.SLACK) & (field.name == "va_deg")
             if bad.any():
-                yield f"{name} row {_rows(bad)}: {field.name} is {column[bad][0]}. Give a finite number."
+                yield f"{name} row {_rows(bad)}: {field.name} is {column[bad][0]}. Give a finite number of a sensible size."
 
 
 def _bus_references(case: Case) -> Iterator[str]:

@@ -124,7 +124,7 @@ class ColonyConfig(Section):
 class StudyConfig(Section):
     n1: bool
     generator_outages: bool
-    curves: bool
+    curves: bool | None
     curve_buses: list[int]
 
 

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from mlflow import MlflowClient
 
 EXPERIMENT = "nosepoint"
+_KIND = {"mlflow.experimentKind": "custom_model_development"}  # or the UI opens on its pages for language models
 
 
 def tracking_uri() -> str:
@@ -33,7 +34,7 @@ def open_store() -> tuple["MlflowClient", str]:
         client, name = MlflowClient(uri), os.environ.get("MLFLOW_EXPERIMENT_NAME", EXPERIMENT)
         experiment = client.get_experiment_by_name(name)
         if experiment is None:
-            return client, client.create_experiment(name, artifacts)
+            return client, client.create_experiment(name, artifacts, _KIND)
         if experiment.lifecycle_stage != "active":
             raise ValueError(f"its experiment '{name}' is deleted; restore it or set MLFLOW_EXPERIMENT_NAME")
         return client, experiment.experiment_id

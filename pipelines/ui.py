@@ -19,10 +19,10 @@ def serve(arguments: list[str]) -> int:
         if uri.startswith(("http://", "https://")):
             print(f"MLFLOW_TRACKING_URI names a server, which has its own UI: {uri.rpartition('@')[2]}")
             return DONE
-        open_store()
+        _, experiment = open_store()
     except InputError as error:
         return refuse(error)
-    print(f"MLflow UI: http://{_HOST}:{port} (Ctrl-C stops it)", flush=True)
+    print(f"MLflow UI: http://{_HOST}:{port}/#/experiments/{experiment}/runs (Ctrl-C stops it)", flush=True)
     command = [sys.executable, "-m", "mlflow", "server", "--backend-store-uri", uri]
     command += ["--host", _HOST, "--port", str(port), "--workers", "1"]
     # The job runner would start a dozen more processes.

@@ -96,12 +96,12 @@ class Tokens:
 
 
 def _blank_block_comments(text: str) -> str:
-    """Empty the lines from %{ to %}, which nest, keeping the line count."""
-    if "%{" not in text:
+    """Empty the lines from %{ to %} (or Octave's #{ to #}), which nest, keeping the line count."""
+    if "%{" not in text and "#{" not in text:
         return text
     depth, kept = 0, []
     for line in text.split("\n"):
-        depth += line.strip() == "%{"
+        depth += line.strip() in ("%{", "#{")
         kept.append("" if depth else line)
-        depth -= depth > 0 and line.strip() == "%}"
+        depth -= depth > 0 and line.strip() in ("%}", "#}")
     return "\n".join(kept)
