@@ -196,12 +196,12 @@ def validated(schema: type[_C], values: Any) -> _C:
 
 
 def unknown_key(schema: type[Config], key: str) -> InputError:
-    hint = suggestion(key, _keys(schema)) or " --help lists the keys."
+    hint = suggestion(key, keys_of(schema)) or " --help lists the keys."
     return InputError(f"{key} is not a key of this command.{hint}")
 
 
-def _keys(section: type[BaseModel], prefix: str = "") -> Iterator[str]:
+def keys_of(section: type[BaseModel], prefix: str = "") -> Iterator[str]:
     for name, field in section.model_fields.items():
         yield prefix + name
         if isinstance(field.annotation, type) and issubclass(field.annotation, BaseModel):
-            yield from _keys(field.annotation, f"{prefix}{name}.")
+            yield from keys_of(field.annotation, f"{prefix}{name}.")

@@ -2,5 +2,5 @@
 target: margin
 train:
   inputs: controls
-  pca_variance: 0.99999
+  pca_variance: 0.9999999
   hidden: [64, 64]
