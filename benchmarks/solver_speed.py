@@ -15,7 +15,7 @@ from nosepoint.grid import Case, OperatingPoints, Physics, Solver, load_case
 
 CASES = ("case_ieee30", "case118", "case1354pegase", "case9241pegase")
 BUS_ROWS = 1_200_000  # rows x buses in a batch
-REPEATS = 5
+REPEATS = 9
 
 
 def best_seconds(**calls: Callable[[], object]) -> dict[str, float]:

@@ -61,7 +61,7 @@ def _numbers(case: Case) -> Iterator[str]:
             if field.name in _GUESSES:
                 bad &= (case.buses.type == BusType.SLACK) & (field.name == "va_deg")
             if bad.any():
-                yield f"{name} row {_rows(bad)}: {field.name} is {column[bad][0]}. Give a finite number of a sensible size."
+                yield f"{name} row {_rows(bad)}: {field.name} is {column[bad][0]}. Give a realistic number."
 
 
 def _bus_references(case: Case) -> Iterator[str]:

@@ -18,7 +18,7 @@ from .kernel.vector import LANES
 from .network import build_network, with_settings, with_start
 from .physics import Physics
 from .points import OperatingPoints
-from .stepper import Stepper, enqueue, kernel_rows, new_results
+from .stepper import Stepper, assign, kernel_rows, new_results
 
 _WORK_PER_THREAD = 4_000  # rows x buses; below this, waking a thread costs more than it saves
 _BUS_TICKS_PER_CALL = 2_000_000  # a fraction of a second, after which Ctrl-C is heard
@@ -94,30 +94,30 @@ class Solver:
         count, buses = len(points), len(self.case.buses)
         rows, results = kernel_rows(points), new_results(network, count)
         threads = max(1, min(self.workers, -(-count // LANES), count * buses // _WORK_PER_THREAD))
-        # Several pieces per thread even out the load; too many would leave lanes idle at each piece's end.
-        pieces = threads * (1 if threads == 1 else max(1, min(8, count // (threads * 32 * LANES))))
-        bounds = np.linspace(0, count, pieces + 1).astype(int) if pieces > 1 else (0, count)
         cancelled = False
 
-        def solve(piece: int) -> None:
+        def solve() -> None:
             work = self._workspace(network)
-            enqueue(work, bounds[piece], bounds[piece + 1], goal)
+            assign(work, goal)
             while not cancelled and tick(network, rows, results, work, WHOLE, 1 + _BUS_TICKS_PER_CALL // buses):
                 pass
             self._spare.put(work)
 
         if threads == 1:
-            solve(0)
+            solve()
         else:
-            with ThreadPoolExecutor(threads) as pool:
+            with ThreadPoolExecutor(threads - 1) as pool:
                 try:
-                    list(pool.map(solve, range(pieces)))
+                    others = [pool.submit(solve) for _ in range(threads - 1)]
+                    solve()
+                    for other in others:
+                        other.result()
                 finally:
                     cancelled = True
 
         for row in np.flatnonzero(results.tiny_pivot & _unfinished(results, goal)).tolist():
             retried = Stepper(network, points[row], goal, pivoting=True).finish()
-            for field, value in zip(results, retried, strict=True):
+            for field, value in zip(results[1:], retried[1:], strict=True):
                 field[row] = value[0]
         results.voltage[results.status != Status.SOLVED] = complex(np.nan, np.nan)
         return results

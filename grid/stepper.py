@@ -24,6 +24,7 @@ def kernel_rows(points: OperatingPoints) -> Rows:
 def new_results(network: Network, count: int) -> Results:
     """Every row counts as failed until the kernel says otherwise. `voltage` is set for solved rows only."""
     return Results(
+        claimed=np.zeros(1, np.int64),
         status=np.full(count, Status.FAILED, np.int8),
         voltage=np.empty((count, len(network.bus) - 1), np.complex128),
         mode=np.zeros((count, len(network.plant)), np.int8),
@@ -33,8 +34,9 @@ def new_results(network: Network, count: int) -> Results:
     )
 
 
-def enqueue(work: Workspace, first: int, stop: int, goal: int) -> None:
-    work.queue[:] = first, stop, goal
+def assign(work: Workspace, goal: int) -> None:
+    """Make a workspace ready for a new batch."""
+    work.task[0] = goal, 0, 0
     work.lane["network_row"], work.lane["phase"] = -1, layout.IDLE
 
 
@@ -46,7 +48,7 @@ class Stepper:
         self.work = layout.new_workspace(network, export=True)
         self._arguments = (network, kernel_rows(point), self.results, self.work)
         self.pivoting = pivoting
-        enqueue(self.work, 0, 1, goal)
+        assign(self.work, goal)
 
     def step(self) -> bool:
         """One tick. False if it was the last."""

@@ -6,15 +6,14 @@ import sys
 from difflib import get_close_matches
 from importlib.metadata import version
 
+from . import GC_THRESHOLD
 from .exits import DONE, INTERRUPTED, refuse
 from .usage import COMMANDS, command_help, overview
 
 
 def main() -> int:
-    # Imports make millions of objects that live to the end. Searching them for cycles, on the way and again
-    # at exit, would be a third of a short command's time.
-    gc.set_threshold(200_000)
-    atexit.register(gc.freeze)
+    gc.set_threshold(GC_THRESHOLD)
+    atexit.register(gc.freeze)  # spares the same search at exit
     return run_command(sys.argv[1:])
 
 
@@ -35,6 +34,9 @@ def run_command(arguments: list[str]) -> int:
             from .ui import serve
 
             return serve(rest)
+        from .tracking import recorder
+
+        recorder()  # it starts up while the imports below run
         from .launch import launch
 
         return launch(command, rest)

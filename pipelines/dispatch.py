@@ -44,8 +44,8 @@ def execute(config: DispatchConfig, out: Path, parent: Run | None = None) -> Res
 
     with stage("dispatch", f"{case.name} {wanted.objective}", config, out, parent) as this:
         if model:
-            this.run.link("model", model.card.id, maker="train")
-            this.run.link("dataset", model.card.dataset_id, maker="generate")
+            this.run.record.link("model", model.card.id, maker="train")
+            this.run.record.link("dataset", model.card.dataset_id, maker="generate")
         with progress_bar("Dispatch", len(day)) as advance:
             schedule = problem.schedule(day, AntColony(**config.aco.model_dump()), config.seed, advance)
         table = _table(schedule, controls, cost_per_mw)

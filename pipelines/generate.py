@@ -40,5 +40,5 @@ def execute(config: GenerateConfig, out: Path, parent: Run | None = None) -> Res
         report = generate_report(summary, sampler, margin, shown["interval"].to_numpy(), matrix_of(shown, "pd_mw"))
         # A data set can be large, so the run holds its manifest and its place, not a copy.
         result = this.finish(summary, report, files=[dataset.folder / MANIFEST])
-        this.run.tag(dataset_id=dataset.manifest.id, dataset_path=dataset.folder.resolve())
+        this.run.record.tag(dataset_id=dataset.manifest.id, dataset_path=str(dataset.folder.resolve()))
         return result

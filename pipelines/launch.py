@@ -99,7 +99,7 @@ def _execute(command: str, config: Config, out: Path) -> int:
         try:
             result = import_module(f".{command}", __package__).execute(config, out)
         except OSError as error:
-            return refuse(f"{error.filename or out}: {error.strerror or error}.", BROKEN)
+            return refuse(f"{error.filename or out}: {error.strerror}." if error.strerror else f"{error}.", BROKEN)
     print(f"{result.headline}\nReport: {out / 'report.html'}")
     return DONE if result.summary.get("feasible", True) else INFEASIBLE
 

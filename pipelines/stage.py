@@ -15,7 +15,7 @@ from ..grid.errors import InputError, listing
 from ..grid.storage import write_file, write_json
 from ..reports.page import Report, render
 from .schemas import Config
-from .tracking import Run, flattened, tracked
+from .tracking import Run, tracked
 
 CONFIG = "config.json"
 _FREE_KEYS = {"out", "workers", "data.samples", "data.shard_rows"}  # these change no row and no answer
@@ -49,21 +49,32 @@ class Stage:
         for name, content in contents.items():
             write_file(self.out / name, content)
         write_json(self.out / CONFIG, self._settings)
-        write_json(self.out / "summary.json", summary | {"run_id": self.run.id})
+        run_id = None
+        try:
+            run_id = self.run.id()
+        finally:
+            write_json(self.out / "summary.json", summary | {"run_id": run_id})
 
-        self.run.log_metrics(summary, curves or {})
-        self.run.describe(report.answer)
+        self.run.record.log_metrics(summary, curves or {})
+        self.run.record.describe(report.answer)
         for path in [*files, *(self.out / name for name in (*contents, CONFIG, "summary.json"))]:
-            self.run.log_file(path, path.parent.name if path.parent != self.out else None)
+            self.run.record.log_file(str(path.resolve()), path.parent.name if path.parent != self.out else None)
         return Result(summary, report, report.answer)
 
 
 @contextmanager
-def stage(command: str, subject: str, config: Config, out: Path, parent: Run | None = None) -> Iterator[Stage]:
-    """Enter it once the inputs are read and checked, so that bad input leaves no run and no folder."""
+def stage(
+    command: str, subject: str, config: Config, out: Path, parent: Run | None = None, brief: bool = False
+) -> Iterator[Stage]:
+    """Enter it once the inputs are read and checked, so that bad input leaves no run and no folder.
+
+    Work that is `brief` starts without waiting to hear that the store is usable.
+    """
     check_out(command, config, out)
     settings = _settings(command, config, out)
-    with tracked(command, f"{command} {subject}", settings, parent) as run:
+    with tracked(command, f"{command} {subject}", dict(_flattened(settings)), parent) as run:
+        if not brief:
+            run.id()
         yield Stage(out, settings, run)
 
 
@@ -75,10 +86,10 @@ def check_out(command: str, config: Config, out: Path) -> None:
     if not (out / CONFIG).exists():
         return
     try:
-        old = dict(flattened(json.loads((out / CONFIG).read_bytes())))
+        old = dict(_flattened(json.loads((out / CONFIG).read_bytes())))
     except (ValueError, AttributeError):
         old = {}
-    new = dict(flattened(_settings(command, config, out)))
+    new = dict(_flattened(_settings(command, config, out)))
     # A key that the folder's config lacks did not exist when it was made.
     changed = [key for key in new if key not in _FREE_KEYS and old.get(key, new[key]) != new[key]]
     if changed or "command" not in old:
@@ -88,3 +99,11 @@ def check_out(command: str, config: Config, out: Path) -> None:
 
 def _settings(command: str, config: Config, out: Path) -> dict[str, Any]:
     return {"command": command, **config.model_dump(), "out": str(out)}
+
+
+def _flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in values.items():
+        if isinstance(value, Mapping):
+            yield from _flattened(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value

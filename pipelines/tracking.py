@@ -1,106 +1,81 @@
-"""One MLflow run."""
+"""A command's side of an MLflow run. Another process does the work, in `recorder.py`, while the command goes on."""
 
-import math
-import platform
-import time
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from importlib.metadata import version
-from pathlib import Path
-from typing import Any
+import atexit
+import json
+import subprocess
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from functools import cache, partial
+from typing import Any, cast
 
-from .store import open_store
+from .recorder import RunRecord
+from .store import experiment_name, tracking_uri
 
-_PACKAGES = (
-    "nosepoint",
-    "numpy",
-    "scipy",
-    "numba",
-    "pandas",
-    "scikit-learn",
-    "torch",
-    "onnxruntime",
-    "mlflow",
-)
-_LONGEST_PARAMETER = 6000  # MLflow's limit; config.json has the whole value
+
+class _Recorder:
+    def __init__(self) -> None:
+        # -P keeps the user's folder off its import path, and its own session keeps Ctrl-C from it.
+        command, pipe = [sys.executable, "-P", "-m", RunRecord.__module__], subprocess.PIPE
+        self._process = subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, bufsize=1, start_new_session=True)
+        self._sent = self._answered = 0
+        self.run_ids: dict[int, str] = {}
+        atexit.register(self._process.kill)  # every request has been answered by then
+
+    def send(self, run: int | None, method: str, *args: Any, **options: Any) -> int:
+        """Ask for a method of a run, or with None for a new run. A run goes by the number of that request."""
+        self._sent += 1
+        print(json.dumps([self._sent, run, method, args, options]), file=self._process.stdin)
+        return self._sent
+
+    def wait(self) -> None:
+        """Until all that was sent is done. Raises OSError with the first thing that went wrong."""
+        assert self._process.stdout
+        faults = []
+        while self._answered < self._sent:
+            if not (line := self._process.stdout.readline()):
+                raise OSError("the process that logs to MLflow has ended")
+            self._answered, run_id, fault = json.loads(line)
+            if run_id:
+                self.run_ids[self._answered] = run_id
+            faults += [fault] if fault else []
+        if faults:
+            raise OSError(faults[0])
+
+
+recorder = cache(_Recorder)
+
+
+class _Sender:
+    def __init__(self, run: int) -> None:
+        self._run = run
+
+    def __getattr__(self, method: str) -> Any:
+        return partial(recorder().send, self._run, method)
 
 
 class Run:
     def __init__(self, command: str, name: str, parent: "Run | None") -> None:
-        self._client, self._experiment = open_store()
-        tags = {
-            "nosepoint.command": command,
-            "mlflow.source.name": "nosepoint",
-            "version.python": platform.python_version(),
-        }
-        tags |= {f"version.{package}": version(package) for package in _PACKAGES}
-        if parent:
-            tags["mlflow.parentRunId"] = parent.id
-        self.id: str = self._client.create_run(self._experiment, tags=tags, run_name=name).info.run_id
+        arguments = (command, name, parent and parent.id(), tracking_uri(), experiment_name())
+        self._number = recorder().send(None, "start", *arguments)
+        self.record = cast(RunRecord, _Sender(self._number))  # its methods return at once
 
-    def log_parameters(self, config: Mapping[str, Any]) -> None:
-        from mlflow.entities import Param
-
-        params = [Param(key, str(value)[:_LONGEST_PARAMETER]) for key, value in flattened(config)]
-        self._client.log_batch(self.id, params=params)
-
-    def log_metrics(self, summary: Mapping[str, Any], curves: Mapping[str, Sequence[float]]) -> None:
-        """The numbers among the summary's values, and each curve by step."""
-        from mlflow.entities import Metric
-
-        series = {name: [value] for name, value in summary.items() if isinstance(value, (int, float))} | dict(curves)
-        now = int(time.time() * 1000)
-        metrics = [
-            Metric(name, float(value), now, step)
-            for name, values in series.items()
-            for step, value in enumerate(values)
-            if math.isfinite(value)
-        ]
-        self._client.log_batch(self.id, metrics=metrics)
-
-    def log_file(self, path: Path, folder: str | None = None) -> None:
-        self._client.log_artifact(self.id, str(path), folder)
-
-    def tag(self, **tags: object) -> None:
-        for name, value in tags.items():
-            self._client.set_tag(self.id, f"nosepoint.{name}", value)
-
-    def link(self, kind: str, digest: str, maker: str) -> None:
-        """Name the data set or model that this run used, and the latest run of `maker` that made it.
-
-        The link goes by content, so it survives moving the folder.
-        """
-        self.tag(**{f"{kind}_id": digest})
-        if not digest.isalnum():
-            return
-        made_it = f"tags.`nosepoint.{kind}_id` = '{digest}' and tags.`nosepoint.command` = '{maker}'"
-        for source in self._client.search_runs([self._experiment], made_it, max_results=1):
-            self.tag(**{f"{kind}_run_id": source.info.run_id})
-
-    def describe(self, text: str) -> None:
-        self._client.set_tag(self.id, "mlflow.note.content", text)
-
-    def end(self, status: str) -> None:
-        self._client.set_terminated(self.id, status)
+    def id(self) -> str:
+        recorder().wait()
+        return recorder().run_ids[self._number]
 
 
 @contextmanager
-def tracked(command: str, name: str, config: Mapping[str, Any], parent: Run | None) -> Iterator[Run]:
-    run, status = Run(command, name, parent), "FAILED"
+def tracked(command: str, name: str, parameters: Mapping[str, Any], parent: Run | None) -> Iterator[Run]:
+    run = Run(command, name, parent)
     try:
-        run.log_parameters(config)
+        run.record.log_parameters(parameters)
         yield run
-        status = "FINISHED"
-    except KeyboardInterrupt:
-        status = "KILLED"
+        recorder().wait()
+    except BaseException as error:
+        with suppress(OSError):  # the first fault is the one to report
+            run.record.end("KILLED" if isinstance(error, KeyboardInterrupt) else "FAILED")
+            recorder().wait()
         raise
-    finally:
-        run.end(status)
-
-
-def flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in values.items():
-        if isinstance(value, Mapping):
-            yield from flattened(value, f"{prefix}{key}.")
-        else:
-            yield prefix + key, value
+    run.record.end("FINISHED")
+    recorder().wait()

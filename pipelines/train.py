@@ -32,7 +32,7 @@ def execute(config: TrainConfig, out: Path, parent: Run | None = None) -> Result
 
     grid = dataset.manifest.grid.name
     with stage("train", f"{grid} {config.trainer.name}", config, out, parent) as this:
-        this.run.link("dataset", dataset.manifest.id, maker="generate")
+        this.run.record.link("dataset", dataset.manifest.id, maker="generate")
         with progress_bar("Training", trainer.epochs) as advance:
             trained = train_model(out / "model", dataset, examples, regressor, advance)
         curves = pd.DataFrame(regressor.curves_).rename_axis("epoch")
@@ -51,5 +51,5 @@ def execute(config: TrainConfig, out: Path, parent: Run | None = None) -> Result
         tables = {"curves": curves.reset_index(), "test_predictions": tests}
         files = sorted((out / "model").iterdir())
         result = this.finish(summary, train_report(summary, curves, tests), tables, regressor.curves_, files)
-        this.run.tag(model_id=trained.card.id, dataset_path=dataset.folder.resolve())
+        this.run.record.tag(model_id=trained.card.id, dataset_path=str(dataset.folder.resolve()))
         return result

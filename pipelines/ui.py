@@ -6,7 +6,7 @@ import sys
 
 from ..grid.errors import InputError
 from .exits import DONE, refuse
-from .store import open_store, tracking_uri
+from .store import experiment_name, open_store, tracking_uri, unusable
 from .usage import UI_PORT
 
 _HOST = "127.0.0.1"
@@ -19,11 +19,14 @@ def serve(arguments: list[str]) -> int:
         if uri.startswith(("http://", "https://")):
             print(f"MLFLOW_TRACKING_URI names a server, which has its own UI: {uri.rpartition('@')[2]}")
             return DONE
-        _, experiment = open_store()
     except InputError as error:
         return refuse(error)
+    try:
+        _, experiment = open_store(uri, experiment_name())
+    except Exception as error:  # each database driver has its own kinds
+        return refuse(f"{unusable(uri, error)}.")
     print(f"MLflow UI: http://{_HOST}:{port}/#/experiments/{experiment}/runs (Ctrl-C stops it)", flush=True)
-    command = [sys.executable, "-m", "mlflow", "server", "--backend-store-uri", uri]
+    command = [sys.executable, "-P", "-m", "mlflow", "server", "--backend-store-uri", uri]
     command += ["--host", _HOST, "--port", str(port), "--workers", "1"]
     # The job runner would start a dozen more processes.
     os.execve(sys.executable, command, os.environ | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"})

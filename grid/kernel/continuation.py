@@ -87,7 +87,7 @@ def decide(network: Network, rows: Rows, results: Results, work: Workspace, lane
     if state.phase == STARTING:
         arrived = iterate_start(network, rows, work, lane)
         if arrived:
-            state.heading, state.length = 1.0, _LONGEST_TRACED if work.queue[2] == TRACE else _FIRST
+            state.heading, state.length = 1.0, _LONGEST_TRACED if work.task[0].goal == TRACE else _FIRST
             state.cautious = state.shortened = state.past_nose = False
             if state.attempt == 0:
                 record_operating_point(network, results, work, lane)
@@ -111,7 +111,7 @@ def decide(network: Network, rows: Rows, results: Results, work: Workspace, lane
     else:
         arrived = _correct(network, results, work, lane) and _judge(network, rows, results, work, lane)
 
-    if work.queue[2] == POWER_FLOW and results.status[state.row] == Status.SOLVED.value:
+    if work.task[0].goal == POWER_FLOW and results.status[state.row] == Status.SOLVED.value:
         state.phase = IDLE
     if arrived and state.phase != IDLE:
         if state.heading != heading:
@@ -149,7 +149,7 @@ def _plan(network: Network, results: Results, work: Workspace, lane: int) -> Non
 
     events, state.event, state.side = events_ahead(network, work, lane, dlam, ahead)
     many = events > _FEW_EVENTS and state.length > 1e-5
-    state.leaping = work.queue[2] != TRACE and (many or not state.cautious)
+    state.leaping = work.task[0].goal != TRACE and (many or not state.cautious)
     state.switched, state.probed = events > 0 and state.leaping, False
     if state.switched:
         violations(network, work, lane, dlam + ahead, len(work.control))
@@ -204,7 +204,7 @@ def _correct(network: Network, results: Results, work: Workspace, lane: int) -> 
     if state.iterations == 0 and state.phase == CORRECTING:
         state.first_correction = correction
     state.iterations += 1
-    if state.to_stop or state.border == HOLD_EVENT or work.queue[2] == TRACE:
+    if state.to_stop or state.border == HOLD_EVENT or work.task[0].goal == TRACE:
         converged = is_solved(network, work, lane)
     else:  # the pending correction is applied with the next move, which squares what is left
         tolerance = min(1e-4, 0.01 * state.taken) if state.phase == CORRECTING else 1e-5
@@ -274,7 +274,7 @@ def _judge(network: Network, rows: Rows, results: Results, work: Workspace, lane
         )
         return False
     growth = min(max(_AIMED_BEND * state.taken / state.first_correction, 0.5), 1.0 if state.shortened else 2.0)
-    state.length = min(state.length * growth, _LONGEST_TRACED if work.queue[2] == TRACE else _LONGEST)
+    state.length = min(state.length * growth, _LONGEST_TRACED if work.task[0].goal == TRACE else _LONGEST)
     state.shortened = False
     return True
 
@@ -321,5 +321,5 @@ def _reach_end(results: Results, work: Workspace, lane: int, kind: int, margin: 
         if results.status[state.row] != Status.SOLVED.value:
             results.status[state.row] = Status.NO_SOLUTION.value
     state.past_nose = True
-    if work.queue[2] != TRACE or kind >= LimitKind.UNBOUNDED.value:
+    if work.task[0].goal != TRACE or kind >= LimitKind.UNBOUNDED.value:
         state.phase = IDLE

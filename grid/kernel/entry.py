@@ -7,7 +7,7 @@ from pathlib import Path
 from numba import njit
 
 from .continuation import decide, solve_border
-from .jit import OPTIONS, kernel
+from .jit import OPTIONS, fetch_add, inlined, kernel
 from .layout import IDLE, Network, Results, Rows, Status, Workspace
 from .newton import linearise, linearise_outputs, measure, move
 from .rows import load_row
@@ -18,15 +18,26 @@ from .vector import LANES, store
 WHOLE, EXPORT, RESUME = range(3)
 
 
+@inlined
+def _has_rows(results: Results, work: Workspace) -> bool:
+    """Claim more if need be: several of a small grid, so that threads do not write to the same cache lines."""
+    task, count = work.task[0], len(results.status)
+    if task.next_row == task.stop_row < count:
+        block = 1 + min(2000 // len(work.step), count // 64)
+        task.next_row = min(fetch_add(results.claimed, block), count)
+        task.stop_row = min(task.next_row + block, count)
+    return task.next_row < task.stop_row
+
+
 @kernel
 def _fill_lanes(network: Network, rows: Rows, results: Results, work: Workspace) -> bool:
-    """Give each idle lane the next row. False when all are idle and the queue is empty."""
+    """Give each idle lane the next row. False when all are idle and no row is left."""
     busy = False
     for lane in range(LANES):
         state = work.lane[lane]
-        while state.phase == IDLE and work.queue[0] < work.queue[1]:
-            row = work.queue[0]
-            work.queue[0] += 1
+        while state.phase == IDLE and _has_rows(results, work):
+            row = work.task[0].next_row
+            work.task[0].next_row += 1
             state.row, state.ticks, state.points, state.attempt = row, 0, 0, 0
             if load_row(network, rows, work, lane, row):
                 begin_attempt(network, rows, work, lane)
@@ -38,7 +49,7 @@ def _fill_lanes(network: Network, rows: Rows, results: Results, work: Workspace)
 
 def _compile(sources: str) -> Callable[..., bool]:
     def tick(network: Network, rows: Rows, results: Results, work: Workspace, part: int, count: int) -> bool:
-        """Run up to `count` ticks. False once every queued row is finished."""
+        """Run up to `count` ticks. False once every row is finished."""
         # numba's cache watches only this file, but its key includes what the function closes over.
         if not sources:
             return False
@@ -61,7 +72,8 @@ def _compile(sources: str) -> Callable[..., bool]:
             for lane in range(LANES):
                 if work.lane[lane].phase != IDLE:
                     decide(network, rows, results, work, lane)
-                    results.tiny_pivot[work.lane[lane].row] |= shared.smallest_pivot[lane] < TINY_PIVOT
+                    if shared.smallest_pivot[lane] < TINY_PIVOT:
+                        results.tiny_pivot[work.lane[lane].row] = True
             move(work)
         return True
 

@@ -70,6 +70,7 @@ STEP = _record("at au bt bu")  # a: the Newton step at fixed load; b: the change
 BLOCK = _record("pt pu qt qu")  # d(P, Q) / d(t, u)
 REACTIVE_ROW = _record("t u")
 CONTROL = _record("mode anchor_mode released units v_set q_min q_max vm q qa qb")  # q + qa + qb * dlam after a step
+TASK = _record(ints="goal next_row stop_row")  # the rows that this thread has claimed and not yet begun
 SHARED = _record(
     "lam dlam mismatch negatives smallest_pivot correction steepest steepest_unknown use_a use_b moves saves restores"
 )
@@ -109,6 +110,7 @@ class Rows(NamedTuple):
 
 
 class Results(NamedTuple):
+    claimed: Any  # how many rows the threads have taken so far
     status: Any
     voltage: Any
     mode: Any
@@ -118,7 +120,7 @@ class Results(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    queue: Any  # the next row, the row to stop before, and the goal
+    task: Records
     shared: Records
     lane: Records
     voltage: Records
@@ -138,7 +140,7 @@ class Workspace(NamedTuple):
 def new_workspace(network: Network, export: bool = False) -> Workspace:
     buses, entries = len(network.bus) - 1, len(network.entry)
     return Workspace(
-        queue=np.zeros(3, np.int64),
+        task=np.zeros(1, TASK),
         shared=_aligned(1, SHARED),
         lane=np.zeros(LANES, LANE),
         voltage=_aligned(buses, VOLTAGE),

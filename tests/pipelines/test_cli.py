@@ -1,7 +1,9 @@
 """The command line, in this process and on small jobs."""
 
 import shutil
+import signal
 import subprocess
+import time
 
 import pandas as pd
 import pytest
@@ -166,3 +168,22 @@ def test_two_processes_can_create_the_store_at_once(tmp_path):
     jobs = [subprocess.Popen([NOSEPOINT, "analyze", "case=plain"], cwd=tmp_path) for _ in range(2)]
     assert [job.wait(300) for job in jobs] == [0, 0]
     assert [run.info.status for run in runs(tmp_path)] == ["FINISHED"] * 2
+
+
+def test_a_store_that_cannot_be_opened_gets_a_message_and_loses_nothing(tmp_path, capsys):
+    (tmp_path / "mlruns").write_text("in the way")
+    assert run_command(["generate", "out=g"]) == run_command(["analyze", "case=case9", "out=a"]) == 1
+    assert capsys.readouterr().err.count("mlflow.db cannot be opened") == 2
+    assert not (tmp_path / "g").exists() and summary("a")["margin"] == pytest.approx(2.56558, abs=1e-5)
+
+
+@pytest.mark.parametrize(("how", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
+def test_an_interrupted_command_leaves_no_data_set_and_no_running_run(tmp_path, how, status):
+    job = subprocess.Popen([NOSEPOINT, "generate", "data.samples=5000000", "out=g"], stderr=subprocess.PIPE, text=True)
+    while job.poll() is None and not list(tmp_path.glob("g/.dataset*/*.parquet")):
+        time.sleep(0.05)
+    job.send_signal(how)
+    _, errors = job.communicate(timeout=60)  # returns once the recorder has gone too
+    assert job.returncode == status and "Traceback" not in errors
+    assert not (tmp_path / "g" / "dataset").exists()
+    assert [run.info.status for run in runs(tmp_path)] == ["KILLED"]
