@@ -7,6 +7,7 @@ import sys
 import time
 from collections.abc import Callable
 from functools import partial
+from itertools import cycle
 
 import numpy as np
 from peers import TARGETS, LightSim, Pandapower
@@ -15,18 +16,18 @@ from nosepoint.grid import Case, OperatingPoints, Physics, Solver, load_case
 
 CASES = ("case_ieee30", "case118", "case1354pegase", "case9241pegase")
 BUS_ROWS = 1_200_000  # rows x buses in a batch
-REPEATS = 9
+ROUNDS = 15
 
 
-def best_seconds(**calls: Callable[[], object]) -> dict[str, float]:
-    """Each call's best time. They take turns, so that a busy moment on the machine slows all alike."""
-    best = dict.fromkeys(calls, np.inf)
-    for _ in range(REPEATS):
+def timed(rounds: int, **calls: Callable[[], object]) -> dict[str, np.ndarray]:
+    """Each call's microseconds in each round. They take turns, so a round's ratios see the same machine."""
+    times = {name: np.empty(rounds) for name in calls}
+    for turn in range(rounds):
         for name, call in calls.items():
             start = time.perf_counter()
             call()
-            best[name] = min(best[name], time.perf_counter() - start)
-    return best
+            times[name][turn] = (time.perf_counter() - start) * 1e6
+    return times
 
 
 def scenarios(case: Case, count: int) -> OperatingPoints:
@@ -66,34 +67,40 @@ def compare(name: str) -> str:
     if not (voltage_gap < 1e-6 and pandapower_gap < 1e-6 and traces and limited.margins(points).found.all()):
         sys.exit(f"{name}: the answers differ: voltages {voltage_gap}, {pandapower_gap}; margins {gaps}")
 
-    batch = best_seconds(
+    levels = cycle((0.96, 1.01))  # it starts from its last solution
+    trials = timed(3, **traces)
+    target = min(trials, key=lambda name: trials[name].min())
+    times = timed(
+        ROUNDS,
         flow=partial(free.power_flow, points),
         peer_flow=partial(lightsim.power_flow, inputs),
         margin=partial(free.margins, points),
+        peer_margin=traces[target],
         limited=partial(limited.margins, points),
         threaded=partial(threaded.margins, points),
+        pandapower=lambda: pandapower.power_flow(next(levels)),
     )
-    single = best_seconds(**traces, pandapower=lambda: [pandapower.power_flow(scale) for scale in (0.96, 1.01)])
-    us = {key: seconds / count * 1e6 for key, seconds in batch.items()}
-    target = min(traces, key=single.__getitem__)
-    peer_margin = single[target] * 1e6
+    us = {key: values / (1 if key in ("peer_margin", "pandapower") else count) for key, values in times.items()}
+
+    def beside(ours: str, peer: str) -> str:
+        return f"{np.median(us[ours]):,.1f} ({np.median(us[peer] / us[ours]):.1f}x)"
+
+    low, middle, high = np.percentile(us["limited"] / us["threaded"], [25, 50, 75])
     cells = (
         name,
-        f"{us['flow']:,.1f} ({us['peer_flow'] / us['flow']:.1f}x)",
-        f"{us['margin']:,.1f} ({peer_margin / us['margin']:.0f}x)",
-        f"{us['limited']:,.1f} ({peer_margin / us['limited']:.0f}x)",
-        f"{us['limited'] / us['threaded']:.2f}x",
-        f"{us['peer_flow']:,.1f}",
-        f"{peer_margin:,.0f}",
-        f"{single['pandapower'] / 2 * 1e6:,.0f}",
+        beside("flow", "peer_flow"),
+        beside("margin", "peer_margin"),
+        beside("limited", "peer_margin"),
+        f"{middle:.2f}x ({low:.2f} to {high:.2f})",
+        *(f"{np.median(us[peer]):,.0f}" for peer in ("peer_flow", "peer_margin", "pandapower")),
         f"{max(voltage_gap, pandapower_gap):.0e}, {gaps[target]:.0e}",
     )
     return "| " + " | ".join(cells) + " |"
 
 
 def main() -> None:
-    print("Microseconds per scenario, with the speed against lightsim2grid in brackets.\n")
-    header = ("case", "power flow", "margin", "margin with reactive limits", "two threads")
+    print("Median microseconds per scenario, and in brackets the median speed against lightsim2grid.\n")
+    header = ("case", "power flow", "margin", "margin with reactive limits", "two threads (quartiles)")
     header += (
         "lightsim2grid power flow",
         "lightsim2grid margin",
