@@ -12,7 +12,7 @@ from pydantic import BaseModel, Field
 
 from ..grid import InputError, Solver
 from ..grid.progress import Advance
-from ..grid.storage import read_header, replacing, write_json
+from ..grid.storage import check_replaceable, read_header, replacing, write_json
 from .labelling import label
 from .provenance import GridIdentity, Provenance
 from .sampling import Sampler
@@ -65,6 +65,7 @@ def generate_dataset(
     folder: Path, sampler: Sampler, solver: Solver, samples: int, shard_rows: int | None, advance: Advance
 ) -> tuple[Dataset, float]:
     """Label and write rows 0 to `samples` - 1, a shard at a time. Also returns the seconds spent solving."""
+    check_replaceable(folder, MANIFEST, "part-*.parquet")
     shard_rows = shard_rows or int(np.clip(_BUS_ROWS_PER_SHARD // len(solver.case.buses), 64, 5000))
     shards, rejected, seconds = list[Shard](), 0, 0.0
     with replacing(folder) as new:

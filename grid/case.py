@@ -27,6 +27,8 @@ class _Table:
     def __post_init__(self) -> None:
         for field in fields(self):
             column = np.array(getattr(self, field.name))
+            if column.shape != (len(self),):
+                raise InputError(f"{field.name} has shape {column.shape}. Give one value for each of {len(self)} rows.")
             column.flags.writeable = False
             object.__setattr__(self, field.name, column)
 

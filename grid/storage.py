@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 from pydantic import BaseModel, ValidationError
 
-from .errors import InputError
+from .errors import InputError, listing
 
 _Header = TypeVar("_Header", bound=BaseModel)
 
@@ -32,6 +32,13 @@ def replacing(target: Path) -> Iterator[Path]:
         if new.is_dir():
             shutil.rmtree(new, ignore_errors=True)
         new.unlink(missing_ok=True)
+
+
+def check_replaceable(folder: Path, *ours: str) -> None:
+    """Refuse to go on if replacing the folder would delete anything whose name matches none of these patterns."""
+    found = sorted(folder.iterdir()) if folder.is_dir() else [folder] * os.path.lexists(folder)
+    if foreign := [path.name for path in found if not any(map(path.match, (*ours, ".DS_Store")))]:
+        raise InputError(f"{folder} would be replaced, and {listing(foreign, 3)} lost. Move it, or choose another out.")
 
 
 def write_file(path: Path, content: str | bytes) -> None:

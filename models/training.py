@@ -10,7 +10,7 @@ from ..data_gen.rows import matrix_of
 from ..grid import InputError
 from ..grid.arrays import Floats
 from ..grid.progress import Advance
-from ..grid.storage import replacing, write_json
+from ..grid.storage import check_replaceable, replacing, write_json
 from .accuracy import accuracy
 from .export import to_onnx
 from .features import INPUT_SETS, Feature, InputSet, Selector, varying_features
@@ -54,6 +54,7 @@ def load_examples(dataset: Dataset, inputs: InputSet) -> Examples:
 def train_model(
     folder: Path, dataset: Dataset, examples: Examples, regressor: MarginRegressor, advance: Advance
 ) -> Trained:
+    check_replaceable(folder, GRAPH, CARD, EXAMPLE)
     regressor.fit(*examples.splits["train"], examples.splits["validation"], advance)
     inputs, exact = examples.splits["test"]
     predicted, graph = regressor.predict(inputs), to_onnx(regressor)

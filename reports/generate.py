@@ -43,7 +43,7 @@ def generate_report(
             axes.grid(False)
 
     answer = (
-        f"{summary['samples']:,} operating points labelled, with margins from {summary['margin_min']:.3f} to "
-        f"{summary['margin_max']:.3f}; {summary['rejected']:,} draws had no solution."
+        f"{summary['samples']:,} operating points labelled, with margins from {summary['data_margin_min']:.3f} to "
+        f"{summary['data_margin_max']:.3f}; {summary['rejected']:,} draws had no solution."
     )
     return Report(f"Data set for {summary['case']}", answer, figures)

@@ -6,8 +6,8 @@ unknown held. A step that goes wrong in any way returns to the anchor and is hal
 Reactive limits put corners in the curve. A *leap* lets plants switch while it corrects, and counts only if
 the Jacobian keeps its negative pivots, that is, if it is still on the upper branch. The curve could have
 turned back and recovered in between, when a plant regained control; so a *probe* checks that the pivots also
-hold with those plants still at their limits. Near the end, and in a
-trace, steps land on each corner instead and test whether the load can go on growing after it.
+hold with those plants still at their limits. Near the end, and in a trace, steps land on each corner instead
+and test whether the load can go on growing after it.
 """
 
 import math
@@ -49,7 +49,7 @@ from .newton import ANGLE_WEIGHT
 from .rows import record_operating_point, schedule_generation
 from .start import is_solved, iterate_start, take_step
 
-UNBOUNDED_LOAD = 1e9
+_UNBOUNDED_LOAD = 1e9
 # Step lengths: the change in the fastest unknown.
 _FIRST, _LONGEST, _LONGEST_TRACED, _SHORTEST = 0.12, 0.25, 0.01, 1e-9
 _AIMED_BEND = 0.3  # first correction / step length
@@ -128,7 +128,7 @@ def _plan(network: Network, results: Results, work: Workspace, lane: int) -> Non
     state.unknown = int(shared.steepest_unknown[lane])
     state.slope = 1.0 / _held_unknown(work, lane)[1]
     voltage = work.voltage[state.unknown // 2]
-    if lam > UNBOUNDED_LOAD:
+    if lam > _UNBOUNDED_LOAD:
         _reach_end(results, work, lane, LimitKind.UNBOUNDED.value, math.inf)
     elif abs(state.slope) < 1e-7 * lam and abs(voltage.e[lane]) + abs(voltage.f[lane]) < 1e-3:
         _reach_end(results, work, lane, LimitKind.ZERO_VOLTAGE.value, lam)
@@ -268,10 +268,8 @@ def _judge(network: Network, rows: Rows, results: Results, work: Workspace, lane
         if results.status[state.row] != Status.SOLVED.value and not state.past_nose:
             record_operating_point(network, results, work, lane)
         # The next straight piece of generation has another tangent.
-        state.stop, state.phase = (
-            schedule_generation(network, rows, work, lane, lam, state.heading),
-            AT_ANCHOR,
-        )
+        state.stop = schedule_generation(network, rows, work, lane, lam, state.heading)
+        state.phase = AT_ANCHOR
         return False
     growth = min(max(_AIMED_BEND * state.taken / state.first_correction, 0.5), 1.0 if state.shortened else 2.0)
     state.length = min(state.length * growth, _LONGEST_TRACED if work.task[0].goal == TRACE else _LONGEST)

@@ -147,6 +147,7 @@ def test_an_empty_batch_has_no_rows():
         (lambda case: OperatingPoints.of(case, pd_mv=[1, 2]), "Did you mean 'pd_mw'"),
         (lambda case: OperatingPoints.of(case, pd_mw=np.ones((2, 2)), vg=np.ones((3, 1))), "pd_mw has 2, vg has 3"),
         (lambda case: Solver(case).margins(OperatingPoints.of(cached_case("case9"))), "Give 2 values"),
+        (lambda case: replace(case.buses, pd_mw=[1.0]), "one value for each of 2 rows"),
         (lambda case: Solver(case, workers=0), "at least 1"),
         (lambda case: Solver(case, Physics(growth_buses=(7,))), "growth_buses: star has no bus 7"),
         (lambda case: Solver(case, Physics(growth_areas=(7,))), "no area 7. Choose from 1"),

@@ -152,6 +152,14 @@ def test_results_are_replaced_only_by_the_same_settings(capsys):
     assert summary("g")["samples"] == 30
 
 
+@pytest.mark.parametrize(("arguments", "folder"), [(["generate"], "dataset"), (["train", DATASET], "model")])
+def test_a_users_own_folder_is_not_replaced(tmp_path, capsys, arguments, folder):
+    (tmp_path / folder).mkdir()
+    (tmp_path / folder / "notes.txt").touch()
+    assert run_command([*arguments, "out=."]) == 2
+    assert "notes.txt lost" in capsys.readouterr().err and (tmp_path / folder / "notes.txt").exists()
+
+
 def test_a_failure_ends_its_run_as_failed(tmp_path):
     assert run_command(["run", "data.samples=2", "out=r"]) == 2
     assert [run.info.status for run in runs(tmp_path)] == ["FAILED", "FINISHED"]

@@ -113,6 +113,15 @@ def test_the_tightest_margin_is_an_optimisers_too(folder):
     assert largest_load_factor(replayed, held_at_max=[2, 5, 8, 11, 13]) == pytest.approx(point.margin, abs=1e-5)
 
 
+def test_the_runs_summary_holds_every_stages_figures(folder):
+    whole = summary(folder / "out")
+    for stage in STAGES:
+        assert {key for key, value in summary(folder / "out" / stage).items() if whole[key] != value} == {
+            "seconds",
+            "run_id",
+        }
+
+
 def test_mlflow_has_a_parent_and_linked_children(folder):
     parent, *children = runs(folder)[:4]
     generate, train, dispatch = children
