@@ -1,5 +1,5 @@
 defaults:
-  - shared/common
+  - keys/common
   - _self_
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none

@@ -1,6 +1,6 @@
 defaults:
-  - shared/common
-  - shared/dispatch
+  - keys/common
+  - keys/dispatch
   - _self_
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none

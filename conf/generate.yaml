@@ -1,6 +1,6 @@
 defaults:
-  - shared/common
-  - shared/generate
+  - keys/common
+  - keys/generate
   - _self_
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none

@@ -1,9 +1,9 @@
 defaults:
-  - shared/common
-  - shared/generate
-  - shared/train
+  - keys/common
+  - keys/generate
+  - keys/train
   - trainer: bp
-  - shared/dispatch
+  - keys/dispatch
   - _self_
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none

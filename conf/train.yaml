@@ -1,6 +1,6 @@
 defaults:
-  - shared/common
-  - shared/train
+  - keys/common
+  - keys/train
   - trainer: bp
   - _self_
   - override grid: custom
