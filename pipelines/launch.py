@@ -30,6 +30,8 @@ from .usage import CONF
 
 def launch(command: str, arguments: list[str]) -> int:
     line = parse_command_line(arguments)
+    if any(flag.startswith("--e") for flag in line.flags):  # Hydra takes any abbreviation
+        return refuse("--experimental-rerun would unpickle a file, which can run code. Give the settings again.")
     try:
         _check_sweep(command, line)
         return _run_jobs(command, line)

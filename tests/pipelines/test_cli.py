@@ -45,6 +45,7 @@ def _own_folder(tmp_path, monkeypatch):
         ("run seed", "key=value"),
         ("run seed=[1", "key=value"),
         ("run seed=${nothing}", "nothing"),
+        ("run --experimental-rerun=config.pickle", "would unpickle"),
         ("run ~seed", "seed is missing"),
         ("generate --multirun data.samples=10,-1", "data.samples is -1"),
         ("generate out=/dev/null/x", "not a folder"),
