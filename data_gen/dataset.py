@@ -12,7 +12,7 @@ from pydantic import BaseModel, Field
 
 from ..grid import InputError, Solver
 from ..grid.progress import Advance
-from ..grid.storage import check_replaceable, read_header, replacing, write_json
+from ..grid.storage import check_replaceable, find_stored, read_header, replacing, write_json
 from .labelling import label
 from .provenance import GridIdentity, Provenance
 from .sampling import Sampler
@@ -57,7 +57,7 @@ class Dataset:
 
 def open_dataset(folder: Path) -> Dataset:
     """`folder` is the data set's, or the output folder of `generate` or `run` that holds it."""
-    found = next((p for p in (folder / "dataset", folder / "generate" / "dataset") if (p / MANIFEST).is_file()), folder)
+    found = find_stored(folder, "generate", "dataset", MANIFEST)
     return Dataset(found, read_header(found / MANIFEST, Manifest, FORMAT_VERSION, _REMEDY))
 
 

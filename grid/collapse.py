@@ -9,6 +9,7 @@ from scipy.sparse.linalg import splu
 from .arrays import Floats, Ints
 from .kernel import layout
 from .kernel.layout import LimitKind
+from .network import plant_positions
 from .solver import Solver, stepper_of
 from .stepper import Stepper
 
@@ -44,8 +45,8 @@ def find_collapse(solver: Solver) -> Collapse:
     if kind == LimitKind.LIMIT_INDUCED:
         # The end is where this plant is both at its limit and at its set point.
         stepper.work.control["mode"][lane["event"], 0] = lane["side"]
-        i = int(network.plant["bus"][lane["event"]])
-        held, limiting_bus = 2 * i + 1, int(solver.case.buses.number[network.bus["position"][i]])
+        held = 2 * int(network.plant["bus"][lane["event"]]) + 1
+        limiting_bus = int(solver.case.buses.number[plant_positions(network)[lane["event"]]])
     return Collapse(stepper.vm(), *_sensitivities(solver, stepper, held), limiting_bus, pivoting)
 
 

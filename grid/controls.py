@@ -73,7 +73,7 @@ class Controls:
     ) -> None:
         self.case = case
         ends = np.cumsum([0, len(taps), len(banks), len(reactors), len(set_points)])
-        self.taps, self.banks, self.reactors, self.set_points = map(slice, ends[:-1], ends[1:])
+        self.taps, self.banks, self.reactors = map(slice, ends[:3], ends[1:4])
         self.names = (
             [f"tap_branch{tap.branch}" for tap in taps]
             + [f"bank_bus{bank.bus}" for bank in banks]

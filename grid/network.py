@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .arrays import Complexes
+from .arrays import Complexes, Ints
 from .case import BusType, Case
 from .elimination import plan_elimination
 from .kernel import layout
@@ -73,6 +73,11 @@ def build_network(case: Case, physics: Physics, unloaded: Complexes) -> Network:
     shape = np.ascontiguousarray(physics.load_coefficients(case)[order]).view(layout.LOAD_SHAPE).ravel()
     indices = (part.astype(np.uint32) for part in (plan.column, plan.upper_column, plan.fill_place, plan.update_place))
     return Network._make((settings, bus, entry, *indices, branch, generator, plant, shape))
+
+
+def plant_positions(network: Network) -> Ints:
+    """Where each plant's bus stands in the case."""
+    return network.bus["position"][network.plant["bus"]]
 
 
 def with_start(network: Network, voltage: Complexes, surplus_mw: float, mode: np.ndarray | float = 0.0) -> Network:

@@ -6,6 +6,7 @@ import pandas as pd
 from .arrays import Ints
 from .case import BusType
 from .kernel import layout
+from .network import plant_positions
 from .progress import Advance
 from .solver import Solver, stepper_of
 
@@ -18,7 +19,7 @@ def trace(solver: Solver, buses: Ints, pivoting: bool, advance: Advance) -> tupl
     """The curves of these bus positions, and the limit events up to the nose in the order they happen."""
     case, stepper = solver.case, stepper_of(solver, layout.TRACE, pivoting)
     lane, control = stepper.work.lane[0], stepper.work.control
-    plant_buses = case.buses.number[stepper.network.bus["position"][stepper.network.plant["bus"]]]
+    plant_buses = case.buses.number[plant_positions(stepper.network)]
     points: list[tuple[float, str, np.ndarray]] = []
     events: list[tuple[int, str, float, bool]] = []
     modes, seen, lower_points, past_nose = np.zeros(len(plant_buses)), 0, 0, False

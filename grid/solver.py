@@ -15,7 +15,7 @@ from .kernel import layout
 from .kernel.entry import WHOLE, tick
 from .kernel.layout import LimitKind, Network, Results, Status, Workspace
 from .kernel.vector import LANES
-from .network import build_network, with_settings, with_start
+from .network import build_network, plant_positions, with_settings, with_start
 from .physics import Physics
 from .points import OperatingPoints
 from .stepper import Stepper, assign, kernel_rows, new_results
@@ -130,8 +130,7 @@ class Solver:
 
     def _flow(self, points: OperatingPoints, results: Results) -> PowerFlow:
         at_limit = np.zeros(results.voltage.shape, np.int8)
-        plant_buses = self._network.bus["position"][self._network.plant["bus"]]
-        at_limit[:, plant_buses] = results.mode * (results.mode != int(layout.FIXED))
+        at_limit[:, plant_positions(self._network)] = results.mode * (results.mode != int(layout.FIXED))
         return PowerFlow(self.case, points, results.status, results.voltage, at_limit)
 
 

@@ -61,6 +61,11 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def find_stored(folder: Path, stage: str, name: str, header: str) -> Path:
+    """The folder `name` that `stage` wrote, given either it, that stage's output folder, or a whole run's."""
+    return next((inner for inner in (folder / name, folder / stage / name) if (inner / header).is_file()), folder)
+
+
 def read_header(path: Path, schema: type[_Header], newest: int, remedy: str) -> _Header:
     """Read a JSON file whose `format_version` is at most `newest`."""
     try:

@@ -10,7 +10,7 @@ from pydantic import Field
 from ..data_gen.provenance import Provenance
 from ..grid import InputError, PowerFlow
 from ..grid.arrays import Floats
-from ..grid.storage import read_header
+from ..grid.storage import find_stored, read_header
 from .features import SOLVED_QUANTITIES, Feature, Selector
 
 FORMAT_VERSION = 1
@@ -35,7 +35,7 @@ def graph_id(graph: bytes) -> str:
 class StoredModel:
     def __init__(self, folder: Path) -> None:
         """`folder` is the model's, or the output folder of `train` or `run` that holds it."""
-        self.folder = next((p for p in (folder / "model", folder / "train" / "model") if (p / CARD).is_file()), folder)
+        self.folder = find_stored(folder, "train", "model", CARD)
         self.card = read_header(self.folder / CARD, ModelCard, FORMAT_VERSION, _REMEDY)
         path = self.folder / GRAPH
         graph = path.read_bytes() if path.is_file() else b""

@@ -35,10 +35,8 @@ def launch(command: str, arguments: list[str]) -> int:
     try:
         _check_sweep(command, line)
         return _run_jobs(command, line)
-    except (HydraException, OmegaConfBaseException, YAMLError) as error:
+    except (InputError, HydraException, OmegaConfBaseException, YAMLError) as error:
         return refuse(_explained(command, error))
-    except InputError as error:
-        return refuse(error)
 
 
 def _compose(command: str, line: CommandLine, overrides: list[str]) -> DictConfig:

@@ -9,7 +9,7 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
 
-BLUE, ORANGE, GREEN, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#c0392b", "#777777"
+BLUE, ORANGE, RED, GREY = "#0072b2", "#e69f00", "#c0392b", "#777777"
 _STYLE = {
     "axes.spines.top": False,
     "axes.spines.right": False,

@@ -3,8 +3,20 @@
 from numba import uintp
 
 from .jit import inlined, kernel
-from .layout import Network, Workspace
+from .layout import Network, Records, Workspace
 from .vector import Vec, load, store
+
+
+@inlined
+def _less_product(at: Vec, au: Vec, bt: Vec, bu: Vec, block: Records, known: Records) -> tuple[Vec, Vec, Vec, Vec]:
+    """Both right-hand sides, less the block times another bus's."""
+    pt, pu, qt, qu = load(block.pt), load(block.pu), load(block.qt), load(block.qu)
+    return (
+        at - pt * load(known.at) - pu * load(known.au),
+        au - qt * load(known.at) - qu * load(known.au),
+        bt - pt * load(known.bt) - pu * load(known.bu),
+        bu - qt * load(known.bt) - qu * load(known.bu),
+    )
 
 
 @inlined
@@ -15,16 +27,9 @@ def eliminate_row(network: Network, work: Workspace, i: int) -> Vec:
     at, au, bt, bu = load(step.at), load(step.au), load(step.bt), load(step.bu)
     for place in range(bus.diagonal):
         j = network.column[bus.first_column + place]
-        lower, above = work.row[place], work.step[j]
+        lower = work.row[place]
         pt, pu, qt, qu = load(lower.pt), load(lower.pu), load(lower.qt), load(lower.qu)
-        at, au = (
-            at - pt * load(above.at) - pu * load(above.au),
-            au - qt * load(above.at) - qu * load(above.au),
-        )
-        bt, bu = (
-            bt - pt * load(above.bt) - pu * load(above.bu),
-            bu - qt * load(above.bt) - qu * load(above.bu),
-        )
+        at, au, bt, bu = _less_product(at, au, bt, bu, lower, work.step[j])
         for k in range(network.bus[j].first_upper, network.bus[j + 1].first_upper):
             upper, target = work.upper[k], work.row[network.update_place[uintp(update)]]
             update += 1
@@ -58,16 +63,7 @@ def back_substitute(network: Network, work: Workspace) -> None:
         step = work.step[i]
         at, au, bt, bu = load(step.at), load(step.au), load(step.bt), load(step.bu)
         for k in range(network.bus[i].first_upper, network.bus[i + 1].first_upper):
-            upper, known = work.upper[k], work.step[network.upper_column[k]]
-            tt, tu, ut, uu = load(upper.pt), load(upper.pu), load(upper.qt), load(upper.qu)
-            at, au = (
-                at - tt * load(known.at) - tu * load(known.au),
-                au - ut * load(known.at) - uu * load(known.au),
-            )
-            bt, bu = (
-                bt - tt * load(known.bt) - tu * load(known.bu),
-                bu - ut * load(known.bt) - uu * load(known.bu),
-            )
+            at, au, bt, bu = _less_product(at, au, bt, bu, work.upper[k], work.step[network.upper_column[k]])
         store(step.at, at)
         store(step.au, au)
         store(step.bt, bt)
