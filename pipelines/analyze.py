@@ -6,7 +6,7 @@ from ..grid.analysis import analyze, curve_positions
 from ..reports.analyze import analyze_report
 from .grids import grid_of
 from .progress import progress_bar
-from .schemas import AnalyzeConfig
+from .schemas.analyze import AnalyzeConfig
 from .stage import Result, stage
 
 _TABLES = ("buses", "branches", "limit_events", "pv_curves", "qv_curves", "contingencies")

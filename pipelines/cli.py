@@ -27,7 +27,7 @@ def run_command(arguments: list[str]) -> int:
         hint = f"Did you mean '{near[0]}'?" if near else f"The commands are {', '.join(COMMANDS)}."
         return refuse(f"'{command}' is not a command. {hint}")
     if "--help" in rest or "-h" in rest:
-        print(command_help(command))
+        print(command_help(command, rest))
         return DONE
     try:
         if command == "ui":

@@ -19,7 +19,7 @@ from ..optim.aco import AntColony
 from ..reports.dispatch import dispatch_report
 from .grids import controls_of, grid_of, voltage_limits
 from .progress import progress_bar
-from .schemas import DispatchConfig
+from .schemas.dispatch import DispatchConfig
 from .stage import Result, stage
 from .tracking import Run
 

@@ -9,7 +9,7 @@ from ..grid import Solver
 from ..reports.generate import generate_report
 from .grids import controls_of, grid_of
 from .progress import progress_bar
-from .schemas import GenerateConfig
+from .schemas.generate import GenerateConfig
 from .stage import Result, stage
 from .tracking import Run
 

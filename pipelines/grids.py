@@ -10,7 +10,7 @@ from ..grid.arrays import Floats
 from ..grid.checks import check_case
 from ..grid.controls import Bank, Controls, Reactor, SetPoint, TapChanger, set_points_of, tap_changers_of
 from ..grid.errors import listing
-from .schemas import Config, GridConfig, Section
+from .schemas.common import Config, GridConfig, Section
 
 
 def grid_of(config: Config) -> tuple[Case, Physics]:

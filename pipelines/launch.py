@@ -24,8 +24,9 @@ from ..grid.errors import InputError, suggestion
 from .exits import BROKEN, DONE, INFEASIBLE, refuse
 from .overrides import CommandLine, parse_command_line, quoted
 from .progress import announcing_compilation
-from .schemas import SCHEMAS, Config, unknown_key, validated
-from .usage import CONF
+from .schemas import schema_of, unknown_key, validated
+from .schemas.common import Config
+from .usage import CONF, experiments
 
 
 def launch(command: str, arguments: list[str]) -> int:
@@ -33,10 +34,12 @@ def launch(command: str, arguments: list[str]) -> int:
     if any(flag.startswith("--e") for flag in line.flags):  # Hydra takes any abbreviation
         return refuse("--experimental-rerun would unpickle a file, which can run code. Give the settings again.")
     try:
+        if command == "study" and line.setting("experiment") is None:
+            raise InputError(f"study needs an experiment. Add experiment=NAME, one of {', '.join(experiments())}.")
         _check_sweep(command, line)
         return _run_jobs(command, line)
     except (InputError, HydraException, OmegaConfBaseException, YAMLError) as error:
-        return refuse(_explained(command, error))
+        return refuse(_explained(command, line, error))
 
 
 def _compose(command: str, line: CommandLine, overrides: list[str]) -> DictConfig:
@@ -47,7 +50,12 @@ def _compose(command: str, line: CommandLine, overrides: list[str]) -> DictConfi
 
 
 def _checked(command: str, config: DictConfig) -> Config:
-    return validated(SCHEMAS[command], OmegaConf.to_container(config, resolve=True, throw_on_missing=True))
+    schema = _schema(command, config.get("experiment"))
+    return validated(schema, OmegaConf.to_container(config, resolve=True, throw_on_missing=True))
+
+
+def _schema(command: str, experiment: object) -> type[Config]:
+    return schema_of(str(experiment) if command == "study" and experiment in experiments() else command)
 
 
 def _check_sweep(command: str, line: CommandLine) -> None:
@@ -77,7 +85,7 @@ def _run_jobs(command: str, line: CommandLine) -> int:
                     print(f"Job {context.job.num}: {' '.join(context.overrides.task)}")
                 status = _execute(command, config, folder)
             except (InputError, OmegaConfBaseException) as error:
-                status = refuse(_explained(command, error))
+                status = refuse(_explained(command, line, error))
             # Hydra returns nothing from a job, and a launcher may run it in another process.
             Path(scratch, f"{status}.status").touch()
 
@@ -108,7 +116,7 @@ def _show_warning(message: object, *_: Any, **__: Any) -> None:
     print(f"warning: {message}", file=sys.stderr)
 
 
-def _explained(command: str, error: Exception) -> object:
+def _explained(command: str, line: CommandLine, error: Exception) -> object:
     if isinstance(error, InputError):
         return error
     text = str(error).strip()
@@ -119,7 +127,7 @@ def _explained(command: str, error: Exception) -> object:
     if isinstance(error, OverrideParseException):
         return f"{error.override!r} cannot be read. Write each setting as key=value, and a list as [1,2]."
     if match := re.match(r"Could not override '([^']+)'", text):
-        return unknown_key(SCHEMAS[command], match[1])
+        return unknown_key(_schema(command, line.setting("experiment")), match[1])
     if match := re.match(r"Ambiguous value for argument '(.+)'", text):
         return f"{match[1]} has several values. Write a list as [1,2], or sweep over them with --multirun."
     first = text.split("\n\n")[0].split("\n    full_key")[0]

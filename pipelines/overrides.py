@@ -6,7 +6,10 @@ from itertools import pairwise
 
 from hydra.core.override_parser.types import Quote, QuotedString
 
-_PATH_KEYS = ("case", "grid.case", "out", "dataset", "model")
+_PATH_KEYS = (
+    *("case", "grid.case", "out", "dataset", "model", "input"),
+    *("data.history", "dispatch.profile", "shed.priorities"),
+)
 _FLAGS_WITH_VALUE = (
     "--cfg",
     "-c",

@@ -6,7 +6,11 @@ from typing import TypeVar
 from ..reports.run import run_report
 from . import dispatch, generate, train
 from .grids import controls_of, grid_of
-from .schemas import Config, DispatchConfig, GenerateConfig, RunConfig, TrainConfig
+from .schemas.common import Config
+from .schemas.dispatch import DispatchConfig
+from .schemas.generate import GenerateConfig
+from .schemas.run import RunConfig
+from .schemas.train import TrainConfig
 from .stage import Result, check_out, stage
 
 _C = TypeVar("_C", bound=Config)

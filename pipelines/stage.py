@@ -14,7 +14,7 @@ import pandas as pd
 from ..grid.errors import InputError, listing
 from ..grid.storage import write_file, write_json
 from ..reports.page import Report, render
-from .schemas import Config
+from .schemas.common import Config
 from .tracking import Run, tracked
 
 CONFIG = "config.json"

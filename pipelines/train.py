@@ -12,7 +12,7 @@ from ..models.training import load_examples, train_model
 from ..reports.train import train_report
 from .grids import grid_of, physics_of
 from .progress import progress_bar
-from .schemas import TrainConfig
+from .schemas.train import TrainConfig
 from .stage import Result, stage
 from .tracking import Run
 

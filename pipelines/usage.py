@@ -1,36 +1,21 @@
 """What `--help` says. It imports little, so that help comes at once."""
 
+from importlib.resources import files
+
 CONF = "nosepoint.conf"
 UI_PORT = 5000
+_ORDER = ("run", "analyze", "generate", "train", "predict", "dispatch", "opf", "shed", "loadflow", "study", "ui")
+# A page says what the command does on its first line, and goes on with examples.
+_PAGES = {name: page for name in _ORDER if (page := files(__package__) / "help" / f"{name}.txt").is_file()}
+COMMANDS = list(_PAGES)
 
-# Command: what it does, and examples.
-COMMANDS = {
-    "run": (
-        "Generate data, train a surrogate and dispatch a day",
-        ("", "data.samples=5000 dispatch.min_margin=1.2 out=results", "--multirun seed=0,1,2"),
-    ),
-    "analyze": (
-        "Find a grid's power flow, margin, weak buses and PV curves",
-        ("case=case118", "case=my_grid.m analyze.n1=true", "stress.load_scale=1.4 stress.outages=[12]"),
-    ),
-    "generate": (
-        "Sample operating points and label them with exact margins",
-        ("data.samples=50000 out=data",),
-    ),
-    "train": (
-        "Train a margin surrogate on a data set and export it",
-        ("dataset=data/dataset out=trained", "--multirun dataset=data/dataset train.inputs=controls,flows"),
-    ),
-    "dispatch": (
-        "Find the cheapest taps, banks and set points that keep the margin over a day",
-        ("model=trained/model", "dispatch.margin_source=exact dispatch.objective=loss"),
-    ),
-    "ui": ("Open the MLflow UI on this folder's runs, at 127.0.0.1", ("", "port=5001")),
-}
+
+def experiments() -> list[str]:
+    return sorted(path.name.removesuffix(".yaml") for path in (files(CONF) / "experiment").iterdir())
 
 
 def overview() -> str:
-    commands = "\n".join(f"  {name:<10}{purpose}" for name, (purpose, _) in COMMANDS.items())
+    commands = "\n".join(f"  {name:<10}{page.read_text('utf-8').splitlines()[0][:-1]}" for name, page in _PAGES.items())
     return (
         f"usage: nosepoint <command> [key=value ...]\n\n{commands}\n\n"
         "`nosepoint <command> --help` shows examples and keys; `nosepoint --version` shows the version.\n"
@@ -38,13 +23,17 @@ def overview() -> str:
     )
 
 
-def command_help(command: str) -> str:
-    purpose, examples = COMMANDS[command]
-    lines = "\n".join(f"  nosepoint {command} {example}".rstrip() for example in examples)
-    return f"{purpose}.\n\nExamples:\n{lines}\n\nKeys and their defaults:\n\n{_defaults(command)}"
+def command_help(command: str, arguments: list[str]) -> str:
+    page = _PAGES[command].read_text("utf-8")
+    if command != "study":
+        return f"{page}\nKeys and their defaults:\n\n{_defaults(command, [])}"
+    if chosen := [argument for argument in arguments if argument.removeprefix("experiment=") in experiments()]:
+        overrides = [f"experiment={chosen[-1].removeprefix('experiment=')}"]
+        return f"{page}\nKeys and their defaults:\n\n{_defaults(command, overrides)}"
+    return f"{page}\nExperiments: {', '.join(experiments())}.\nAdd experiment=NAME to --help to see its keys."
 
 
-def _defaults(command: str) -> str:
+def _defaults(command: str, overrides: list[str]) -> str:
     if command == "ui":
         return f"port: {UI_PORT}"
     import hydra
@@ -52,5 +41,5 @@ def _defaults(command: str) -> str:
     from omegaconf import OmegaConf
 
     with hydra.initialize_config_module(CONF, version_base="1.3"):
-        values = OmegaConf.to_container(hydra.compose(command))
+        values = OmegaConf.to_container(hydra.compose(command, overrides))
     return yaml.safe_dump(values, default_flow_style=None, sort_keys=False, width=120)

@@ -4,30 +4,42 @@ import shlex
 import pytest
 
 from nosepoint.pipelines.cli import run_command
-from nosepoint.pipelines.schemas import SCHEMAS, keys_of
+from nosepoint.pipelines.schemas import keys_of, schema_of
+from nosepoint.pipelines.usage import COMMANDS, experiments
 from support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
-def blocks(language):
-    return [block for page in PAGES for block in re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.S)]
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.S)
 
 
-def test_the_examples_run(tmp_path, monkeypatch):
+def commands(page):
+    return [line for block in blocks(page, "sh") for line in block.splitlines() if line.startswith("nosepoint ")]
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if commands(page) or blocks(page, "python")], ids=lambda page: page.stem
+)
+def test_the_examples_run(page, tmp_path, monkeypatch):
+    """Each page stands alone. A block fenced as ```yaml title="PATH" is a file that its examples use."""
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "mine/grid").mkdir(parents=True)
-    (tmp_path / "mine/grid/north.yaml").write_text(*blocks("yaml"))
-    commands = [line for block in blocks("sh") for line in block.splitlines() if line.startswith("nosepoint ")]
-    assert len(commands) > 5
-    for command in commands:
-        assert run_command(shlex.split(command, comments=True)[1:]) == 0, command
-    for code in blocks("python"):
+    for name, content in re.findall(r'```\w+ title="(.+?)"\n(.*?)```', page.read_text(), re.S):
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(content)
+    for command in commands(page):
+        expected = 3 if command.endswith("# exits 3") else 0
+        assert run_command(shlex.split(command, comments=True)[1:]) == expected, command
+    for code in blocks(page, "python"):
         exec(code, {})
 
 
-@pytest.mark.parametrize("command", SCHEMAS)
+@pytest.mark.parametrize("command", sorted({*COMMANDS, *experiments()} - {"ui"}))
 def test_every_key_is_in_the_manual(command):
-    manual, keys = "".join(page.read_text() for page in PAGES), list(keys_of(SCHEMAS[command]))
-    leaves = {key for key in keys if not any(other.startswith(f"{key}.") for other in keys)} - {"trainer.name"}
+    manual, keys = "".join(page.read_text() for page in PAGES), list(keys_of(schema_of(command)))
+    leaves = {key for key in keys if not any(other.startswith(f"{key}.") for other in keys)} - {
+        "trainer.name",
+        "optimizer.name",
+    }
     assert [key for key in leaves if f"`{key.removeprefix('grid.')}`" not in manual] == []

@@ -1,0 +1,4 @@
+# @package _global_
+experiment: fvsi_trainers
+study:
+  seeds: 10

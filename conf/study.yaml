@@ -1,0 +1,6 @@
+defaults:
+  - keys/common
+  - _self_
+  - experiment: ???
+  - override hydra/job_logging: none
+  - override hydra/hydra_logging: none

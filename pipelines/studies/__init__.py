@@ -1,0 +1,1 @@
+"""A module per published study, named as its `experiment`."""
