@@ -20,12 +20,9 @@ class AntColony:
     def minimise(
         self, evaluate: Evaluate, space: Space, random: np.random.Generator, known: np.ndarray | None = None
     ) -> Solution:
-        """`known` holds candidates to put in the first archive; the rest of it is random."""
         # The archive keeps discrete variables unrounded, or their spread would soon be exactly 0.
         low, high = space.relaxed()
-        positions = random.uniform(low, high, (self.archive, len(low)))
-        if known is not None:
-            positions[: len(known)] = known[: self.archive]
+        positions = space.scatter(self.archive, random, known)
         objective, violation = evaluate(space.snap(positions))
         weights = np.exp(-0.5 * (np.arange(self.archive) / (self.locality * self.archive)) ** 2)
         wheel = np.cumsum(weights / weights.sum())[:-1]

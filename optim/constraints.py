@@ -34,6 +34,18 @@ def feasibility_first(objective: np.ndarray, violation: np.ndarray) -> np.ndarra
     return np.lexsort((score, tier))
 
 
+def improves(new: tuple[np.ndarray, np.ndarray], old: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+    """Row by row, whether `new` beats `old`: by tier, then total violation, then objective. Each is an evaluation."""
+    (tier, total), (old_tier, old_total) = standing(*new), standing(*old)
+    return (tier < old_tier) | (tier == old_tier) & ((total < old_total) | (total == old_total) & (new[0] < old[0]))
+
+
+def best_of(objective: np.ndarray, violation: np.ndarray) -> int:
+    """The row that no other improves on."""
+    tier, total = standing(objective, violation)
+    return int(np.lexsort((objective, total, tier))[0])
+
+
 def standing(objective: np.ndarray, violation: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each candidate's tier (0 feasible, 1 infeasible, 2 not evaluated) and its total known violation."""
     total = violation.sum(axis=1)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -20,6 +21,13 @@ class Space:
         """Bounds for a continuous search in which every whole number has an equal share."""
         return self.lower - 0.5 * self.discrete, self.upper + 0.5 * self.discrete
 
+    def scatter(self, count: int, random: np.random.Generator, known: np.ndarray | None = None) -> np.ndarray:
+        """A first population: the `known` candidates, then random ones."""
+        positions = random.uniform(*self.relaxed(), (count, len(self.lower)))
+        if known is not None:
+            positions[: len(known)] = known[:count]
+        return positions
+
     def snap(self, positions: np.ndarray) -> np.ndarray:
         return np.where(self.discrete, np.rint(positions), positions).clip(self.lower, self.upper)
 
@@ -32,3 +40,10 @@ class Solution:
     objective: float
     feasible: bool
     generations: int
+
+
+class Optimiser(Protocol):
+    def minimise(
+        self, evaluate: Evaluate, space: Space, random: np.random.Generator, known: np.ndarray | None = None
+    ) -> Solution:
+        """`known` holds candidates to put in the first population; the rest of it is random."""
