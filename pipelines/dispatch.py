@@ -40,7 +40,7 @@ def execute(config: DispatchConfig, out: Path, parent: Run | None = None) -> Res
     cost_per_mw = wanted.energy_price * STEP_HOURS
     solver = Solver(case, physics, config.workers)
     problem = Dispatch(solver, controls, limits, wanted.objective, cost_per_mw, model.margins if model else None)
-    day = scaled_points(case, daily_curve(config.grid.peak_load))
+    day = scaled_points(case, daily_curve(config.grid.peak_load or 1.0))
 
     with stage("dispatch", f"{case.name} {wanted.objective}", config, out, parent) as this:
         if model:

@@ -17,7 +17,7 @@ from .tracking import Run
 def execute(config: GenerateConfig, out: Path, parent: Run | None = None) -> Result:
     (case, physics), data = grid_of(config), config.data
     sampling = Sampling(**data.model_dump(exclude={"samples", "shard_rows"}))
-    sampler = Sampler(controls_of(case, config.grid), config.grid.peak_load, sampling, config.seed)
+    sampler = Sampler(controls_of(case, config.grid), config.grid.peak_load or 1.0, sampling, config.seed)
     solver = Solver(case, physics, config.workers)
     with stage("generate", case.name, config, out, parent) as this:
         with progress_bar("Labelling", data.samples) as advance:

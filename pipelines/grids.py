@@ -17,12 +17,27 @@ def grid_of(config: Config) -> tuple[Case, Physics]:
     source = config.case or config.grid.case
     if source is None:
         raise InputError("grid=custom has no case of its own. Add case=NAME or case=PATH.")
-    case = load_case(source).stressed(config.stress.load_scale, config.stress.outages)
+    case = _with_negative_generation(load_case(source), config.grid)
+    case = case.stressed(config.stress.load_scale, config.stress.outages)
     if config.stress.outages:
         check_case(case, f"{source} with stress.outages={config.stress.outages}")
     physics = physics_of(config)
     physics.check(case)
     return case, physics
+
+
+def _with_negative_generation(case: Case, grid: GridConfig) -> Case:
+    """Move these MW from each bus's load to its first generator, where they do not grow with the load."""
+    pd_mw, pg_mw = case.buses.pd_mw.copy(), case.generators.pg_mw.copy()
+    for moved in grid.negative_generation:
+        units = np.flatnonzero((case.generators.bus == moved.bus) & case.generators.in_service)
+        if not units.size:
+            raise InputError(
+                f"grid.negative_generation: {case.name} has no generator in service at bus {moved.bus}. Leave it out."
+            )
+        pd_mw[case.gen_index[units[0]]] -= moved.mw
+        pg_mw[units[0]] -= moved.mw
+    return replace(case, buses=replace(case.buses, pd_mw=pd_mw), generators=replace(case.generators, pg_mw=pg_mw))
 
 
 def physics_of(config: Config) -> Physics:

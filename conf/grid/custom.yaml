@@ -1,6 +1,7 @@
 # What `case=` uses, and what the presets start from. A null is taken from the case.
 case: null
-peak_load: 1.0
+negative_generation: []
+peak_load: null
 vm_min: null
 vm_max: null
 taps: null

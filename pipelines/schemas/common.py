@@ -21,6 +21,7 @@ class TapConfig(Section):
     min: Positive | None = None
     max: Positive | None = None
     positions: Annotated[int, Field(ge=2)] | None = None
+    start: int | None = None
     cost: NotNegative | None = None
 
 
@@ -28,23 +29,32 @@ class BankConfig(Section):
     bus: int
     max_mvar: Positive
     steps: Count | None = None
+    start: int | None = None
     cost: NotNegative | None = None
 
 
 class ReactorConfig(Section):
     bus: int
     max_mvar: Positive
+    start: float | None = None
 
 
 class SetPointConfig(Section):
     bus: int
     min: Positive
     max: Positive
+    start: float | None = None
+
+
+class FixedLoadConfig(Section):
+    bus: int
+    mw: Positive
 
 
 class GridConfig(Section):
     case: Text | None
-    peak_load: Positive
+    negative_generation: list[FixedLoadConfig]
+    peak_load: Positive | None
     vm_min: Positive | None
     vm_max: Positive | None
     taps: list[TapConfig] | None
