@@ -1,0 +1,16 @@
+"""The keys of the `optimizer` group."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from .common import Count, Section
+
+OptimizerName = Literal["abc_pso", "abc", "pso", "aco"]
+Population = Annotated[int, Field(ge=4)]
+
+
+class OptimizerConfig(Section):
+    name: OptimizerName
+    population: Population
+    evaluations: Count
