@@ -80,7 +80,7 @@ class Dispatch:
         return Schedule(
             settings=chosen,
             steps=(np.abs(np.diff(settings, axis=0)) * self._controls.discrete).astype(np.int64),
-            before=self._solver.margins(day),
+            before=self._solver.margins(self._controls.untouched(day)),
             after=after,
             predicted=self._predictor(after.flow) if self._predictor else np.full(len(day), np.nan),
             repaired=np.array(repaired),

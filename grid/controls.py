@@ -20,6 +20,7 @@ class TapChanger:
     max: float = 1.1
     positions: int = 21
     cost: float = 10.0  # $ per step
+    start: int | None = None  # a position, from 0
 
 
 @dataclass(frozen=True)
@@ -28,12 +29,14 @@ class Bank:
     max_mvar: float
     steps: int = 13  # equal steps above off
     cost: float = 3.0  # $ per step
+    start: int | None = None  # steps on
 
 
 @dataclass(frozen=True)
 class Reactor:
     bus: int
     max_mvar: float  # absorbed at 1 p.u., continuously from 0
+    start: float | None = None
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,7 @@ class SetPoint:
     bus: int
     min: float
     max: float
+    start: float | None = None
 
 
 def tap_changers_of(case: Case) -> list[TapChanger]:
@@ -90,6 +94,8 @@ class Controls:
         self.discrete = np.arange(ends[-1]) < ends[2]
         costs = [tap.cost for tap in taps] + [bank.cost for bank in banks]
         self.step_cost = np.array(costs + [0.0] * (ends[-1] - ends[2]))
+        starts = [device.start for devices in (taps, banks, reactors, set_points) for device in devices]
+        self._start = np.array(starts, float)  # NaN where none is given
 
         self._tap_rows = case.branch_index([tap.branch for tap in taps], "grid.taps")
         self._tap_min = np.array([tap.min for tap in taps])
@@ -108,12 +114,19 @@ class Controls:
         return len(self.names)
 
     def initial(self) -> Floats:
-        """The settings nearest to the case as it is: banks and reactors off."""
+        """Each device's `start`, or else the setting nearest to the case as it is, with banks and reactors off."""
         settings = np.zeros(len(self))
         offset = self.case.branches.tap[self._tap_rows] - self._tap_min
         settings[self.taps] = np.round(offset / np.maximum(self._tap_step, 1e-12))
         settings[self._unit_columns] = self.case.generators.vg[self._units]
-        return settings.clip(self.lower, self.upper)
+        return np.where(np.isnan(self._start), settings.clip(self.lower, self.upper), self._start)
+
+    def untouched(self, points: OperatingPoints) -> OperatingPoints:
+        """The points with each device that has a `start` left there, and the others exactly as in the case."""
+        started = self.apply(points, self._start[None].repeat(len(points), axis=0))
+        shunts = self.apply(points, self.initial()[None].repeat(len(points), axis=0)).bs_mvar
+        tap, vg = (np.where(np.isnan(a), b, a) for a, b in ((started.tap, points.tap), (started.vg, points.vg)))
+        return points.replace(tap=tap, bs_mvar=shunts, vg=vg)
 
     def apply(self, points: OperatingPoints, settings: Floats) -> OperatingPoints:
         """One point per row of settings. Banks and reactors add to the points' shunts."""
@@ -132,6 +145,11 @@ class Controls:
         crossed += [f"the set point at bus {point.bus}" for point in set_points if point.min > point.max]
         if crossed:
             raise InputError(f"grid: the minimum is above the maximum for {listing(crossed)}. Swap them.")
+        for i in np.flatnonzero((self._start < self.lower) | (self._start > self.upper)):
+            raise InputError(
+                f"grid: {self.names[i]} starts at {self._start[i]:g}. "
+                f"Give a start from {self.lower[i]:g} to {self.upper[i]:g}."
+            )
         idle = controlled[~controlled_buses(self.case, self.case.generators.in_service)[controlled]]
         if idle.size:
             buses = listing(self.case.buses.number[idle])

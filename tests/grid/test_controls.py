@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from nosepoint.grid import InputError, OperatingPoints
-from nosepoint.grid.controls import Bank, Controls, SetPoint, TapChanger, set_points_of, tap_changers_of
+from nosepoint.grid.controls import Bank, Controls, Reactor, SetPoint, TapChanger, set_points_of, tap_changers_of
 from support.grids import cached_case, cached_solver, ieee30_controls
 
 
@@ -18,6 +18,18 @@ def test_settings_become_taps_shunts_and_set_points():
 
 def test_the_initial_settings_are_the_nearest_to_the_case():
     assert ieee30_controls().initial() == pytest.approx([8, 7, 3, 7] + [0] * 9 + [1.045, 1.01, 1.01, 1.082, 1.071])
+
+
+def test_a_device_starts_where_it_is_told_to():
+    case = cached_case("case14")
+    taps, banks = [TapChanger(8, start=0), TapChanger(9)], [Bank(14, 10, 5, start=2), Bank(13, 10)]
+    points = [SetPoint(2, 0.9, 1.1, start=1.0), SetPoint(8, 0.9, 1.05)]
+    controls = Controls(case, taps, banks, [Reactor(9, 10, start=1.5)], points)
+    assert controls.initial() == pytest.approx([0, 7, 2, 0, 1.5, 1.0, 1.05])
+    left = controls.untouched(OperatingPoints.of(case))
+    assert left.tap[0, [7, 8]] == pytest.approx([0.9, 0.969])
+    assert left.bs_mvar[0, [8, 12, 13]] == pytest.approx([17.5, 0, 4])
+    assert left.vg[0] == pytest.approx([1.06, 1.0, 1.01, 1.07, 1.09])
 
 
 def test_all_banks_on_give_the_reference_margin():
@@ -41,6 +53,8 @@ def test_devices_derived_from_a_case():
     [
         ({"taps": [TapChanger(21)]}, "grid.taps: case14 has no branch 21"),
         ({"taps": [TapChanger(8, 1.1, 0.9)]}, "minimum is above the maximum for the tap of branch 8"),
+        ({"taps": [TapChanger(8, start=21)]}, "tap_branch8 starts at 21. Give a start from 0 to 20"),
+        ({"set_points": [SetPoint(2, 1.0, 1.1, 0.9)]}, "vg_bus2 starts at 0.9"),
         ({"banks": [Bank(15, 5)]}, "grid.banks: case14 has no bus 15"),
         ({"banks": [Bank(4, 5), Bank(4, 6)]}, "bank_bus4 is listed more than once"),
         ({"set_points": [SetPoint(4, 0.9, 1.1)]}, "no generator controls the voltage at bus 4"),
