@@ -2,15 +2,18 @@
 
 import hashlib
 from collections.abc import Iterable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from enum import IntEnum
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Bools, Floats, Ints
+from .arrays import Bools, Floats, Ints, Objects
 from .errors import InputError, listing
+
+_NOT_GIVEN: Any = None  # the column then holds its "blank" in every row
 
 
 class BusType(IntEnum):
@@ -25,12 +28,14 @@ class _Table:
     """Columns of equal length, copied and made read-only."""
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            column = np.array(getattr(self, field.name))
+        for spec in fields(self):
+            values, blank = getattr(self, spec.name), spec.metadata.get("blank", 0.0)
+            kind = None if isinstance(blank, float) else object
+            column = np.full(len(self), blank, kind) if values is None and spec.metadata else np.array(values, kind)
             if column.shape != (len(self),):
-                raise InputError(f"{field.name} has shape {column.shape}. Give one value for each of {len(self)} rows.")
+                raise InputError(f"{spec.name} has shape {column.shape}. Give one value for each of {len(self)} rows.")
             column.flags.writeable = False
-            object.__setattr__(self, field.name, column)
+            object.__setattr__(self, spec.name, column)
 
     def __len__(self) -> int:
         return len(getattr(self, fields(self)[0].name))
@@ -49,6 +54,8 @@ class Buses(_Table):
     va_deg: Floats  # a starting guess, except at a slack
     vm_max: Floats
     vm_min: Floats
+    base_kv: Floats = field(default=_NOT_GIVEN, metadata={"blank": 0.0})  # 0 if unknown
+    name: Objects = field(default=_NOT_GIVEN, metadata={"blank": ""})
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +69,8 @@ class Generators(_Table):
     in_service: Bools
     pg_max: Floats
     pg_min: Floats
+    cost: Objects = field(default=_NOT_GIVEN, metadata={"blank": None})  # a costs.Cost of MW, or None
+    q_cost: Objects = field(default=_NOT_GIVEN, metadata={"blank": None})  # likewise, of MVAr
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,5 @@
 """Consistency checks on a case. Each names the offenders and the fix."""
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import fields
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from .arrays import Bools
 from .case import BusType, Case
-from .errors import CaseWarning, InputError, listing
+from .errors import InputError, listing, warn
 from .topology import controlled_buses, energised_buses, slack_buses, usable_branches
 
 _MAY_BE_INFINITE = {"qg_max", "qg_min", "pg_max", "pg_min", "vm_max", "vm_min", "rating_mva"}
@@ -44,7 +43,7 @@ def warn_of_substitutions(case: Case, source: str) -> None:
             "the last one in the table applies."
         )
     for note in notes:
-        warnings.warn(f"{source}: {note}", CaseWarning, stacklevel=2)
+        warn(source, note)
 
 
 def _rows(mask: Bools) -> str:
@@ -57,6 +56,8 @@ def _numbers(case: Case) -> Iterator[str]:
     for name, table in (("bus", case.buses), ("generator", case.generators), ("branch", case.branches)):
         for field in fields(table):
             column = getattr(table, field.name)
+            if column.dtype == object or field.name == "base_kv":
+                continue
             bad = np.isnan(column) if field.name in _MAY_BE_INFINITE else ~(np.abs(column) < _LARGEST)
             if field.name in _GUESSES:
                 bad &= (case.buses.type == BusType.SLACK) & (field.name == "va_deg")

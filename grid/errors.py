@@ -1,5 +1,6 @@
 """The one error and the one warning that users' input can cause."""
 
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -10,6 +11,10 @@ class InputError(ValueError):
 
 class CaseWarning(UserWarning):
     """The case holds something that is not modelled as written."""
+
+
+def warn(source: str, note: str) -> None:
+    warnings.warn(f"{source}: {note}", CaseWarning, stacklevel=3)
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:

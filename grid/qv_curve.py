@@ -1,6 +1,7 @@
 """The QV curve of a bus: what a condenser there must give to hold each voltage."""
 
 from dataclasses import fields, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -48,12 +49,14 @@ def qv_curve(solver: Solver, bus: int) -> pd.DataFrame:
 
 def _with_condenser(case: Case, bus: int) -> Case:
     """The condenser is the last generator, so its set point is the bus's."""
-    condenser = {
+    condenser: dict[str, Any] = {
         "bus": case.buses.number[bus],
         "qg_max": np.inf,
         "qg_min": -np.inf,
         "vg": 1.0,
         "in_service": True,
+        "cost": None,
+        "q_cost": None,
     }
     columns = {
         field.name: np.append(getattr(case.generators, field.name), condenser.get(field.name, 0.0))

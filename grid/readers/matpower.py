@@ -1,13 +1,15 @@
 """Turns the tables of a MATPOWER case into a Case."""
 
-import warnings
+import math
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, Objects
 from ..case import Branches, Buses, Case, Generators
-from ..errors import CaseWarning, InputError, listing
+from ..costs import Cost, PiecewiseLinear, Polynomial
+from ..errors import InputError, listing, warn
 
 # Fields that would change a power flow if they were modelled.
 _NOT_MODELLED = {"dcline": "DC lines", "bus3p": "three-phase buses"}
@@ -20,8 +22,7 @@ def case_from_fields(mpc: dict[str, Any], name: str, source: str) -> Case:
     bus, gen, branch = (_table(mpc, *wanted, source) for wanted in (("bus", 13), ("gen", 10), ("branch", 11)))
     for field, what in _NOT_MODELLED.items():
         if isinstance(rows := mpc.get(field), np.ndarray) and rows.size:
-            message = f"{source}: {what} are not modelled; the {len(rows)} in mpc.{field} are left out."
-            warnings.warn(message, CaseWarning, stacklevel=2)
+            warn(source, f"{what} are not modelled; the {len(rows)} in mpc.{field} are left out.")
 
     def whole(column: Floats, table: str, what: str) -> Ints:
         bad = ~((np.abs(column) < 2**53) & (column == np.round(column)))
@@ -42,7 +43,10 @@ def case_from_fields(mpc: dict[str, Any], name: str, source: str) -> Case:
         va_deg=bus[8],
         vm_max=bus[11],
         vm_min=bus[12],
+        base_kv=bus[9],
+        name=_bus_names(mpc.get("bus_name"), bus.shape[1], source),
     )
+    cost, q_cost = _costs(mpc.get("gencost"), gen.shape[1], source)
     generators = Generators(
         bus=whole(gen[0], "generator", "bus number"),
         pg_mw=gen[1],
@@ -53,6 +57,8 @@ def case_from_fields(mpc: dict[str, Any], name: str, source: str) -> Case:
         in_service=whole(gen[7], "generator", "status") > 0,
         pg_max=gen[8],
         pg_min=gen[9],
+        cost=cost,
+        q_cost=q_cost,
     )
     branches = Branches(
         from_bus=whole(branch[0], "branch", "from bus"),
@@ -82,3 +88,39 @@ def _table(mpc: dict[str, Any], field: str, columns: int, source: str) -> Floats
             "Add the missing ones, in MATPOWER's order."
         )
     return table.T
+
+
+def _bus_names(names: object, count: int, source: str) -> Objects:
+    if isinstance(names, list) and len(names) == count and all(isinstance(name, str) for name in names):
+        return np.array([name.strip() for name in names], dtype=object)
+    if names is not None:
+        warn(source, f"mpc.bus_name does not hold one text for each of the {count} buses, so it is left out.")
+    return np.full(count, "", dtype=object)
+
+
+def _costs(table: object, count: int, source: str) -> Objects:
+    """Each generator's cost of active power, then of reactive power. Few commands need them, so faults warn."""
+    costs = np.full((2, count), None, dtype=object)
+    if not isinstance(table, np.ndarray) or not table.size:
+        return costs
+    if len(table) not in (count, 2 * count) or table.shape[1] < 5:
+        warn(source, f"mpc.gencost does not hold a cost for each of the {count} generators, so it is left out.")
+        return costs
+    found = [_cost(row) for row in table.tolist()]
+    if bad := [row for row, cost in enumerate(found, start=1) if cost is None]:
+        warn(source, f"gencost row {listing(bad)} is neither a polynomial nor points of rising MW, so it is left out.")
+    costs.ravel()[: len(found)] = found
+    return costs
+
+
+def _cost(row: list[float]) -> Cost | None:
+    model, count = row[0], row[3]
+    wanted = count * (2 if model == 1 else 1)
+    if not (count.is_integer() and 0 <= wanted <= len(row) - 4):
+        return None
+    values = tuple(row[4 : 4 + int(wanted)])
+    if not all(map(math.isfinite, values)):
+        return None
+    if model == 1 and count >= 2 and all(low < high for low, high in pairwise(values[::2])):
+        return PiecewiseLinear(values[::2], values[1::2])
+    return Polynomial(values or (0.0,)) if model == 2 else None
