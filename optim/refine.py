@@ -1,0 +1,150 @@
+"""Local refinement of a candidate by SciPy's SLSQP, with each gradient taken from one batch."""
+
+import contextlib
+from collections.abc import Callable
+
+import numpy as np
+from scipy.optimize import least_squares, minimize
+
+from .constraints import improves, standing
+from .problem import Evaluate, Solution, Space
+
+# As Evaluate, but each constraint keeps its sign: it is met at or below 0, and says how much room is left.
+# Give each side of a limit its own column, in units in which 1 is a lot, such as per unit.
+Signed = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+
+CLEARANCE = 1e-7  # how far inside each constraint the solver aims, so that its answer meets them outright
+_FAR = 1e6  # stands for an infinity, and for a candidate that cannot be evaluated
+_MOST_RESTARTS = 6
+
+
+def violations_of(evaluate: Signed) -> Evaluate:
+    """The same problem as the population optimisers want it."""
+
+    def clipped(population: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        objective, constraints = evaluate(population)
+        return objective, np.maximum(constraints, 0.0)
+
+    return clipped
+
+
+def refine(
+    evaluate: Signed,
+    space: Space,
+    start: np.ndarray,
+    iterations: int = 500,
+    tolerance: float = 1e-8,
+    step: float = 1e-6,
+) -> Solution:
+    """The best candidate met on the way to a local optimum: never worse than `start`, which may be infeasible.
+
+    Discrete variables stay as they are. If the constraints cannot be met, their violation is made least. The search
+    ends after about `iterations` gradients, or when a step gains less than `tolerance` of what the steepest variable
+    would over its whole range. `step` is that of the finite differences, as a share of each range.
+    """
+    local = _LocalProblem(evaluate, space, space.snap(start), step)
+    if local.free.any() and local.tier < 2:
+        for _ in range(_MOST_RESTARTS):
+            with contextlib.suppress(_NoSlope):
+                if local.tier:
+                    local.restore(iterations - local.gradients)
+            before, gained = local.best, False
+            with contextlib.suppress(_NoSlope):
+                # SLSQP also stops at a kink or on a poor Hessian. A fresh start tells those from an optimum.
+                gained = local.descend(iterations - local.gradients, tolerance)
+            if local.gradients >= iterations or local.best is before or not gained:
+                break
+    return Solution(local.candidates(local.best_z[None])[0], float(local.best[0][0]), local.tier == 0, local.gradients)
+
+
+class _NoSlope(Exception):
+    """The solver asked for a gradient where the problem cannot be evaluated."""
+
+
+class _LocalProblem:
+    """The problem over z in [0, 1] for each free variable. It remembers the best candidate that it was asked about."""
+
+    def __init__(self, evaluate: Signed, space: Space, start: np.ndarray, step: float) -> None:
+        self._evaluate, self._space, self._start, self._step = evaluate, space, start, step
+        self.free = ~space.discrete & (space.upper > space.lower)
+        self._span = (space.upper - space.lower)[self.free]
+        self.best_z = self._start_z = (start - space.lower)[self.free] / self._span
+        self._at, self._values = self.best_z, self._rows(self.best_z[None])[0]
+        self._slopes: np.ndarray | None = None
+        self.best = self._evaluation()
+        self.gradients = 0
+
+    @property
+    def tier(self) -> int:
+        return int(standing(*self.best)[0][0])
+
+    def candidates(self, z: np.ndarray) -> np.ndarray:
+        x = np.tile(self._start.astype(float), (len(z), 1))
+        x[:, self.free] += (z - self._start_z) * self._span
+        return x.clip(self._space.lower, self._space.upper)
+
+    def descend(self, iterations: int, tolerance: float) -> bool:
+        """Run SLSQP from the best candidate. Says whether it gained enough to be worth another run."""
+        slopes, first, tier = self.slopes(self.best_z), self.best[0][0], self.tier
+        scale = np.abs(slopes[0]).max() or 1.0
+        clearance = CLEARANCE * slopes[1:].any(axis=1)
+        room = {"type": "ineq", "fun": lambda z: -self.values(z)[1:] - clearance, "jac": lambda z: -self.slopes(z)[1:]}
+        minimize(
+            lambda z: (self.values(z)[0] - first) / scale if self._is_known(z) else _FAR,
+            self.best_z,
+            jac=lambda z: self.slopes(z)[0] / scale,
+            method="SLSQP",
+            bounds=[(0, 1)] * len(self._span),
+            constraints=[room] if len(slopes) > 1 else [],
+            options={"maxiter": max(iterations, 1), "ftol": tolerance},
+        )
+        return self.tier == 0 and (tier > 0 or first - self.best[0][0] > 100 * tolerance * scale)
+
+    def restore(self, iterations: int) -> None:
+        """Make the sum of squared violations least."""
+
+        def excess(z: np.ndarray) -> np.ndarray:
+            return np.maximum(self.values(z)[1:] + 10 * CLEARANCE, 0.0)
+
+        least_squares(
+            excess,
+            self.best_z,
+            jac=lambda z: self.slopes(z)[1:] * (excess(z) > 0)[:, None],
+            bounds=(0, 1),
+            ftol=1e-4,
+            gtol=1e-14,
+            max_nfev=max(iterations // 4, 1),
+        )
+
+    def values(self, z: np.ndarray) -> np.ndarray:
+        """The objective, then the constraints."""
+        return self._values if self._is_known(z) else np.full_like(self._values, _FAR)
+
+    def slopes(self, z: np.ndarray) -> np.ndarray:
+        """A row for each of `values`, by forward differences; backward at a bound or where forward fails."""
+        if not self._is_known(z):
+            raise _NoSlope
+        if self._slopes is None:
+            self.gradients += 1
+            steps = np.diag(np.where(z + self._step > 1, -self._step, self._step))
+            rows = self._rows(z + steps)
+            if (failed := np.isnan(rows).any(axis=1)).any():
+                steps[failed] *= -1
+                rows[failed] = self._rows(z + steps[failed])
+            self._slopes = np.nan_to_num((rows - self._values).T / steps.diagonal())
+        return self._slopes
+
+    def _is_known(self, z: np.ndarray) -> bool:
+        """Evaluate z, unless it was the last one, and say whether that gave numbers."""
+        if not np.array_equal(z, self._at):
+            self._at, self._values, self._slopes = z.copy(), self._rows(z[None])[0], None
+            if improves(self._evaluation(), self.best)[0]:
+                self.best_z, self.best = self._at.clip(0, 1), self._evaluation()
+        return not np.isnan(self._values).any()
+
+    def _evaluation(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._values[:1], np.maximum(self._values[None, 1:], 0.0)
+
+    def _rows(self, z: np.ndarray) -> np.ndarray:
+        objective, constraints = self._evaluate(self.candidates(z))
+        return np.column_stack([objective, constraints.clip(-_FAR, _FAR)])
