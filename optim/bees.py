@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .constraints import best_of, feasibility_first, improves, standing
+from .genetic import roulette
 from .problem import Evaluate, Solution, Space
 from .pso import next_velocity
 
@@ -98,5 +99,5 @@ def _neighbours(food: np.ndarray, homes: np.ndarray, random: np.random.Generator
 
 def _recruited(objective: np.ndarray, violation: np.ndarray, random: np.random.Generator) -> np.ndarray:
     """The source that each onlooker visits. The odds go as 1 / rank, since infeasible sources have no fitness."""
-    odds = 1 / np.arange(1, len(objective) + 1)
-    return random.choice(feasibility_first(objective, violation), len(objective), p=odds / odds.sum())
+    count = len(objective)
+    return feasibility_first(objective, violation)[roulette(1 / np.arange(1, count + 1), count, random)]

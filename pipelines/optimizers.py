@@ -5,8 +5,10 @@ from collections.abc import Callable
 from ..grid.errors import InputError
 from ..optim.aco import AntColony
 from ..optim.bees import BeeColony, BeeSwarm
+from ..optim.genetic import GeneticAlgorithm
 from ..optim.problem import Optimiser
 from ..optim.pso import ParticleSwarm
+from ..optim.salp import SalpSwarm
 from .schemas.optimizer import OptimizerConfig, OptimizerName
 
 # Each evaluates a first population, and then one of the same size in every generation. None stops early.
@@ -14,6 +16,8 @@ _MAKERS: dict[OptimizerName, Callable[[int, int], Optimiser]] = {
     "abc_pso": BeeSwarm,
     "abc": BeeColony,
     "pso": ParticleSwarm,
+    "ga": GeneticAlgorithm,
+    "salp": SalpSwarm,
     "aco": lambda size, generations: AntColony(size, size, generations, patience=generations + 1),
 }
 

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from .common import Count, Section
 
-OptimizerName = Literal["abc_pso", "abc", "pso", "aco"]
+OptimizerName = Literal["abc_pso", "abc", "pso", "ga", "salp", "aco"]
 Population = Annotated[int, Field(ge=4)]
 
 
