@@ -20,33 +20,35 @@ def trace(solver: Solver, buses: Ints, pivoting: bool, advance: Advance) -> tupl
     case, stepper = solver.case, stepper_of(solver, layout.TRACE, pivoting)
     lane, control = stepper.work.lane[0], stepper.work.control
     plant_buses = case.buses.number[plant_positions(stepper.network)]
-    points: list[tuple[float, str, np.ndarray]] = []
+    points: list[tuple[float, np.ndarray]] = []
     events: list[tuple[int, str, float, bool]] = []
-    modes, seen, lower_points, past_nose = np.zeros(len(plant_buses)), 0, 0, False
+    modes, seen = np.zeros(len(plant_buses)), 0
+    margin, upper_points, upper_events = np.nan, 0, 0  # up to the highest turn so far
     while stepper.step():
         if lane["points"] == seen:
             continue
         seen, load_factor, vm = int(lane["points"]), float(lane["anchor_lam"]), stepper.vm(anchor=True)
-        if not past_nose:
-            now = control["anchor_mode"][:, 0].copy()
-            changed = np.flatnonzero((now != modes) & (now != layout.FIXED))
-            for plant in changed[np.argsort(plant_buses[changed])]:
-                events.append((int(plant_buses[plant]), _EVENTS[now[plant]], load_factor, not points))
-            modes = now
+        now = control["anchor_mode"][:, 0].copy()
+        changed = np.flatnonzero((now != modes) & (now != layout.FIXED))
+        for plant in changed[np.argsort(plant_buses[changed])]:
+            events.append((int(plant_buses[plant]), _EVENTS[now[plant]], load_factor, not points))
+        modes = now
         # A step that was taken back comes again from the same point.
-        if not points or not np.allclose([load_factor, *vm[buses]], [points[-1][0], *points[-1][2]], 1e-9, 1e-7):
-            points.append((load_factor, "lower" if past_nose else "upper", vm[buses]))
-            lower_points += past_nose
+        if not points or not np.allclose([load_factor, *vm[buses]], [points[-1][0], *points[-1][1]], 1e-9, 1e-7):
+            points.append((load_factor, vm[buses]))
             advance(1)
-        past_nose = bool(lane["past_nose"])
-        faded = np.nanmin(vm) < _LOWEST_VM or load_factor < _LOWEST_SHARE_OF_MARGIN * stepper.results.margin[0]
-        if lower_points and (faded or lower_points == _MOST_LOWER_POINTS):
+        if stepper.results.margin[0] != margin:
+            margin, upper_points, upper_events = stepper.results.margin[0], len(points), len(events)
+        lower_points = len(points) - upper_points
+        faded = np.nanmin(vm) < _LOWEST_VM or load_factor < _LOWEST_SHARE_OF_MARGIN * margin
+        if lane["ended"] and lower_points and (faded or lower_points >= _MOST_LOWER_POINTS):
             break
 
-    curves = pd.DataFrame([point[:2] for point in points], columns=["load_factor", "part"])
-    voltages = np.reshape([point[2] for point in points], (len(points), len(buses)))
+    parts = np.where(np.arange(len(points)) < upper_points, "upper", "lower")
+    curves = pd.DataFrame({"load_factor": [point[0] for point in points], "part": parts})
+    voltages = np.reshape([point[1] for point in points], (len(points), len(buses)))
     curves = curves.join(pd.DataFrame(voltages, columns=[f"vm_bus{number}" for number in case.buses.number[buses]]))
-    limit_events = pd.DataFrame(events, columns=["bus", "event", "load_factor", "at_start"])
+    limit_events = pd.DataFrame(events[:upper_events], columns=["bus", "event", "load_factor", "at_start"])
     for table in (curves, limit_events):
         table.insert(
             table.columns.get_loc("load_factor") + 1,

@@ -34,9 +34,9 @@ def new_results(network: Network, count: int) -> Results:
     )
 
 
-def assign(work: Workspace, goal: int) -> None:
+def assign(work: Workspace, goal: int, known_margin: float = np.inf) -> None:
     """Make a workspace ready for a new batch."""
-    work.task[0] = goal, 0, 0
+    work.task[0] = known_margin, goal, 0, 0
     work.lane["network_row"], work.lane["phase"] = -1, layout.IDLE
 
 
@@ -58,8 +58,15 @@ class Stepper:
         return bool(self.work.lane["phase"][0] != layout.IDLE)
 
     def finish(self) -> Results:
+        """A margin's lane is left standing at the end of its curve, even if it had to look beyond to know it."""
         while self.step():
             pass
+        task, margin = self.work.task[0], self.results.margin[0]
+        if task["goal"] == layout.MARGIN and self.work.lane["looked_on"][0] and margin < task["known_margin"]:
+            assign(self.work, layout.MARGIN, margin)
+            for field, fresh in zip(self.results, new_results(self.network, 1), strict=True):
+                field[:] = fresh
+            return self.finish()
         return self.results
 
     def jacobian(self) -> csc_array:

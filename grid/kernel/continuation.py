@@ -8,6 +8,10 @@ the Jacobian keeps its negative pivots, that is, if it is still on the upper bra
 turned back and recovered in between, when a plant regained control; so a *probe* checks that the pivots also
 hold with those plants still at their limits. Near the end, and in a trace, steps land on each corner instead
 and test whether the load can go on growing after it.
+
+A plant at Qmin leaves its voltage free, so the curve can turn and then recover once that voltage has fallen to its
+set point. That is a regulator taking hold, not a collapse. So the curve is followed past a turn for as long as such a
+plant is within reach, and the margin is the highest turn.
 """
 
 import math
@@ -38,6 +42,7 @@ from .layout import (
 from .limits import (
     TOLERANCE,
     events_ahead,
+    may_regain_control,
     probe_released,
     restore_modes,
     room,
@@ -47,7 +52,7 @@ from .limits import (
 )
 from .newton import ANGLE_WEIGHT
 from .rows import record_operating_point, schedule_generation
-from .start import is_solved, iterate_start, take_step
+from .start import is_solved, iterate_start, on_upper_branch, take_step
 
 _UNBOUNDED_LOAD = 1e9
 # Step lengths: the change in the fastest unknown.
@@ -55,6 +60,8 @@ _FIRST, _LONGEST, _LONGEST_TRACED, _SHORTEST = 0.12, 0.25, 0.01, 1e-9
 _AIMED_BEND = 0.3  # first correction / step length
 _MOST_CORRECTIONS = 10
 _FEW_EVENTS = 2
+# Past a turn: how far the fastest unknown may have to move until a plant regains control, and how low the load may dip.
+_REACH, _DEEPEST_DIP = 0.3, 0.8
 
 
 @inlined
@@ -88,8 +95,9 @@ def decide(network: Network, rows: Rows, results: Results, work: Workspace, lane
         arrived = iterate_start(network, rows, work, lane)
         if arrived:
             state.heading, state.length = 1.0, _LONGEST_TRACED if work.task[0].goal == TRACE else _FIRST
-            state.cautious = state.shortened = state.past_nose = False
-            if state.attempt == 0:
+            state.cautious = state.shortened = state.past_nose = state.fell = False
+            state.looked_on = state.ended = False
+            if shared.lam[lane] == 1.0:
                 record_operating_point(network, results, work, lane)
     elif state.ticks > 5000 + 40 * len(network.generator) or state.length < _SHORTEST:
         state.phase, arrived = IDLE, False
@@ -114,9 +122,43 @@ def decide(network: Network, rows: Rows, results: Results, work: Workspace, lane
     if work.task[0].goal == POWER_FLOW and results.status[state.row] == Status.SOLVED.value:
         state.phase = IDLE
     if arrived and state.phase != IDLE:
-        if state.heading != heading:
-            state.stop = schedule_generation(network, rows, work, lane, shared.lam[lane], state.heading)
-        _plan(network, results, work, lane)
+        if state.past_nose and not state.ended:
+            _look_past_turn(network, results, work, lane)
+        if state.phase != IDLE:
+            if state.heading != heading:
+                _find_next_stop(network, rows, results, work, lane, shared.lam[lane])
+            _plan(network, results, work, lane)
+
+
+@kernel
+def _look_past_turn(network: Network, results: Results, work: Workspace, lane: int) -> None:
+    """Go on as before the turn if the curve is rising again, and give up if nothing could make it."""
+    state, shared = work.lane[lane], work.shared[0]
+    state.fell |= state.heading < 0.0
+    if state.fell and state.heading > 0.0 and on_upper_branch(network, work, lane):
+        state.past_nose = state.fell = False
+    elif shared.lam[lane] < _DEEPEST_DIP * results.margin[state.row] or not may_regain_control(
+        network, work, lane, state.heading * _REACH / shared.steepest[lane]
+    ):
+        _end(work, lane)
+    else:
+        state.looked_on = True
+
+
+@inlined
+def _end(work: Workspace, lane: int) -> None:
+    work.lane[lane].ended = True
+    if work.task[0].goal != TRACE:
+        work.lane[lane].phase = IDLE
+
+
+@kernel
+def _find_next_stop(network: Network, rows: Rows, results: Results, work: Workspace, lane: int, lam: float) -> None:
+    """Where generation next bends, or the row's own load if it has yet to be solved."""
+    state = work.lane[lane]
+    state.stop = schedule_generation(network, rows, work, lane, lam, state.heading)
+    if state.heading > 0.0 and lam < 1.0 - 1e-9 and results.status[state.row] != Status.SOLVED.value:
+        state.stop = min(state.stop, 1.0)
 
 
 @kernel
@@ -125,6 +167,10 @@ def _plan(network: Network, results: Results, work: Workspace, lane: int) -> Non
     state, shared = work.lane[lane], work.shared[0]
     dlam = shared.dlam[lane]
     lam = shared.lam[lane] + dlam
+    if not state.past_nose and lam > results.margin[state.row]:  # the last turn was not the end
+        results.margin[state.row], results.limit_kind[state.row] = math.nan, LimitKind.UNKNOWN.value
+        if results.status[state.row] != Status.SOLVED.value:
+            results.status[state.row] = Status.FAILED.value
     state.unknown = int(shared.steepest_unknown[lane])
     state.slope = 1.0 / _held_unknown(work, lane)[1]
     voltage = work.voltage[state.unknown // 2]
@@ -149,7 +195,7 @@ def _plan(network: Network, results: Results, work: Workspace, lane: int) -> Non
 
     events, state.event, state.side = events_ahead(network, work, lane, dlam, ahead)
     many = events > _FEW_EVENTS and state.length > 1e-5
-    state.leaping = work.task[0].goal != TRACE and (many or not state.cautious)
+    state.leaping = work.task[0].goal != TRACE and not state.past_nose and (many or not state.cautious)
     state.switched, state.probed = events > 0 and state.leaping, False
     if state.switched:
         violations(network, work, lane, dlam + ahead, len(work.control))
@@ -265,10 +311,10 @@ def _judge(network: Network, rows: Rows, results: Results, work: Workspace, lane
         _pass_event(work, lane)
         return False
     if state.to_stop:
-        if results.status[state.row] != Status.SOLVED.value and not state.past_nose:
+        if results.status[state.row] != Status.SOLVED.value and not state.past_nose and lam > 1.0 - 1e-9:
             record_operating_point(network, results, work, lane)
         # The next straight piece of generation has another tangent.
-        state.stop = schedule_generation(network, rows, work, lane, lam, state.heading)
+        _find_next_stop(network, rows, results, work, lane, lam)
         state.phase = AT_ANCHOR
         return False
     growth = min(max(_AIMED_BEND * state.taken / state.first_correction, 0.5), 1.0 if state.shortened else 2.0)
@@ -314,10 +360,12 @@ def _seek_nose(results: Results, work: Workspace, lane: int, lam: float, slope: 
 @kernel
 def _reach_end(results: Results, work: Workspace, lane: int, kind: int, margin: float) -> None:
     state = work.lane[lane]
-    if not state.past_nose:
+    if not (state.past_nose or results.margin[state.row] >= margin):
         results.margin[state.row], results.limit_kind[state.row] = margin, kind
         if results.status[state.row] != Status.SOLVED.value:
             results.status[state.row] = Status.NO_SOLUTION.value
     state.past_nose = True
-    if work.task[0].goal != TRACE or kind >= LimitKind.UNBOUNDED.value:
+    if margin >= work.task[0].known_margin:
+        _end(work, lane)
+    if kind >= LimitKind.UNBOUNDED.value:
         state.phase = IDLE

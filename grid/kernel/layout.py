@@ -70,7 +70,8 @@ STEP = _record("at au bt bu")  # a: the Newton step at fixed load; b: the change
 BLOCK = _record("pt pu qt qu")  # d(P, Q) / d(t, u)
 REACTIVE_ROW = _record("t u")
 CONTROL = _record("mode anchor_mode released units v_set q_min q_max vm q qa qb")  # q + qa + qb * dlam after a step
-TASK = _record(ints="goal next_row stop_row")  # the rows that this thread has claimed and not yet begun
+# A turn at `known_margin` or above is the end. The rows are those that this thread has claimed and not yet begun.
+TASK = _record(floats="known_margin", ints="goal next_row stop_row")
 SHARED = _record(
     "lam dlam mismatch negatives smallest_pivot correction steepest steepest_unknown use_a use_b moves saves restores"
 )
@@ -78,7 +79,7 @@ LANE = _record(
     floats="anchor_lam stop heading length taken previous_correction first_correction side slope "
     "offset last_offset last_slope before_nose after_nose",
     ints="row network_row phase border attempt iterations rounds ticks unknown event anchor_negatives "
-    "to_stop probed leaping switched cautious shortened past_nose points",
+    "to_stop probed leaping switched cautious shortened past_nose fell looked_on ended points",
 )
 
 

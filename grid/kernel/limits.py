@@ -7,7 +7,7 @@ its set point while it is held. It is negative once the plant should have switch
 import math
 
 from .jit import inlined, kernel
-from .layout import FIXED, REGULATING, Network, Workspace
+from .layout import AT_MIN, FIXED, REGULATING, Network, Workspace
 
 TOLERANCE = 1e-8  # p.u.; without it, rounding would switch a plant back and forth at its limit
 
@@ -55,6 +55,39 @@ def violations(network: Network, work: Workspace, lane: int, dlam: float, most_s
                 if count <= most_switched:
                     switch(work, lane, plant, side)
     return count
+
+
+@kernel
+def switch_worst(network: Network, work: Workspace, lane: int) -> int:
+    """Release every plant that should be or, if there is none, hold those furthest past a limit. Returns how many."""
+    released, worst = 0, 0.0
+    for plant in range(len(work.control)):
+        side = _violated_side(network, work, lane, plant, 0.0)
+        if side != 0.0 and work.control[plant].mode[lane] == REGULATING:
+            worst = min(worst, room(network, work, lane, plant, side)[0])
+        elif side != 0.0:
+            switch(work, lane, plant, side)
+            released += 1
+    if released:
+        return released
+    held = 0
+    for plant in range(len(work.control)):
+        side = _violated_side(network, work, lane, plant, 0.0)
+        if side != 0.0 and room(network, work, lane, plant, side)[0] <= 0.9 * worst:
+            switch(work, lane, plant, side)
+            held += 1
+    return held
+
+
+@kernel
+def may_regain_control(network: Network, work: Workspace, lane: int, ahead: float) -> bool:
+    """Whether a plant at Qmin would fall to its set point if the load factor moved on by `ahead`."""
+    found = False
+    for plant in range(len(work.control)):
+        if work.control[plant].mode[lane] == AT_MIN:
+            now, rate = room(network, work, lane, plant, AT_MIN)
+            found |= rate * ahead < 0.0 and now + rate * (work.shared[0].dlam[lane] + ahead) < 0.0
+    return found
 
 
 @kernel

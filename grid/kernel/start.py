@@ -4,36 +4,23 @@ import math
 
 from .jit import inlined, kernel
 from .layout import HOLD_LOAD, IDLE, STARTING, Network, Rows, Workspace
-from .limits import violations
+from .limits import switch_worst, violations
 from .rows import reset_state, schedule_generation
 
 TINY_PIVOT = 1e-6  # a determinant, in p.u.
 # Load factors to try in turn. A slack can cover only so much imbalance, so two are found from the row: where
 # generation exceeds load by as much as it does at the starting voltages, and where it does by 2%.
 _AS_AT_START, _BALANCED = -1.0, -2.0
-_STARTING_LOADS = (
-    1.0,
-    _AS_AT_START,
-    _BALANCED,
-    0.9,
-    0.7,
-    0.5,
-    0.3,
-    0.1,
-    0.98,
-    0.95,
-    0.8,
-    0.6,
-    0.4,
-    0.2,
-    0.03,
-    0.01,
-    0.0,
-)
+_QUICK_LOADS = (1.0, _AS_AT_START, _BALANCED, 0.9, 0.7, 0.5, 0.3, 0.1, 0.98, 0.95, 0.8, 0.6, 0.4, 0.2, 0.03, 0.01, 0.0)
+# Neighbours with opposed set points break both their limits, and holding all at once can leave no solution at any
+# load. So the last attempts hold only the worst offenders in each round.
+_FIRST_GENTLE = len(_QUICK_LOADS)
+_STARTING_LOADS = (*_QUICK_LOADS, 1.0, 0.7, 0.3)
 _MOST_ITERATIONS = 15  # since the last switch
 _LONGEST_STEP = 0.4
 _SWITCH_BELOW = 0.02  # a longer step predicts reactive outputs too poorly to act on
 _ROUNDS_TOGETHER = 20  # then plants switch one at a time, lowest first, which breaks cycles
+_GENTLE_ROUNDS = 300
 
 
 @kernel
@@ -56,7 +43,7 @@ def begin_attempt(network: Network, rows: Rows, work: Workspace, lane: int) -> N
     reset_state(network, rows, work, lane, 0.0 <= listed <= 0.5)
     end = schedule_generation(network, rows, work, lane, lam, 1.0)
     work.shared[0].lam[lane] = lam
-    state.stop = min(end, 1.0) if state.attempt else end
+    state.stop = min(end, 1.0) if lam < 1.0 else end
     state.phase, state.border = STARTING, HOLD_LOAD
     state.iterations = state.rounds = 0
     state.previous_correction = math.inf
@@ -90,24 +77,32 @@ def take_step(work: Workspace, lane: int, use_a: float, use_b: float) -> None:
     shared.lam[lane] += use_b
 
 
+@inlined
+def on_upper_branch(network: Network, work: Workspace, lane: int) -> bool:
+    """Each voltage collapse between no load and this solution leaves a negative pivot behind."""
+    surplus = int(work.shared[0].negatives[lane]) - network.settings[0].negative_pivots
+    return surplus <= 0 and surplus % 2 == 0
+
+
 @kernel
 def iterate_start(network: Network, rows: Rows, work: Workspace, lane: int) -> bool:
     """One damped Newton iteration at a fixed load. True once it stands on a high-voltage solution."""
     state, shared = work.lane[lane], work.shared[0]
     correction, solved = shared.correction[lane], is_solved(network, work, lane)
     state.iterations += 1
-    switches = 0
-    if solved or (correction < _SWITCH_BELOW and state.rounds < _ROUNDS_TOGETHER):
+    switches, gently = 0, state.attempt >= _FIRST_GENTLE
+    if gently:
+        if correction < _SWITCH_BELOW and network.settings[0].q_limits:
+            switches = switch_worst(network, work, lane)
+    elif solved or (correction < _SWITCH_BELOW and state.rounds < _ROUNDS_TOGETHER):
         switches = violations(network, work, lane, 0.0, len(work.control) if state.rounds < _ROUNDS_TOGETHER else 1)
 
     if switches:
         state.rounds += 1
         state.iterations = 0
-        going = state.rounds < _ROUNDS_TOGETHER + 60
+        going = state.rounds < (_GENTLE_ROUNDS if gently else _ROUNDS_TOGETHER + 60)
     elif solved:
-        # Each voltage collapse between no load and this solution leaves a negative pivot behind.
-        surplus = int(shared.negatives[lane]) - network.settings[0].negative_pivots
-        if surplus <= 0 and surplus % 2 == 0:
+        if on_upper_branch(network, work, lane):
             return True
         going = False
     else:

@@ -21,6 +21,13 @@ def test_two_bus_margin_on_either_side_of_collapse(p, q, r):
     assert found.flow.status[0] == (Status.SOLVED if expected > 1 else Status.NO_SOLUTION)
 
 
+@pytest.mark.parametrize("load", [1, 2.49, 2.8, 4])
+def test_a_turn_that_a_regulator_at_qmin_recovers_is_not_the_end(load):
+    """Unaided, the curve turns at P = 1 / 2X = 2.5 and V = 0.707. Held at 0.65, it goes on to P = V / X."""
+    found = Solver(two_bus(load, 0, condenser=(0.65, 0, 100))).margins()
+    assert found.margin[0] * load == pytest.approx(0.65 / X, rel=1e-7)
+
+
 @pytest.mark.parametrize("margin", [0.999999, 1.000001])
 def test_a_point_at_the_very_nose_is_called_rightly(margin):
     scale = two_bus_margin(1, 0.4) / margin

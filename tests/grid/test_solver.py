@@ -33,6 +33,19 @@ def test_a_row_has_the_same_answer_alone_and_in_any_batch(name, seed):
             np.testing.assert_array_equal(whole[rows], part)
 
 
+def test_opposed_set_points_are_solved_and_the_end_does_not_depend_on_the_start():
+    solver = cached_solver("case118")
+    points = OperatingPoints.of(solver.case, vg=np.random.default_rng(0).uniform(0.9, 1.1, (400, 54)))
+    found = solver.margins(points)
+    assert found.flow.solved.all()
+    for row in range(0, 400, 10):
+        values = {field: matrix[row] for field, matrix in points.expanded().items()}
+        assert worst_residual(solver.case, values, found.flow.voltage[row]) < 1e-8
+    level = 0.97 * found.margin[:, None]
+    heavy = points.replace(**{name: level * getattr(points, name) for name in ("pd_mw", "qd_mvar", "pg_mw")})
+    assert solver.margins(heavy).margin == pytest.approx(1 / 0.97, abs=1e-5)
+
+
 def test_threads_change_nothing():
     case = cached_case("case118")
     one, three = (answers(Solver(case, workers=n).margins(random_points(case, 1, 2000))) for n in (1, 3))
@@ -55,13 +68,13 @@ def test_a_solved_row_solves_its_equations_and_any_other_holds_nan(name, seed):
 
 @pytest.mark.parametrize("q_limits", [True, False])
 @pytest.mark.parametrize("name", ["case14", "case24_ieee_rts", "case39", "case89pegase"])
-def test_long_steps_find_the_same_first_end_as_short_ones(name, q_limits):
+def test_long_steps_find_the_same_end_as_short_ones(name, q_limits):
     """On these grids, some curves turn back at a limit and recover, or pass close to another branch."""
     solver = cached_solver(name, q_limits=q_limits)
     points, traced = random_points(solver.case, 0, 250), []
     for row in range(len(points)):
         stepper = Stepper(solver._network, points[row], layout.TRACE)
-        while stepper.step() and not stepper.work.lane["past_nose"][0]:
+        while stepper.step() and not stepper.work.lane["ended"][0]:
             pass
         traced.append(stepper.results.margin[0])
     np.testing.assert_allclose(solver.margins(points).margin, traced, atol=1e-6)
