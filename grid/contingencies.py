@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from .arrays import Bools, Ints
+from .arrays import Bools, Floats, Ints
 from .flows import Margins
 from .kernel.layout import LimitKind, Status
 from .points import OperatingPoints
 from .progress import Progress
 from .solver import Solver
-from .topology import energised_buses, islands, slack_buses, usable_branches
+from .topology import energised_buses, islands, meshed_branches, slack_buses, usable_branches
 
 _BUS_ROWS_PER_BATCH = 500_000
 COLUMNS = [
@@ -39,9 +39,27 @@ def rank_outages(solver: Solver, branches: bool, generators: bool, progress: Pro
     return table.loc[worst_first.sort_values(kind="stable").index].reset_index(drop=True)
 
 
+def n1_margins(solver: Solver, points: OperatingPoints) -> Floats:
+    """Each point's least margin over the branch outages that do not split its grid. It may be below 1.
+
+    NaN where one of them has no margin to be found. A radial grid has no such outage, and keeps its own margin.
+    """
+    statuses = points.expanded()["in_service"]
+    outages = [meshed_branches(solver.case, status) for status in statuses]
+    outages = [branches if branches.size else np.array([-1]) for branches in outages]
+    rows, branches = np.repeat(np.arange(len(points)), list(map(len, outages))), np.concatenate(outages)
+    size, worst = max(16 * solver.workers, _BUS_ROWS_PER_BATCH // len(solver.case.buses)), np.full(len(points), np.inf)
+    for first in range(0, len(rows), size):
+        batch, lost = rows[first : first + size], branches[first : first + size]
+        margins = solver.margins(points[batch].replace(in_service=_without(statuses[batch], lost)))
+        with np.errstate(invalid="ignore"):
+            np.minimum.at(worst, batch, margins.margin)
+    return worst
+
+
 def _without(in_service: Bools, rows: Ints) -> Bools:
     """One row of statuses for each outage."""
-    return in_service & (np.arange(len(in_service)) != rows[:, None])
+    return in_service & (np.arange(in_service.shape[-1]) != rows[:, None])
 
 
 def _outcomes(margins: Margins) -> pd.DataFrame:

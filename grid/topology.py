@@ -1,5 +1,7 @@
 """Which buses hang together, and which of them hold the reference."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
@@ -20,6 +22,22 @@ def islands(case: Case, in_service: Bools) -> Ints:
     size = len(case.buses)
     links = coo_array((np.ones(closed.sum()), (case.from_index[closed], case.to_index[closed])), (size, size))
     return connected_components(links, directed=False)[1]
+
+
+def meshed_branches(case: Case, in_service: Bools) -> Ints:
+    """The closed, energised branches whose loss would not split the grid."""
+    return _meshed_branches(case, in_service.tobytes())
+
+
+@lru_cache(maxsize=1024)
+def _meshed_branches(case: Case, statuses: bytes) -> Ints:
+    import networkx
+
+    in_service = np.frombuffer(statuses, bool)
+    rows = np.flatnonzero(in_service & usable_branches(case) & energised_buses(case, in_service)[case.from_index])
+    ends = list(zip(case.from_index[rows].tolist(), case.to_index[rows].tolist(), strict=True))
+    bridges = set(map(frozenset, networkx.bridges(networkx.MultiGraph(ends))))
+    return rows[[frozenset(pair) not in bridges for pair in ends]]
 
 
 def controlled_buses(case: Case, gen_in_service: Bools) -> Bools:

@@ -3,13 +3,14 @@
 import hashlib
 import os
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
+import numpy as np
 from pydantic import Field
 
 from ..data_gen.provenance import Provenance
 from ..grid import InputError, PowerFlow
-from ..grid.arrays import Floats
+from ..grid.arrays import Bools, Floats
 from ..grid.storage import find_stored, read_header
 from .features import SOLVED_QUANTITIES, Feature, Selector
 
@@ -22,10 +23,16 @@ _REMEDY = "Give model= the model folder that `nosepoint train` wrote, or train i
 class ModelCard(Provenance):
     id: str  # a digest of the graph
     dataset_id: str
-    target: Literal["margin"]
+    target: Literal["margin", "n1_margin", "fvsi"]
     inputs: list[Feature] = Field(min_length=1)
     training: dict[str, Any]
     accuracy: dict[str, float | None]
+
+
+class Assessment(NamedTuple):
+    value: Floats
+    lower: Floats
+    in_domain: Bools
 
 
 def graph_id(graph: bytes) -> str:
@@ -49,12 +56,18 @@ class StoredModel:
         return self._session.run([OUTPUT], {INPUT: inputs})[0]
 
     def margins(self, flow: PowerFlow) -> Floats:
-        """Margins of these operating points."""
+        return self.assess(flow).value
+
+    def assess(self, flow: PowerFlow) -> Assessment:
+        """The margins of these operating points, their lower bounds, and whether the points are like those learned."""
         inputs = self._select(
             lambda column: getattr(flow if column in SOLVED_QUANTITIES else flow.points, column),
             len(flow.status),
         )
-        return self.predict(inputs)
+        value = self.predict(inputs)
+        low, high = np.array([(feature.min, feature.max) for feature in self.card.inputs]).T
+        inside = (np.abs(inputs - (low + high) / 2) <= 0.6 * (high - low)).all(axis=1)
+        return Assessment(value, value / (1 + (self.card.accuracy["test_max_overestimate_pct"] or 0) / 100), inside)
 
 
 def _open_session(graph: bytes) -> Any:
