@@ -13,6 +13,7 @@ import pandas as pd
 
 from ..grid.errors import InputError, listing
 from ..grid.storage import write_file, write_json
+from ..grid.tables import csv_text
 from ..reports.page import Report, render
 from .schemas.common import Config
 from .tracking import Run, tracked
@@ -43,9 +44,9 @@ class Stage:
     ) -> Result:
         """Write everything, and only then log it, with `files`, so that tracking cannot lose a result."""
         summary = summary | {"seconds": round(time.perf_counter() - self._started, 2)}
-        texts = {f"{name}.csv": table.to_csv(index=False) for name, table in (tables or {}).items()}
+        texts = {f"{name}.csv": csv_text(table) for name, table in (tables or {}).items()}
         figures = {f"figures/{figure.name}.png": figure.png for figure in report.figures}
-        contents = {**texts, **figures, "report.html": render(report, summary)}
+        contents: dict[str, str | bytes] = {**texts, **figures, "report.html": render(report, summary)}
         for name, content in contents.items():
             write_file(self.out / name, content)
         write_json(self.out / CONFIG, self._settings)

@@ -1,0 +1,61 @@
+"""Opens users' files: size limits, encodings and line ends."""
+
+import codecs
+from collections.abc import Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+from ..errors import InputError, warn
+
+MAX_BYTES = 1_000_000_000  # of a file, and of its content once decompressed
+
+_MARKS = (  # UTF-32's little-endian mark starts with UTF-16's
+    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
+    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
+)
+
+
+class Text(NamedTuple):
+    content: str  # every line ends in \n
+    guessed: bool  # it is not Unicode, so letters beyond ASCII may be wrong; numbers cannot be
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        check_size(path.stat().st_size, str(path))
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1) if not path.is_file() else file.read()  # a pipe states no size
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path and its permissions.") from error
+    check_size(len(data), str(path))
+    return data
+
+
+def check_size(size: int, source: str, what: str = "the file") -> None:
+    if size > MAX_BYTES:
+        raise InputError(f"{source}: {what} is larger than the limit of {MAX_BYTES // 10**6:,} MB. Give a smaller one.")
+
+
+def decoded(data: bytes, source: str, remedy: str) -> Text:
+    encoding = next((name for marks, name in _MARKS if data.startswith(marks)), None)
+    even, odd = data[0:400:2], data[1:400:2]
+    if encoding is None and abs(even.count(0) - odd.count(0)) > len(even) / 2:  # UTF-16 without its mark
+        encoding = "utf-16-le" if odd.count(0) > even.count(0) else "utf-16-be"
+    data = data.removeprefix(codecs.BOM_UTF8)
+    try:
+        content, guessed = data.decode(encoding or "utf-8"), False
+    except UnicodeDecodeError:
+        content, guessed = data.decode(encoding or "cp1252", errors="replace"), True
+    content = content.rstrip("\0\x1a")  # padding, and the end-of-file mark of DOS
+    if "\0" in content:
+        raise InputError(f"{source}: this is not a text file. {remedy}")
+    # Files that were joined keep a byte-order mark at each seam.
+    content = content.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return Text(content, guessed)
+
+
+def warn_of_guessed_letters(names: Iterable[str], source: str) -> None:
+    if doubtful := next((name for name in names if not name.isascii()), None):
+        warn(
+            source, f"it is not Unicode, so {doubtful!r} was read as Windows-1252. If that is wrong, save it as UTF-8."
+        )

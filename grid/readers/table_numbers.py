@@ -1,0 +1,40 @@
+"""Numbers as people write them: 1234.5, 1,234.5, 1 234,5 or 1.234,5."""
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+EITHER_WAY = r"[-+]?[1-9]\d{0,2}[.,]\d{3}%?"  # a fraction or thousands, depending on the decimal mark
+
+
+def tidied(cells: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Without padding, the typographer's minus, or spaces and apostrophes between thousands."""
+    cells = pc.utf8_trim_whitespace(cells)
+    if not pc.any(pc.match_substring_regex(cells, r"[^-+.,\deE]")).as_py():
+        return cells
+    cells = pc.replace_substring_regex(pc.replace_substring_regex(cells, "^[−–]", "-"), r"\pZ+%$", "%")
+    grouped = matches(cells, r"[-+]?\d{1,3}([\pZ'’]\d{3})+([.,]\d*)?")
+    return pc.if_else(grouped, pc.replace_substring_regex(cells, r"[\pZ'’]", ""), cells)
+
+
+def matches(cells: pa.ChunkedArray, pattern: str) -> pa.ChunkedArray:
+    return pc.match_substring_regex(cells, f"^(?:{pattern})$")
+
+
+def _spelling(mark: str) -> str:
+    other = "," if mark == "." else "."
+    return rf"[-+]?((\d+|[1-9]\d{{0,2}}([{other}]\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)([eE][-+]?\d+)?%?"
+
+
+def decimal_marks(cells: pa.ChunkedArray) -> set[str]:
+    """The marks that some cell cannot be read without."""
+    point, comma = matches(cells, _spelling(".")), matches(cells, _spelling(","))
+    needs = {".": pc.and_not(point, comma), ",": pc.and_not(comma, point)}
+    return {mark for mark, needed in needs.items() if pc.any(needed).as_py()}
+
+
+def as_numbers(cells: pa.ChunkedArray, mark: str) -> pa.ChunkedArray:
+    """Null where a cell is not a number with this decimal mark."""
+    cells = pc.if_else(matches(cells, _spelling(mark)), cells, None)
+    plain = pc.replace_substring(pc.replace_substring(cells, "," if mark == "." else ".", ""), ",", ".")
+    numbers = pc.cast(pc.utf8_trim(plain, "+%"), pa.float64())
+    return pc.if_else(pc.ends_with(cells, "%"), pc.divide(numbers, 100), numbers)

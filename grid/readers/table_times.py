@@ -1,0 +1,131 @@
+"""Dates and times as people write them, turned into real elapsed time."""
+
+import datetime as dt
+import re
+from collections.abc import Callable
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from dateutil import parser
+
+from ..arrays import Ints
+from ..errors import InputError, warn
+
+_HOUR, _DAY = 3600, 86400
+_ZONES = {
+    "z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3,
+    "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7,
+}  # fmt: skip
+_STAMP = re.compile(
+    rf"""(?:(?P<date>.*?\d.*?)(?:,?\ (?:at\ )?|t|_))??
+    (?P<hour>\d{{1,3}})(?:[:h](?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:[.,]\d+)?))?|(?=\ ?[ap]\.?m))
+    \ ?(?:(?P<half>[ap])\.?m\.?)?
+    \ ?\(?(?P<zone>{"|".join(_ZONES)})?\ ?(?:(?P<sign>[-+])(?P<east>\d\d?):?(?P<east_minute>\d\d)?)?\)?""",
+    re.VERBOSE | re.ASCII,
+)
+_REMEDY = "Write times as 2024-03-31 14:15, with a UTC offset such as +02:00 if the clocks change, or as 14:15."
+
+
+class _Stamp(NamedTuple):
+    date: str  # empty if there is none
+    clock: int  # seconds after midnight
+    offset: int | None  # seconds east of UTC
+
+
+def elapsed_seconds(texts: list[str], place: Callable[[int], str]) -> Ints:
+    """The first row's time of day, and from there on real time. `place` names a row for a message."""
+    stamps = []
+    for row, text in enumerate(texts):
+        stamp = _stamp(text)
+        if stamp is None or (stamp.date and not (_day(stamp.date, True) or _day(stamp.date, False))):
+            raise InputError(f"{place(row)}: {text[:60]!r} is not a time that can be read. {_REMEDY}")
+        stamps.append(stamp)
+        if (not stamp.date, stamp.offset is None) != (not stamps[0].date, stamps[0].offset is None):
+            raise InputError(
+                f"{place(row)}: {text!r} and {texts[0]!r} differ in having a date or a UTC offset. Write them alike."
+            )
+    clock = np.array([stamp.clock for stamp in stamps])
+    days = _days(stamps, clock, place) if stamps[0].date else None
+    seconds = _past_midnight(clock) if days is None else clock + (days - days[0]) * _DAY
+    if stamps[0].offset is None:
+        seconds = _without_clock_changes(seconds, days, place)
+    else:
+        seconds -= np.array([stamp.offset for stamp in stamps]) - stamps[0].offset
+    return seconds
+
+
+def _stamp(text: str) -> _Stamp | None:
+    text = re.split(" [-–] ", " ".join(text.lower().split()))[0][:80]  # of a range, its start
+    found = _STAMP.fullmatch(text)
+    if not found:
+        return _Stamp(text, 0, None) if text and ":" not in text else None
+    hour, offset = int(found["hour"]), None
+    if (found["half"] and hour > 12) or (found["date"] and hour > 24) or (found["sign"] and not found["date"]):
+        return None
+    if found["half"]:
+        hour = hour % 12 + 12 * (found["half"] == "p")
+    if found["zone"] or found["sign"]:
+        east = int(found["east"] or 0) * _HOUR + int(found["east_minute"] or 0) * 60
+        offset = _ZONES.get(found["zone"], 0) * _HOUR + (-east if found["sign"] == "-" else east)
+    second = round(float((found["second"] or "0").replace(",", ".")))
+    return _Stamp(found["date"] or "", hour * _HOUR + int(found["minute"] or 0) * 60 + second, offset)
+
+
+@lru_cache(maxsize=4096)
+def _day(text: str, day_first: bool) -> int | None:
+    """The date's ordinal, if it can be read in this order."""
+    if re.fullmatch(r"\d{4}\D.*|\d{8}", text):
+        day_first = False  # nobody writes year, day, month
+    try:
+        # Two defaults expose a part that the text leaves out.
+        one, other = (
+            parser.parse(text, default=dt.datetime(2000 + k, k, k), dayfirst=day_first, ignoretz=True) for k in (1, 3)
+        )
+    except (ValueError, OverflowError):
+        return None
+    numbers = re.fullmatch(r"(\d\d?)[-/. ]+\d\d?[-/. ]+\d+", text)
+    swapped = numbers and int(numbers[1]) != (one.day if day_first else one.month)  # dateutil does so unasked
+    return one.toordinal() if one == other and one.time() == dt.time() and not swapped else None
+
+
+def _days(stamps: list[_Stamp], clock: Ints, place: Callable[[int], str]) -> Ints:
+    """Day or month first: whichever fits every row, or else alone makes the steps even."""
+    orders = [[_day(stamp.date, day_first) for stamp in stamps] for day_first in (True, False)]
+    fitting = [np.array(days) for days in orders if None not in days]
+    if len(fitting) == 2 and np.ptp(fitting[0] - fitting[1]):
+        row = int(np.argmax(np.diff(fitting[0]) != np.diff(fitting[1]))) + 1
+        fitting = [days for days in fitting if np.ptp(np.diff(clock + days * _DAY)) <= 2 * _HOUR]
+        if len(fitting) != 1:
+            raise InputError(f"{place(row)}: {stamps[row].date!r} may have the day or the month first. {_REMEDY}")
+    if not fitting:
+        row = max(days.index(None) for days in orders)
+        raise InputError(f"{place(row)}: the dates mix day first with month first. {_REMEDY}")
+    return max(fitting, key=lambda days: int((days % 7 == 0).any()))  # clocks change on Sundays
+
+
+def _past_midnight(clock: Ints) -> Ints:
+    """Times without dates carry on into the next day, if that takes no longer a step than the others."""
+    steps = np.diff(clock)
+    wraps = (steps < 0) & (steps + _DAY <= steps.max(initial=0))
+    return clock + _DAY * np.cumsum([0, *wraps])
+
+
+def _without_clock_changes(seconds: Ints, days: Ints | None, place: Callable[[int], str]) -> Ints:
+    """Among even steps, one that is an hour off in the small hours of a spring or autumn Sunday is daylight saving."""
+    steps = np.diff(seconds)
+    if len(steps) < 3:
+        return seconds
+    jumps = steps - int(np.median(steps))
+    if not np.isin(jumps, (0, _HOUR, -_HOUR)).all():
+        return seconds
+    seconds, night = seconds.copy(), seconds % _DAY <= 4 * _HOUR
+    for row in (np.flatnonzero((jumps != 0) & night[1:]) + 1).tolist():
+        cause = f"the clock goes {'forward' if jumps[row - 1] > 0 else 'back'} by an hour"
+        if days is None:
+            raise InputError(f"{place(row)}: {cause}, which may be daylight saving or a faulty row. {_REMEDY}")
+        date = dt.date.fromordinal(int(days[row]))
+        if date.isoweekday() == 7 and date.month in (3, 4, 9, 10, 11):
+            warn(place(row), f"{cause}, which is taken as daylight saving. Add UTC offsets to say otherwise.")
+            seconds[row:] -= jumps[row - 1]
+    return seconds

@@ -1,0 +1,196 @@
+"""The one reader of users' tables (CSV, TSV, xlsx or Parquet), and CSV that is safe to open in a spreadsheet."""
+
+import os
+import re
+import unicodedata
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from .arrays import Floats, Ints
+from .errors import InputError, listing, suggestion
+from .readers.files import read_bytes, warn_of_guessed_letters
+from .readers.table_cells import Cells, cell_text, read_cells
+from .readers.table_numbers import EITHER_WAY, as_numbers, decimal_marks, matches, tidied
+from .readers.table_times import elapsed_seconds
+
+_HOURS_IN = {"h": 1, "hr": 1, "hour": 1, "hours": 1, "min": 1 / 60, "minute": 1 / 60, "minutes": 1 / 60}
+_FORMULA = re.compile(r"\s*[-+=@]|[\t\r]")
+
+
+def read_table(path: str | os.PathLike[str]) -> "Table":
+    """The content decides the format, whatever the file is called."""
+    source = os.fspath(path)
+    return Table(read_cells(read_bytes(Path(os.path.expanduser(source))), source), source)  # noqa: PTH111 (never raises)
+
+
+def column_key(name: str) -> str:
+    """What is left of a heading without letter case and punctuation: "Load (MW)" is load_mw, "Bus14" is bus_14."""
+    plain = unicodedata.normalize("NFKC", name).casefold().replace("%", " pct ")
+    return "_".join(re.findall(r"[^\W\d_]+|\d+", plain))
+
+
+class Table:
+    """Columns are asked for by name, in any spelling with the same `column_key`, and only those asked for are checked.
+
+    `columns` holds the keys in the file's order, and `headings` the same as they were written.
+    """
+
+    def __init__(self, cells: Cells, source: str) -> None:
+        self.source, self.headings, self._cells = source, cells.header, cells
+        self.columns = [column_key(name) for name in cells.header]
+        self._positions: dict[str, list[int]] = {}
+        for position, key in enumerate(self.columns):
+            self._positions.setdefault(key, []).append(position)
+        if not len(self) or not self.columns:
+            raise InputError(f"{source}: there are no rows below the column names. Is the file complete?")
+        if column_key(cell_text(cells.columns[0][-1].as_py())) in ("total", "totals", "sum", "mean", "average"):
+            raise InputError(f"{self.place(len(self) - 1)}: this row sums up the others. Remove it.")
+
+    def __len__(self) -> int:
+        return len(self._cells.lines)
+
+    def __contains__(self, name: str) -> bool:
+        return column_key(name) in self._positions
+
+    def place(self, row: int, name: str | None = None) -> str:
+        """Where a 0-based row stands in the file, to start a message with."""
+        column = "" if name is None else f", column '{self.headings[self._position(name)]}'"
+        return f"{self.source}, {self._cells.line_word} {self._cells.lines[row]}{column}"
+
+    def require(self, *names: str) -> None:
+        if missing := [name for name in names if name not in self]:
+            others = set(self.columns) - set(map(column_key, names))
+            raise InputError(
+                f"{self.source}: there is no column {listing(missing)}. Add it, or rename one of "
+                f"{listing(map(repr, self.headings))}.{suggestion(column_key(missing[0]), others)}"
+            )
+
+    def texts(self, name: str) -> list[str]:
+        """Without padding; an empty cell is ""."""
+        texts = [cell_text(value).strip() for value in self._column(name).to_pylist()]
+        if self._cells.guessed_encoding:
+            warn_of_guessed_letters(texts, self.source)
+        return texts
+
+    def numbers(self, name: str, empty: float | None = None) -> Floats:
+        """Finite numbers, with 5% as 0.05. An empty cell is an error, unless `empty` gives its value."""
+        cells = self._column(name)
+        if pa.types.is_floating(cells.type) or pa.types.is_integer(cells.type):
+            values = pc.cast(cells, pa.float64(), safe=False).to_numpy()
+            blank = np.isnan(values)
+        else:
+            cells = tidied(cells if cells.type == pa.string() else pa.chunked_array([self.texts(name)]))
+            cells = cells.fill_null("")
+            values = as_numbers(cells, self._decimal_mark(cells, name)).to_numpy()
+            blank = pc.equal(cells, "").to_numpy()
+        if (bad := ~np.isfinite(values) & ~(blank & (empty is not None))).any():
+            row = int(bad.argmax())
+            cause = "the cell is empty" if blank[row] else f"{cell_text(cells[row].as_py())[:40]!r} is not a number"
+            others = f", here and in {bad.sum() - 1} more rows" if bad.sum() > 1 else ""
+            raise InputError(f"{self.place(row, name)}: {cause}. Give a number without a unit{others}.")
+        return np.where(blank, empty or 0.0, values)
+
+    def integers(self, name: str) -> Ints:
+        values = self.numbers(name)
+        if (bad := (values != np.round(values)) | (np.abs(values) >= 2**53)).any():
+            raise InputError(
+                f"{self.place(int(bad.argmax()), name)}: {values[bad][0]:g} is not a whole number. Correct it."
+            )
+        return values.astype(np.int64)
+
+    def matrix(self, names: Sequence[str]) -> Floats:
+        """A row for each row, and a column for each name."""
+        self.require(*names)
+        return np.column_stack([self.numbers(name) for name in names])
+
+    def hours(self, name: str) -> Floats:
+        """Rising times in hours: the first row's time of day, and from there on real time, across clock changes.
+
+        A column called `date` supplies the dates. Plain numbers need a heading with their unit, hour or minute.
+        """
+        texts = self.texts(name)
+        if all(re.fullmatch(r"[-+]?\d*[.,]?\d*", text) for text in texts) and column_key(name) != "date":
+            unit = next((_HOURS_IN[word] for word in column_key(name).split("_") if word in _HOURS_IN), None)
+            hours = self.numbers(name) * (unit or 1)
+            if unit is None:
+                raise InputError(
+                    f"{self.place(0, name)}: {texts[0]!r} has no unit. Write times as 14:15, or call the column hour."
+                )
+            if "date" in self:
+                hours += elapsed_seconds(self.texts("date"), lambda row: self.place(row, "date")) / 3600
+        else:
+            if "date" in self and column_key(name) != "date" and re.match(r"\d+[:h]\d|\d+ ?[aApP]", texts[0]):
+                texts = [
+                    f"{date.removesuffix(' 00:00:00')} {time}"
+                    for date, time in zip(self.texts("date"), texts, strict=True)
+                ]
+            hours = elapsed_seconds(texts, lambda row: self.place(row, name)) / 3600
+        if (back := np.diff(hours) <= 0).any():
+            row = int(back.argmax()) + 1
+            raise InputError(
+                f"{self.place(row, name)}: {texts[row]!r} is not later than {texts[row - 1]!r} above it. "
+                "Sort the rows by time and remove repeats; if the clocks changed, add UTC offsets such as +01:00."
+            )
+        return hours
+
+    def _position(self, name: str) -> int:
+        self.require(name)
+        first, *others = self._positions[column_key(name)]
+        if others:
+            raise InputError(
+                f"{self.source}: columns {first + 1} and {others[0] + 1} are both called "
+                f"'{self.headings[first]}'. Remove or rename one."
+            )
+        return first
+
+    def _column(self, name: str) -> pa.ChunkedArray:
+        return self._cells.columns[self._position(name)]
+
+    def _decimal_mark(self, cells: pa.ChunkedArray, name: str) -> str:
+        """The column's own cells decide; failing that, the table's others."""
+        marks = decimal_marks(cells)
+        if len(marks) == 2:
+            row = max(pc.index(as_numbers(cells, mark).is_null(), True).as_py() for mark in marks)
+            raise InputError(f"{self.place(row, name)}: the column mixes decimal points and commas. Use one of them.")
+        if marks:
+            return marks.pop()
+        doubtful = matches(cells, EITHER_WAY)
+        if not pc.any(doubtful).as_py():
+            return "."
+        has_comma = pc.match_substring(cells, ",")
+        if len(self._decimal_marks) == 1:
+            return min(self._decimal_marks)
+        if self._decimal_marks or not self._cells.point_is_decimal or pc.any(has_comma).as_py():
+            row = pc.index(doubtful, True).as_py()
+            text = cells[row].as_py()
+            raise InputError(
+                f"{self.place(row, name)}: {text} may be a fraction or thousands. "
+                f"Write it as {text}0, or write the column without thousands separators."
+            )
+        return "."
+
+    @cached_property
+    def _decimal_marks(self) -> set[str]:
+        texts = (column for column in self._cells.columns if column.type == pa.string())
+        return set().union(*(decimal_marks(tidied(column)) for column in texts))
+
+
+def csv_text(table: pd.DataFrame) -> str:
+    """CSV in which text that a spreadsheet would take for a formula starts with an apostrophe."""
+    safe = table.rename(columns=_as_text)
+    for position, kind in enumerate(safe.dtypes):
+        if kind.kind in "OU":
+            safe.isetitem(position, pd.Series(map(_as_text, safe.iloc[:, position]), safe.index, object))
+    return safe.to_csv(index=False, lineterminator="\n")
+
+
+def _as_text(value: object) -> object:
+    if not isinstance(value, str):
+        return value
+    return "'" * bool(_FORMULA.match(value)) + value.replace("\r", " ")
