@@ -18,18 +18,27 @@ _NO_FLOW = 1e-9  # p.u.
 
 def fvsi(flow: PowerFlow) -> Floats:
     """4 |Z|^2 Q / (Vs^2 X), at the end where reactive power is delivered."""
-    r, x = _impedance(flow)
-    sending, _, delivered = _oriented(flow, flow.series.s_to.imag < flow.series.s_from.imag)
-    return _where_defined(flow, 4 * (r**2 + x**2) * delivered.imag.clip(min=0) / (np.abs(sending) ** 2 * x))
+    return signed_fvsi(flow, flow.series.s_to.imag < flow.series.s_from.imag).clip(min=0)
 
 
 def lmn(flow: PowerFlow) -> Floats:
     """4 X Q / (Vs sin(theta - delta))^2, with theta the angle of Z and delta that of Vs over Vr."""
+    return signed_lmn(flow, flow.series.s_to.imag < flow.series.s_from.imag).clip(min=0)
+
+
+def signed_fvsi(flow: PowerFlow, to_receives: Bools | bool) -> Floats:
+    """At a chosen end, and negative if reactive power enters there. At most one end is positive."""
     r, x = _impedance(flow)
-    sending, receiving, delivered = _oriented(flow, flow.series.s_to.imag < flow.series.s_from.imag)
-    with np.errstate(invalid="ignore"):
+    sending, _, delivered = _oriented(flow, to_receives)
+    return _where_defined(flow, 4 * (r**2 + x**2) * delivered.imag / (np.abs(sending) ** 2 * x))
+
+
+def signed_lmn(flow: PowerFlow, to_receives: Bools | bool) -> Floats:
+    r, x = _impedance(flow)
+    sending, receiving, delivered = _oriented(flow, to_receives)
+    with np.errstate(invalid="ignore", divide="ignore"):
         sine = np.sin(np.arctan2(x, r) - np.angle(sending / receiving))
-    return _where_defined(flow, 4 * x * delivered.imag.clip(min=0) / (np.abs(sending) * sine) ** 2)
+        return _where_defined(flow, 4 * x * delivered.imag / (np.abs(sending) * sine) ** 2)
 
 
 def vcpi(flow: PowerFlow) -> Floats:
@@ -41,6 +50,9 @@ def vcpi(flow: PowerFlow) -> Floats:
     sending, _, delivered = _oriented(flow, np.where(tie, s_to.imag < s_from.imag, s_to.real < s_from.real))
     index = 2 * (np.abs(delivered) * np.hypot(r, x) + delivered.real * r + delivered.imag * x) / np.abs(sending) ** 2
     return _where_defined(flow, np.where(delivered.real < -_NO_FLOW, 0.0, index))
+
+
+LINE_INDICES = {"lmn": lmn, "vcpi": vcpi, "fvsi": fvsi}
 
 
 def l_index(admittance: csr_array, voltage: Complexes, holds_voltage: Bools) -> Floats:
@@ -63,7 +75,7 @@ def _impedance(flow: PowerFlow) -> tuple[Floats, Floats]:
     return branches.r, np.where(branches.x > 0, branches.x, np.nan)
 
 
-def _oriented(flow: PowerFlow, to_receives: Bools) -> tuple[Complexes, Complexes, Complexes]:
+def _oriented(flow: PowerFlow, to_receives: Bools | bool) -> tuple[Complexes, Complexes, Complexes]:
     """The sending voltage, the receiving voltage and the power delivered."""
     series = flow.series
     return (
