@@ -76,6 +76,7 @@ class Controls:
         set_points: Sequence[SetPoint] = (),
     ) -> None:
         self.case = case
+        self.devices: list[TapChanger | Bank | Reactor | SetPoint] = [*taps, *banks, *reactors, *set_points]
         ends = np.cumsum([0, len(taps), len(banks), len(reactors), len(set_points)])
         self.taps, self.banks, self.reactors = map(slice, ends[:3], ends[1:4])
         self.names = (
