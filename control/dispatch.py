@@ -1,29 +1,40 @@
-"""Reactive dispatch over a day, one interval after another.
+"""Reactive dispatch over a day.
 
-    minimise    price * hours * loss  +  sum over devices of step cost * |position - previous position|
-    subject to  the power flow, with its reactive limits; voltage limits; ratings; margin >= its minimum
-
-The surrogate proposes and the physics confirms: the search may use predicted margins, but each answer's margin
-is computed exactly, and an answer that falls short is searched for again with exact margins.
+The surrogate proposes and the physics confirms: the colony may use predicted margins, but each answer's margin
+is computed exactly, and an answer that falls short is mended with exact margins.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
-from ..grid import Margins, OperatingPoints, PowerFlow, Solver
+from ..grid import Margins, Solver
 from ..grid.arrays import Bools, Floats, Ints
+from ..grid.contingencies import n1_margins
 from ..grid.controls import Controls
-from ..grid.progress import Advance
+from ..grid.progress import Progress, silent
 from ..optim.aco import AntColony
-from ..optim.problem import Space
+from .dispatch_day import DayPlanner
+from .dispatch_margin import LowerBound, MarginWatch
+from .dispatch_problem import Answer, Day, Interval, Problem
+from .dispatch_refinement import Refinement
 from .limits import LimitCheck, Limits
 
 Objective = Literal["total", "loss", "switching"]
-Predictor = Callable[[PowerFlow], Floats]
+Method = Literal["refined", "colony", "paper"]
+Horizon = Literal["interval", "day"]
+
+_TIE_PRICE = 1e-6  # $/MWh; where loss costs nothing, the refinement still takes the least among equally cheap settings
+
+
+@dataclass(frozen=True)
+class Policy:
+    objective: Objective = "total"
+    energy_price: float = 60.0  # $/MWh
+    n1: bool = False
+    method: Method = "refined"
+    horizon: Horizon = "interval"
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,12 +43,14 @@ class Schedule:
 
     settings: Floats
     steps: Ints  # how far each tap and bank moved from the interval before; 0 for continuous controls
-    before: Margins  # with the case's own controls
+    before: Margins  # with no control touched
     after: Margins
-    predicted: Floats  # NaN without a surrogate
+    n1: tuple[Floats, Floats] | None  # the worst outage's margin before and after, if it is the constraint
     repaired: Bools
     generations: Ints
     broken: list[list[str]]  # the limits that the interval does not meet
+    saving: float | None  # $ of loss and switching that planning the whole day saved
+    surrogate_share: float  # of the ants, those whose margin came from the surrogate
 
     @property
     def feasible(self) -> Bools:
@@ -46,64 +59,85 @@ class Schedule:
 
 class Dispatch:
     def __init__(
-        self,
-        solver: Solver,
-        controls: Controls,
-        limits: Limits,
-        objective: Objective,
-        cost_per_mw: float,
-        predictor: Predictor | None,
+        self, solver: Solver, controls: Controls, limits: Limits, policy: Policy, bound: LowerBound | None = None
     ) -> None:
-        """`cost_per_mw` is what a MW of loss costs over one interval. With no predictor, margins are exact."""
-        self._solver, self._controls, self._predictor = solver, controls, predictor
-        self._check = LimitCheck(solver.case, limits)
-        self._space = Space(controls.lower, controls.upper, controls.discrete)
-        self._loss_weight = cost_per_mw * (objective != "switching")
-        self._step_weight = controls.step_cost * (objective != "loss")
+        """With no `bound` from a surrogate, every margin is exact."""
+        self._solver, self._controls, self._policy = solver, controls, policy
+        self._problem = Problem(
+            controls,
+            LimitCheck(solver.case, limits),
+            MarginWatch(solver, limits.min_margin, policy.n1, bound),
+            policy.energy_price * (policy.objective != "switching"),
+            controls.step_cost * (policy.objective != "loss"),
+        )
+        self._tie_broken = replace(self._problem, energy_price=max(self._problem.energy_price, _TIE_PRICE))
+        self._refinement = Refinement(self._problem)
 
-    def schedule(self, day: OperatingPoints, colony: AntColony, seed: int, advance: Advance) -> Schedule:
-        settings, repaired, generations = [self._controls.initial()], [], []
-        for interval in range(len(day)):
-            random, previous = np.random.default_rng([seed, interval]), settings[-1]
-            evaluate = partial(self._evaluate, day[interval], previous)
-            found = colony.minimise(partial(evaluate, self._predictor), self._space, random, previous[None])
-            generations.append(found.generations)
-            repaired.append(self._predictor is not None and bool(evaluate(None, found.x[None])[1].any()))
-            if repaired[-1]:
-                found = colony.minimise(partial(evaluate, None), self._space, random, np.array([found.x, previous]))
-                generations[-1] += found.generations
-            settings.append(found.x)
-            advance(1)
+    def schedule(self, day: Day, colony: AntColony, seed: int, progress: Progress = silent) -> Schedule:
+        controls, plan, repaired, generations = self._controls, [], [], []
+        previous, steps_left = controls.initial(), controls.max_operations
+        with progress("Dispatch", len(day)) as advance:
+            for index in range(len(day)):
+                interval = Interval(self._problem, day.points[index], day.hours[index], previous, steps_left)
+                answer, mended, used = self._solved(interval, colony, np.random.default_rng([seed, index]))
+                plan.append(answer)
+                repaired.append(mended)
+                generations.append(used)
+                previous, steps_left = answer.settings, steps_left - np.abs(answer.settings - previous)
+                advance(1)
 
-        chosen = np.array(settings[1:])
-        after = self._solver.margins(self._controls.apply(day, chosen))
+        saving = None
+        if self._policy.horizon == "day":
+            by_interval, plan = plan, DayPlanner(self._tie_broken, self._refinement, day, plan).plan(progress)
+            billed = replace(self._problem, energy_price=self._policy.energy_price, step_cost=controls.step_cost)
+            saving = billed.cost(by_interval, day.hours) - billed.cost(plan, day.hours)
+
+        settings, watch = np.array([answer.settings for answer in plan]), self._problem.margin
+        untouched, points = controls.untouched(day.points), controls.apply(day.points, settings)
+        after, steps = self._solver.margins(points), controls.steps(settings)
+        n1 = (n1_margins(self._solver, untouched), n1_margins(self._solver, points)) if self._policy.n1 else None
         return Schedule(
-            settings=chosen,
-            steps=(np.abs(np.diff(settings, axis=0)) * self._controls.discrete).astype(np.int64),
-            before=self._solver.margins(self._controls.untouched(day)),
+            settings=settings,
+            steps=steps,
+            before=self._solver.margins(untouched),
             after=after,
-            predicted=self._predictor(after.flow) if self._predictor else np.full(len(day), np.nan),
+            n1=n1,
             repaired=np.array(repaired),
             generations=np.array(generations),
-            broken=self._broken(after),
+            broken=self._broken(after, np.minimum(after.margin, n1[1]) if n1 else after.margin, steps),
+            saving=saving,
+            surrogate_share=watch.bounded / watch.asked,
         )
 
-    def _evaluate(
-        self, point: OperatingPoints, previous: Floats, predictor: Predictor | None, settings: Floats
-    ) -> tuple[Floats, Floats]:
-        points = self._controls.apply(point, settings)
-        if predictor is None:
-            exact = self._solver.margins(points)
-            flow, margin = exact.flow, exact.margin
-        else:
-            flow = self._solver.power_flow(points)
-            margin = predictor(flow)
-        cost = self._loss_weight * flow.loss_mw + np.abs(settings - previous) @ self._step_weight
-        return cost, self._check.violations(flow, margin)
+    def _solved(self, interval: Interval, colony: AntColony, random: np.random.Generator) -> tuple[Answer, bool, int]:
+        """The answer, whether the surrogate's own was insecure, and the colonies' generations."""
+        watch, previous = self._problem.margin, interval.previous
+        known = None if self._policy.method == "paper" else previous[None]
+        found = colony.minimise(interval.estimated, interval.space, random, known)
+        traced_with, generations = (-1 if watch.bound else watch.outages_watched), found.generations
+        repaired = watch.bound is not None and not interval.confirmed(found.x).secure
+        answer = self._finished(interval, found.x)
+        # Search again for as long as the last colony knew less about the margin than is known now.
+        while not answer.secure and traced_with < watch.outages_watched:
+            traced_with = watch.outages_watched
+            found = colony.minimise(interval.traced, interval.space, random, np.array([answer.settings, previous]))
+            answer, generations = self._finished(interval, found.x), generations + found.generations
+        return answer, repaired, generations
 
-    def _broken(self, margins: Margins) -> list[list[str]]:
-        violations = self._check.violations(margins.flow, margins.margin)
-        return [
-            [self._check.names[column] for column in np.flatnonzero(row)] if solved else ["no power-flow solution"]
-            for row, solved in zip(violations, margins.flow.solved, strict=True)
+    def _finished(self, interval: Interval, settings: Floats) -> Answer:
+        if self._policy.method != "refined":
+            return interval.confirmed(settings)
+        return self._refinement.refined(replace(interval, problem=self._tie_broken), settings)
+
+    def _broken(self, after: Margins, margin: Floats, steps: Ints) -> list[list[str]]:
+        """A margin that could not be found counts as broken. Devices with no step left are named as a cause."""
+        check, controls = self._problem.check, self._controls
+        names = [*check.names[:-1], "N-1 margin" if self._policy.n1 else check.names[-1]]
+        broken = [
+            [names[column] for column in np.flatnonzero(row)] if solved else ["no power-flow solution"]
+            for row, solved in zip(check.violations(after.flow, margin), after.flow.solved, strict=True)
         ]
+        for limits, spent in zip(broken, steps.cumsum(axis=0) >= controls.max_operations, strict=True):
+            if limits:
+                limits.extend(f"operations of {controls.names[device]}" for device in np.flatnonzero(spent))
+        return broken

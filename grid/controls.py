@@ -21,6 +21,7 @@ class TapChanger:
     positions: int = 21
     cost: float = 10.0  # $ per step
     start: int | None = None  # a position, from 0
+    max_operations: int | None = None  # steps in a day
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class Bank:
     steps: int = 13  # equal steps above off
     cost: float = 3.0  # $ per step
     start: int | None = None  # steps on
+    max_operations: int | None = None
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,7 @@ class Controls:
         self.case = case
         self.devices: list[TapChanger | Bank | Reactor | SetPoint] = [*taps, *banks, *reactors, *set_points]
         ends = np.cumsum([0, len(taps), len(banks), len(reactors), len(set_points)])
-        self.taps, self.banks, self.reactors = map(slice, ends[:3], ends[1:4])
+        self.taps, self.banks, self.reactors, self.set_points = map(slice, ends[:4], ends[1:])
         self.names = (
             [f"tap_branch{tap.branch}" for tap in taps]
             + [f"bank_bus{bank.bus}" for bank in banks]
@@ -95,6 +97,8 @@ class Controls:
         self.discrete = np.arange(ends[-1]) < ends[2]
         costs = [tap.cost for tap in taps] + [bank.cost for bank in banks]
         self.step_cost = np.array(costs + [0.0] * (ends[-1] - ends[2]))
+        most = [device.max_operations for devices in (taps, banks) for device in devices]
+        self.max_operations = np.array([np.inf if n is None else n for n in most] + [np.inf] * (ends[-1] - ends[2]))
         starts = [device.start for devices in (taps, banks, reactors, set_points) for device in devices]
         self._start = np.array(starts, float)  # NaN where none is given
 
@@ -104,15 +108,21 @@ class Controls:
         self._bank_buses = case.bus_index([bank.bus for bank in banks], "grid.banks")
         self._bank_step = np.array([bank.max_mvar / bank.steps for bank in banks])
         self._reactor_buses = case.bus_index([reactor.bus for reactor in reactors], "grid.reactors")
-        controlled = case.bus_index([point.bus for point in set_points], "grid.set_points")
+        self.set_point_buses = case.bus_index([point.bus for point in set_points], "grid.set_points")
         column = np.full(len(case.buses), -1)
-        column[controlled] = np.arange(ends[3], ends[4])
+        column[self.set_point_buses] = np.arange(ends[3], ends[4])
         self._units = np.flatnonzero((column[case.gen_index] >= 0) & case.generators.in_service)
         self._unit_columns = column[case.gen_index[self._units]]
-        self._check(taps, set_points, controlled)
+        self._check(taps, set_points)
 
     def __len__(self) -> int:
         return len(self.names)
+
+    def ration(self, taps: int | None, banks: int | None) -> None:
+        """Give these `max_operations` to the devices that have none of their own."""
+        for kind, most in ((self.taps, taps), (self.banks, banks)):
+            if most is not None:
+                self.max_operations[kind] = np.nan_to_num(self.max_operations[kind], posinf=most)
 
     def initial(self) -> Floats:
         """Each device's `start`, or else the setting nearest to the case as it is, with banks and reactors off."""
@@ -121,6 +131,10 @@ class Controls:
         settings[self.taps] = np.round(offset / np.maximum(self._tap_step, 1e-12))
         settings[self._unit_columns] = self.case.generators.vg[self._units]
         return np.where(np.isnan(self._start), settings.clip(self.lower, self.upper), self._start)
+
+    def steps(self, settings: Floats) -> Ints:
+        """How far each tap and bank moves to reach each row in turn, from the initial settings."""
+        return (np.abs(np.diff(settings, axis=0, prepend=self.initial()[None])) * self.discrete).astype(np.int64)
 
     def untouched(self, points: OperatingPoints) -> OperatingPoints:
         """The points with each device that has a `start` left there, and the others exactly as in the case."""
@@ -139,7 +153,7 @@ class Controls:
         vg[:, self._units] = settings[:, self._unit_columns]
         return points.replace(tap=tap, bs_mvar=bs, vg=vg)
 
-    def _check(self, taps: Sequence[TapChanger], set_points: Sequence[SetPoint], controlled: Ints) -> None:
+    def _check(self, taps: Sequence[TapChanger], set_points: Sequence[SetPoint]) -> None:
         if repeated := [name for name, count in Counter(self.names).items() if count > 1]:
             raise InputError(f"grid: {listing(repeated)} is listed more than once. List each device once.")
         crossed = [f"the tap of branch {tap.branch}" for tap in taps if tap.min > tap.max]
@@ -151,6 +165,7 @@ class Controls:
                 f"grid: {self.names[i]} starts at {self._start[i]:g}. "
                 f"Give a start from {self.lower[i]:g} to {self.upper[i]:g}."
             )
+        controlled = self.set_point_buses
         idle = controlled[~controlled_buses(self.case, self.case.generators.in_service)[controlled]]
         if idle.size:
             buses = listing(self.case.buses.number[idle])

@@ -5,71 +5,116 @@ from collections.abc import Mapping
 from contextlib import AbstractContextManager
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from ..control.dispatch_table import constrained_margin
+from ..grid.controls import Controls
 from .figures import BLUE, GREY, ORANGE, RED, Figures
 from .page import Report
 
 _MOST_DEVICES = 10
+_MOST_ROWS = 200
 
 
-def dispatch_report(summary: Mapping[str, Any], schedule: pd.DataFrame, min_margin: float) -> Report:
-    figures, hour, broken = Figures(), schedule["hour"], schedule[~schedule["feasible"]]
+def dispatch_report(
+    summary: Mapping[str, Any], schedule: pd.DataFrame, controls: Controls, min_margin: float
+) -> Report:
+    figures, broken, margin = Figures(), schedule[~schedule["feasible"]], constrained_margin(schedule)
+    middle = schedule["hour"] + schedule["duration_hours"] / 2
 
-    def over_the_day(name: str, caption: str, y_label: str) -> AbstractContextManager[Axes]:
-        return figures.plot(name, caption, "Hour of the day", y_label)
-
-    caption = "The exact margin with the case's own controls, and after dispatch."
-    with over_the_day("margin", caption, "Margin (× present load)") as axes:
-        axes.plot(hour, schedule["margin_before"], color=GREY, label="before")
-        axes.plot(hour, schedule["margin"], color=BLUE, label="after")
-        if schedule["margin_predicted"].notna().any():
-            axes.plot(hour, schedule["margin_predicted"], ".", color=ORANGE, ms=3, label="predicted")
+    which = "margin" if margin == "margin" else "margin after the worst branch outage"
+    caption = f"The exact {which}, with no control touched and after dispatch."
+    with over_the_day(figures, "margin", caption, "Margin (× present load)") as axes:
+        stairs(axes, schedule, f"{margin}_before", color=GREY, label="before")
+        stairs(axes, schedule, margin, color=BLUE, label="after")
+        if schedule[f"{margin}_predicted"].notna().any():
+            axes.plot(middle, schedule[f"{margin}_predicted"], ".", color=ORANGE, ms=3, label="predicted")
         axes.axhline(min_margin, color=RED, ls="--", lw=1, label=f"required, {min_margin:g}")
         if len(broken):
-            axes.plot(broken["hour"], broken["margin"], "x", color=RED, label="a limit is broken")
+            axes.plot(middle[broken.index], broken[margin], "x", color=RED, label="a limit is broken")
 
-    with over_the_day("loss", "Active power lost in the branches.", "Loss (MW)") as axes:
-        axes.plot(hour, schedule["loss_mw_before"], color=GREY, label="before")
-        axes.plot(hour, schedule["loss_mw"], color=BLUE, label="after")
+    with over_the_day(figures, "loss", "Active power lost in the branches.", "Loss (MW)") as axes:
+        stairs(axes, schedule, "loss_mw_before", color=GREY, label="before")
+        stairs(axes, schedule, "loss_mw", color=BLUE, label="after")
 
-    for name, prefix, place, y_label in (
-        ("taps", "tap_branch", "branch", "Tap position"),
-        ("banks", "bank_bus", "bus", "Steps on"),
-    ):
-        positions = schedule.filter(like=prefix)
-        busiest = positions.diff().abs().sum().nlargest(_MOST_DEVICES).index
-        if len(busiest):
-            caption = f"The {name}" + (
-                f": the {_MOST_DEVICES} that move most." if positions.shape[1] > len(busiest) else "."
-            )
-            with over_the_day(name, caption, y_label) as axes:
-                for column in positions.columns.intersection(busiest):
-                    axes.step(hour, positions[column], where="post", label=f"{place} {column.removeprefix(prefix)}")
+    caption = "What the dispatch has saved in losses, and spent on switching, so far."
+    with over_the_day(figures, "costs", caption, "Running total ($)") as axes:
+        saved = (schedule["loss_cost_before"] - schedule["loss_cost"]).cumsum(skipna=False)
+        totals = schedule.assign(saved=saved, spent=schedule["switching_cost"].cumsum())
+        stairs(axes, totals, "saved", color=BLUE, label="saved in losses")
+        stairs(axes, totals, "spent", color=ORANGE, label="spent on switching")
+
+    steps = pd.DataFrame(controls.steps(schedule[controls.names].to_numpy(float)), columns=controls.names)
+    for name, kind, y_label in (("taps", controls.taps, "Tap position"), ("banks", controls.banks, "Steps on")):
+        if devices := controls.names[kind]:
+            busiest = steps[devices].sum().nlargest(_MOST_DEVICES).index
+            caption = f"The {name}" + (f": the {_MOST_DEVICES} that move most." if len(devices) > len(busiest) else ".")
+            with over_the_day(figures, name, caption, y_label) as axes:
+                for number, device in enumerate(device for device in devices if device in busiest):
+                    # Devices often share a position, so each is drawn a little off its whole number.
+                    shifted = schedule.assign(shown=schedule[device] + 0.05 * (number - (len(busiest) - 1) / 2))
+                    stairs(axes, shifted, "shown", label=device_label(device))
                 axes.yaxis.set_major_locator(MaxNLocator(integer=True))
 
+    when = ["interval", "time" if "time" in schedule else "hour"]
     tables = {
-        "Intervals that break a limit": broken[["interval", "hour", "margin", "vm_min", "vm_max", "broken_limits"]]
+        "Intervals that break a limit": broken[[*when, "load_mw", margin, "vm_min", "vm_max", "broken_limits"]],
+        "Switching orders": _orders(schedule, when, steps, controls),
     }
-    return Report(f"Reactive dispatch for {summary['case']}", _answer(summary, broken, min_margin), figures, tables)
+    for heading, table in list(tables.items()):
+        if len(table) > _MOST_ROWS:
+            tables[f"{heading}: the first {_MOST_ROWS}; see schedule.csv"] = tables.pop(heading)[:_MOST_ROWS]
+    answer = _failure(summary, broken) if len(broken) else _success(summary, margin, min_margin)
+    return Report(f"Reactive dispatch for {summary['case']}", answer, figures, tables)
 
 
-def _answer(summary: Mapping[str, Any], broken: pd.DataFrame, min_margin: float) -> str:
-    if len(broken):
-        first = broken.iloc[0]
-        limits = first["broken_limits"].split("; ")
-        named = "; ".join(limits[:3]) + (f" and {len(limits) - 3} more" if len(limits) > 3 else "")
-        return (
-            f"No secure settings were found for {len(broken)} of {summary['intervals']} intervals, first for "
-            f"interval {first['interval']} ({named}). The schedule holds the least violating ones, marked."
-        )
-    before = summary["loss_cost_before"]
+def over_the_day(figures: Figures, name: str, caption: str, y_label: str) -> AbstractContextManager[Axes]:
+    return figures.plot(name, caption, "Time from midnight (h)", y_label)
+
+
+def stairs(axes: Axes, schedule: pd.DataFrame, column: str, **style: Any) -> None:
+    """Each value holds for its whole interval."""
+    last, values = schedule.iloc[-1], schedule[column].to_numpy(float)
+    edges = np.append(schedule["hour"], last["hour"] + last["duration_hours"])
+    axes.step(edges, np.append(values, values[-1]), where="post", **style)
+
+
+def device_label(column: str) -> str:
+    return column.replace("tap_branch", "tap of branch ").replace("bank_bus", "bank at bus ")
+
+
+def _orders(schedule: pd.DataFrame, when: list[str], steps: pd.DataFrame, controls: Controls) -> pd.DataFrame:
+    positions = np.vstack([controls.initial(), schedule[controls.names].to_numpy(float)]).astype(int)
+    rows, devices = np.nonzero(steps.to_numpy())
+    orders = {
+        "device": [device_label(controls.names[device]) for device in devices],
+        "from": positions[rows, devices],
+        "to": positions[rows + 1, devices],
+    }
+    return schedule.iloc[rows][when].assign(**orders)
+
+
+def _failure(summary: Mapping[str, Any], broken: pd.DataFrame) -> str:
+    first = broken.iloc[0]
+    limits = first["broken_limits"].split("; ")
+    named = "; ".join(limits[:3]) + (f" and {len(limits) - 3} more" if len(limits) > 3 else "")
     return (
-        f"All {summary['intervals']} intervals are secure, with an exact margin of at least "
-        f"{summary['margin_min']:.3f}; {summary['intervals_short_before']} were below {min_margin:g}. "
+        f"No secure settings were found for {len(broken)} of {summary['intervals']} intervals, first for "
+        f"interval {first['interval']}, at {first['load_mw']:,.1f} MW ({named}). The schedule holds the least "
+        "violating ones, marked. Where controls are not enough, `nosepoint shed` finds the least load to shed."
+    )
+
+
+def _success(summary: Mapping[str, Any], margin: str, min_margin: float) -> str:
+    before, saving = summary["loss_cost_before"], summary.get("day_saving", math.nan)
+    return (
+        f"All {summary['intervals']} intervals are secure, with an exact {'N-1 ' * (margin != 'margin')}margin of at "
+        f"least {summary[f'{margin}_min']:.3f}; {summary['intervals_short_before']} were below {min_margin:g}. "
         f"Losses cost ${summary['loss_cost']:,.0f}"
         + (f", against ${before:,.0f} before," if math.isfinite(before) else "")
         + f" and switching ${summary['switching_cost']:,.0f}."
+        + (f" Planning the whole day saves ${saving:,.0f}." if saving >= 0 else "")
     )

@@ -5,6 +5,11 @@ dispatch:
   margin_source: surrogate
   horizon: interval
   energy_price: 60.0
+  method: refined
+  n1: null
+  profile: null
+  max_tap_operations: null
+  max_capacitor_operations: null
 aco:
   archive: 20
   ants: 10

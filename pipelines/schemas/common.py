@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 Count = Annotated[int, Field(ge=1)]
+Operations = Annotated[int, Field(ge=0)]
 Positive = Annotated[float, Field(gt=0)]
 NotNegative = Annotated[float, Field(ge=0)]
 Deviation = Annotated[float, Field(ge=0, le=0.5)]
@@ -22,6 +23,7 @@ class TapConfig(Section):
     max: Positive | None = None
     positions: Annotated[int, Field(ge=2)] | None = None
     start: int | None = None
+    max_operations: Operations | None = None
     cost: NotNegative | None = None
 
 
@@ -30,6 +32,7 @@ class BankConfig(Section):
     max_mvar: Positive
     steps: Count | None = None
     start: int | None = None
+    max_operations: Operations | None = None
     cost: NotNegative | None = None
 
 

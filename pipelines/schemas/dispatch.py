@@ -4,16 +4,21 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from ...control.dispatch import Objective
-from .common import Config, Count, NotNegative, Positive, Section, Text
+from ...control.dispatch import Horizon, Method, Objective
+from .common import Config, Count, NotNegative, Operations, Positive, Section, Text
 
 
 class ProblemConfig(Section):
     objective: Objective
     min_margin: Annotated[float, Field(ge=1)]
     margin_source: Literal["surrogate", "exact"]
-    horizon: Literal["interval"]
+    horizon: Horizon
     energy_price: NotNegative
+    method: Method
+    n1: bool | None
+    profile: Text | None
+    max_tap_operations: Operations | None
+    max_capacitor_operations: Operations | None
 
 
 class ColonyConfig(Section):

@@ -138,7 +138,9 @@ def test_the_stages_run_alone_on_a_case_that_is_not_a_preset():
 
 
 def test_an_infeasible_day_is_written_marked_and_exits_3(capsys):
-    arguments = "dispatch dispatch.margin_source=exact dispatch.min_margin=1.6 aco.generations=5 out=d"
+    arguments = (
+        "dispatch dispatch.margin_source=exact dispatch.min_margin=1.6 dispatch.method=colony aco.generations=5 out=d"
+    )
     assert run_command(arguments.split()) == 3
     schedule = pd.read_csv("d/schedule.csv")
     assert not summary("d")["feasible"] and 0 < schedule["feasible"].sum() < 96

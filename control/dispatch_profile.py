@@ -1,0 +1,84 @@
+"""Reads the day's loads from a user's table."""
+
+import re
+import warnings
+
+import numpy as np
+
+from ..data_gen.daily_curve import scaled_points
+from ..grid import Case, InputError
+from ..grid.arrays import Floats
+from ..grid.errors import listing
+from ..grid.tables import Table, read_table
+from .dispatch_problem import Day
+
+_TIMES = ("time", "timestamp", "datetime", "date_time", "hour", "minute", "date")
+_TOTALS = ("load_mw", "load_scale")
+# pd_mw_bus14 and qd_mvar_bus14, as a model's inputs are named, and their shorter spellings.
+_AT_BUS = {
+    "pd_mw": re.compile(r"(?:(?:p|pd|load)_)?(?:mw_)?(?:bus_)?(\d+)(?:_mw)?"),
+    "qd_mvar": re.compile(r"(?:qd?_|(?=.*mvar))(?:mvar_)?(?:bus_)?(\d+)(?:_mvar)?"),
+}
+
+
+def read_profile(path: str, case: Case, load_scale: float = 1.0) -> Day:
+    """A row lasts until the next, and the last as long as the one before. Generation follows the total load.
+
+    `load_scale` is the stress that the case's loads already bear; it applies to the file's MW and MVAr too.
+    """
+    table = read_table(path)
+    time = next((name for name in _TIMES if name in table), None)
+    if time is None:
+        raise InputError(f"{path}: no column holds the times. Call one of {listing(table.headings)} time, or hour.")
+    if len(table) < 2:
+        raise InputError(f"{path}: one row does not tell how long an interval is. Give at least two.")
+    starts = table.hours(time)
+    p_columns, q_columns = (_bus_columns(table, case, pattern) for pattern in _AT_BUS.values())
+    totals = [name for name in _TOTALS if name in table]
+    if len(totals) + bool(p_columns) != 1 or (q_columns and "load_mvar" in table):
+        raise InputError(
+            f"{path}: the columns {listing(table.headings)} must give the load in exactly one way. Use load_mw, "
+            "load_scale, or pd_mw_bus<N> for each bus; and for reactive load, if any, load_mvar or qd_mvar_bus<N>."
+        )
+    read = {time, "date", "load_mvar", *totals, *p_columns.values(), *q_columns.values()}
+    if unread := [heading for heading, key in zip(table.headings, table.columns, strict=True) if key not in read]:
+        warnings.warn(f"{path}: the column {listing(unread)} is not used.", stacklevel=2)
+
+    own_p, own_q = case.buses.pd_mw, case.buses.qd_mvar
+    if not own_p.sum() > 0:
+        raise InputError(f"{path}: {case.name} has no net load for generation to follow. Give the case its usual load.")
+    if totals:
+        level = table.numbers(totals[0]) * (load_scale / own_p.sum() if totals == ["load_mw"] else 1)
+        p, q = level[:, None] * own_p, level[:, None] * own_q
+    else:
+        p = _with_columns(np.tile(own_p, (len(table), 1)), table, p_columns, load_scale)
+        q = own_q * np.divide(p, own_p, out=np.ones_like(p), where=own_p != 0)
+        level = p.sum(axis=1) / own_p.sum()
+    if (level <= 0).any():
+        raise InputError(f"{table.place(int((level <= 0).argmax()))}: the total load is not above 0. Correct it.")
+    if "load_mvar" in table:
+        if not (q.sum(axis=1) > 0).all():
+            raise InputError(f"{path}: {case.name} has no net reactive load to share load_mvar by. Use qd_mvar_bus<N>.")
+        q *= (table.numbers("load_mvar") * load_scale / q.sum(axis=1))[:, None]
+
+    points = scaled_points(case, level).replace(pd_mw=p, qd_mvar=_with_columns(q, table, q_columns, load_scale))
+    lengths = np.diff(starts)
+    return Day(points, np.append(lengths, lengths[-1]), starts, table.texts(time))
+
+
+def _bus_columns(table: Table, case: Case, pattern: re.Pattern[str]) -> dict[int, str]:
+    """Column names by bus position."""
+    columns: dict[int, str] = {}
+    for heading, name in zip(table.headings, table.columns, strict=True):
+        if match := pattern.fullmatch(name):
+            where = f"{table.source}, column '{heading}'"
+            if (bus := int(case.bus_index([int(match[1])], where)[0])) in columns:
+                raise InputError(f"{where}: another column already gives this load of bus {match[1]}. Remove one.")
+            columns[bus] = name
+    return columns
+
+
+def _with_columns(loads: Floats, table: Table, columns: dict[int, str], scale: float) -> Floats:
+    for bus, name in columns.items():
+        loads[:, bus] = table.numbers(name) * scale
+    return loads
