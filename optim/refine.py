@@ -16,6 +16,7 @@ Signed = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 CLEARANCE = 1e-7  # how far inside each constraint the solver aims, so that its answer meets them outright
 _FAR = 1e6  # stands for an infinity, and for a candidate that cannot be evaluated
 _MOST_RESTARTS = 6
+_PATIENCE = 15  # iterations
 
 
 def violations_of(evaluate: Signed) -> Evaluate:
@@ -45,20 +46,16 @@ def refine(
     local = _LocalProblem(evaluate, space, space.snap(start), step)
     if local.free.any() and local.tier < 2:
         for _ in range(_MOST_RESTARTS):
-            with contextlib.suppress(_NoSlope):
-                if local.tier:
-                    local.restore(iterations - local.gradients)
-            before, gained = local.best, False
-            with contextlib.suppress(_NoSlope):
-                # SLSQP also stops at a kink or on a poor Hessian. A fresh start tells those from an optimum.
-                gained = local.descend(iterations - local.gradients, tolerance)
-            if local.gradients >= iterations or local.best is before or not gained:
+            if local.tier:
+                local.restore(local.best_z, (iterations - local.gradients) // 4)
+            # SLSQP also stops at a kink or on a poor Hessian. A fresh start tells those from an optimum.
+            if not local.descend(iterations - local.gradients, tolerance) or local.gradients >= iterations:
                 break
     return Solution(local.candidates(local.best_z[None])[0], float(local.best[0][0]), local.tier == 0, local.gradients)
 
 
-class _NoSlope(Exception):
-    """The solver asked for a gradient where the problem cannot be evaluated."""
+class _Stop(Exception):
+    """Ends a solver's run from inside: it has stalled, done its job, or left the region that can be evaluated."""
 
 
 class _LocalProblem:
@@ -89,32 +86,47 @@ class _LocalProblem:
         scale = np.abs(slopes[0]).max() or 1.0
         clearance = CLEARANCE * slopes[1:].any(axis=1)
         room = {"type": "ineq", "fun": lambda z: -self.values(z)[1:] - clearance, "jac": lambda z: -self.slopes(z)[1:]}
-        minimize(
-            lambda z: (self.values(z)[0] - first) / scale if self._is_known(z) else _FAR,
-            self.best_z,
-            jac=lambda z: self.slopes(z)[0] / scale,
-            method="SLSQP",
-            bounds=[(0, 1)] * len(self._span),
-            constraints=[room] if len(slopes) > 1 else [],
-            options={"maxiter": max(iterations, 1), "ftol": tolerance},
-        )
-        return self.tier == 0 and (tier > 0 or first - self.best[0][0] > 100 * tolerance * scale)
+        enough, path = 100 * tolerance * scale, []
 
-    def restore(self, iterations: int) -> None:
-        """Make the sum of squared violations least."""
+        def gradient(z: np.ndarray) -> np.ndarray:
+            path.append(self.values(z)[0])
+            if len(path) >= _PATIENCE and np.ptp(path[-_PATIENCE:]) < enough:
+                raise _Stop
+            return self.slopes(z)[0] / scale
+
+        with contextlib.suppress(_Stop):
+            minimize(
+                lambda z: (self.values(z)[0] - first) / scale if self._is_known(z) else _FAR,
+                self.best_z,
+                jac=gradient,
+                method="SLSQP",
+                bounds=[(0, 1)] * len(self._span),
+                constraints=[room] if len(slopes) > 1 else [],
+                options={"maxiter": max(iterations, 1), "ftol": tolerance},
+            )
+        # Its path runs just outside the constraints, so a run that is cut short may have met no good candidate.
+        if self._values[0] < self.best[0][0] - enough:
+            self.restore(self._at.clip(0, 1), _PATIENCE)
+        return self.tier == 0 and (tier > 0 or first - self.best[0][0] > enough)
+
+    def restore(self, start: np.ndarray, iterations: int) -> None:
+        """Make the sum of squared violations least, and stop as soon as there are none."""
 
         def excess(z: np.ndarray) -> np.ndarray:
+            if (self.values(z)[1:] <= 0).all():
+                raise _Stop
             return np.maximum(self.values(z)[1:] + 10 * CLEARANCE, 0.0)
 
-        least_squares(
-            excess,
-            self.best_z,
-            jac=lambda z: self.slopes(z)[1:] * (excess(z) > 0)[:, None],
-            bounds=(0, 1),
-            ftol=1e-4,
-            gtol=1e-14,
-            max_nfev=max(iterations // 4, 1),
-        )
+        with contextlib.suppress(_Stop):
+            least_squares(
+                excess,
+                start,
+                jac=lambda z: self.slopes(z)[1:] * (excess(z) > 0)[:, None],
+                bounds=(0, 1),
+                ftol=1e-4,
+                gtol=1e-14,
+                max_nfev=max(iterations, 2),
+            )
 
     def values(self, z: np.ndarray) -> np.ndarray:
         """The objective, then the constraints."""
@@ -123,7 +135,7 @@ class _LocalProblem:
     def slopes(self, z: np.ndarray) -> np.ndarray:
         """A row for each of `values`, by forward differences; backward at a bound or where forward fails."""
         if not self._is_known(z):
-            raise _NoSlope
+            raise _Stop
         if self._slopes is None:
             self.gradients += 1
             steps = np.diag(np.where(z + self._step > 1, -self._step, self._step))

@@ -71,3 +71,8 @@ def test_it_needs_no_constraints():
 def test_violations_drop_the_room_left_and_keep_what_is_unknown():
     violation = violations_of(lambda x: (x[:, 0], x))(np.array([[-1, 2, np.nan]]))[1]
     np.testing.assert_array_equal(violation, [[0, 2, np.nan]])
+
+
+def test_a_run_cut_short_keeps_its_progress_and_is_feasible():
+    found = refine(nearest_in_a_disc(np.array([3.0, 4])), box([-3, -3], [3, 3]), np.array([1.0, 0]), iterations=2)
+    assert found.feasible and found.objective < 17  # 20 at the start, and 16 at the optimum
