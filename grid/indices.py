@@ -42,14 +42,20 @@ def signed_lmn(flow: PowerFlow, to_receives: Bools | bool) -> Floats:
 
 
 def vcpi(flow: PowerFlow) -> Floats:
-    """P / Pmax = 2 (|S| |Z| + P R + Q X) / Vs^2, at the end where active power is delivered."""
-    r, x = _impedance(flow)
+    """P / Pmax = 2 (|S| |Z| + P R + Q X) / Vs^2, at the end where active power is delivered; 0 if at neither."""
     s_from, s_to = flow.series.s_from, flow.series.s_to
     # With no active power to tell the ends apart, reactive power does.
     tie = np.abs(s_to.real - s_from.real) < _NO_FLOW
-    sending, _, delivered = _oriented(flow, np.where(tie, s_to.imag < s_from.imag, s_to.real < s_from.real))
+    index, delivered = vcpi_at(flow, np.where(tie, s_to.imag < s_from.imag, s_to.real < s_from.real))
+    return index * (delivered >= -_NO_FLOW)
+
+
+def vcpi_at(flow: PowerFlow, to_receives: Bools | bool) -> tuple[Floats, Floats]:
+    """VCPI's formula at a chosen end, and the active power delivered there, per unit."""
+    r, x = _impedance(flow)
+    sending, _, delivered = _oriented(flow, to_receives)
     index = 2 * (np.abs(delivered) * np.hypot(r, x) + delivered.real * r + delivered.imag * x) / np.abs(sending) ** 2
-    return _where_defined(flow, np.where(delivered.real < -_NO_FLOW, 0.0, index))
+    return _where_defined(flow, index), delivered.real
 
 
 LINE_INDICES = {"lmn": lmn, "vcpi": vcpi, "fvsi": fvsi}
