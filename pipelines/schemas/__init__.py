@@ -31,6 +31,11 @@ def validated(schema: type[_C], values: Any) -> _C:
         raise InputError(f"{key} is {fault['input']!r}, but {wanted[0].lower()}{wanted[1:]}.") from error
 
 
+def part_of(config: Config, schema: type[_C], **changes: Any) -> _C:
+    """The keys that one stage of a larger command takes."""
+    return schema.model_validate({key: value for key, value in config if key in schema.model_fields} | changes)
+
+
 def unknown_key(schema: type[Config], key: str) -> InputError:
     hint = suggestion(key, keys_of(schema)) or " --help lists the keys."
     return InputError(f"{key} is not a key of this command.{hint}")
