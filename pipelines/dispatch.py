@@ -1,5 +1,6 @@
 """`nosepoint dispatch`."""
 
+import hashlib
 from pathlib import Path
 from typing import Any
 
@@ -55,7 +56,7 @@ class Job:
         self._limits = Limits(*voltage_limits(self.case, config.grid), wanted.min_margin)
         self.model = _surrogate(config, self.case, physics) if wanted.margin_source == "surrogate" else None
         self._solver = Solver(self.case, physics, config.workers)
-        self._day = day_of(config, self._solver)
+        self._day = _day_of(config, self._solver)
 
     def solve(self, progress: Progress) -> tuple[Schedule, pd.DataFrame, dict[str, Any]]:
         """The schedule, its table and its summary."""
@@ -69,13 +70,19 @@ class Job:
         totals = schedule_totals(schedule, table, wanted.min_margin)
         return schedule, table, {"case": self.case.name, **totals, "model_id": model.card.id if model else None}
 
+    def fingerprint(self) -> str:
+        """A digest of what was read from files."""
+        points = self._day.points
+        loads = hashlib.sha256(np.column_stack([points.pd_mw, points.qd_mvar, self._day.hours]).tobytes()).hexdigest()
+        return " ".join([self.case.fingerprint, loads[:16], self.model.card.id if self.model else ""])
+
     def _bound(self, flow: PowerFlow) -> Floats:
         assert self.model is not None
         said = self.model.assess(flow)
         return said.value if self._config.dispatch.method == "paper" else np.where(said.in_domain, said.lower, np.nan)
 
 
-def day_of(config: Dispatching, solver: Solver) -> Day:
+def _day_of(config: Dispatching, solver: Solver) -> Day:
     if config.dispatch.profile is not None:
         return read_profile(config.dispatch.profile, solver.case, config.stress.load_scale)
     return Day.even(scaled_points(solver.case, daily_curve(config.grid.peak_load or 1.0)), STEP_HOURS)

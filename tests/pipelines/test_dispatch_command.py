@@ -1,0 +1,84 @@
+"""`nosepoint dispatch` and its study on short days."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from nosepoint.pipelines.cli import run_command
+from support import DATA
+from support.commands import summary
+
+MODEL = f"model={DATA}/format1/model"
+GRID = """
+defaults: [custom]
+case: case14
+vm_min: 0.95
+vm_max: 1.1
+taps: [{branch: 8, positions: 17, cost: 1, start: 2}, {branch: 9, cost: 1, max_operations: 3}]
+banks: [{bus: 14, max_mvar: 15, steps: 5, cost: 0.5, start: 5}]
+"""
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("dispatch")
+
+
+@pytest.fixture(autouse=True)
+def inside(folder, monkeypatch):
+    monkeypatch.chdir(folder)
+
+
+def run(arguments, profile="hour,load_scale|0,1|8,1.5|16,1.2"):
+    Path("day, 1.csv").write_text(profile.replace("|", "\n"))
+    return run_command([*arguments.split(), "dispatch.profile=day, 1.csv", "aco.generations=20", "workers=1"])
+
+
+def test_a_users_devices_starts_rations_and_uneven_steps():
+    Path("mine/grid").mkdir(parents=True)
+    Path("mine/grid/north.yaml").write_text(GRID)
+    keys = "dispatch.margin_source=exact dispatch.horizon=day dispatch.max_tap_operations=1 dispatch.energy_price=80"
+    profile = "time,load_mw|06:00,200|06:05,259|08:05,330|12:05,300"
+    assert run(f"dispatch --config-dir mine grid=north {keys} out=own", profile) == 0
+    table, totals = pd.read_csv("own/schedule.csv"), summary("own")
+    assert table["time"].tolist() == ["06:00", "06:05", "08:05", "12:05"] and table["hour"][0] == 6
+    assert table["load_mw"].tolist() == pytest.approx([200, 259, 330, 300])
+    steps = np.abs(np.diff(table[["tap_branch8", "tap_branch9", "bank_bus14"]], axis=0, prepend=[[2, 7, 5]])).sum(0)
+    assert steps[0] == 1 < steps[1] <= 3
+    assert totals["total_cost"] == pytest.approx(80 * table["loss_mw"] @ [1 / 12, 2, 4, 4] + steps @ [1, 1, 0.5])
+    assert totals["total_cost_by_interval"] - totals["total_cost"] == pytest.approx(totals["day_saving"])
+    assert totals["day_saving"] >= 0
+
+
+def test_an_insecure_interval_is_marked_and_the_rest_is_written(capsys):
+    keys = "dispatch.margin_source=exact dispatch.n1=true dispatch.horizon=day"
+    assert run(f"dispatch {keys} out=short", "hour,load_scale|0,0.9|1,1.2|2,3|3,0.8") == 3
+    table = pd.read_csv("short/schedule.csv", keep_default_na=False)
+    assert table["broken_limits"].tolist() == ["", "N-1 margin", "no power-flow solution", ""]
+    assert table["feasible"].tolist() == (table["n1_margin"] >= 1.06).tolist() and table["margin"][1] > 1.06
+    assert summary("short")["total_cost"] is None and len(pd.read_parquet("short/points.parquet")) == 4
+    assert "nosepoint shed" in capsys.readouterr().out
+
+
+def test_a_model_of_the_intact_margin_cannot_speak_for_outages(capsys):
+    assert run(f"dispatch {MODEL} dispatch.n1=true out=refused") == 2
+    assert "Train one with target=n1_margin" in capsys.readouterr().err and not Path("refused").exists()
+
+
+def test_the_study_sets_our_tables_beside_the_papers():
+    assert run(f"study experiment=dispatch_schemes {MODEL} out=study") == 0
+    taps, banks, costs, runs = (
+        pd.read_csv(f"study/{name}.csv") for name in ("tap_operations", "capacitor_operations", "loss_costs", "runs")
+    )
+    # The paper prints these sums and shares beside the figures that they follow from.
+    assert taps.query("source == 'published'")["total"].tolist() == [72, 985, 32]
+    assert banks.query("source == 'published'")["total"].tolist() == [845, 2097, 512]
+    assert costs.query("source == 'published'")["reduction_pct"].tolist() == pytest.approx(
+        [30.17, 33.08, -5.98], abs=0.01
+    )
+    assert taps.query("source == 'method=refined'")["total"].tolist() == runs["tap_operations"][3:6].tolist()
+    assert runs["margin_source"][7:].tolist() == ["surrogate", "exact"]
+    assert runs["margin_min"][3] < 1.2 <= runs["margin_min"][7:].min()
+    assert runs["total_cost"][6] <= runs["total_cost"][3]
