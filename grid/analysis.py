@@ -1,7 +1,7 @@
 """Everything about one operating point, as tables."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -41,6 +41,7 @@ class Analysis:
     pv_curves: pd.DataFrame
     qv_curves: pd.DataFrame
     contingencies: pd.DataFrame
+    notes: tuple[str, ...] = ()  # the case's
 
     @property
     def margin(self) -> float:
@@ -48,7 +49,7 @@ class Analysis:
 
 
 def analyze(
-    case: Case | str | os.PathLike[str],
+    case: Case | str | os.PathLike[str] | Mapping[str, Any],
     physics: Physics | None = None,
     *,
     n1: bool = False,
@@ -99,7 +100,10 @@ def analyze(
     if n1 or generator_outages:
         contingencies = rank_outages(solver, n1, generator_outages, progress)
         summary |= _outage_summary(contingencies)
-    return Analysis(summary, buses, branches, limit_events, pv_curves, qv_curves, contingencies)
+    for table, names in ((buses, case.buses.name), (branches, case.branches.name)):
+        if any(names):
+            table["name"] = names
+    return Analysis(summary, buses, branches, limit_events, pv_curves, qv_curves, contingencies, case.notes)
 
 
 def curve_positions(case: Case, numbers: Sequence[int]) -> Ints:

@@ -30,8 +30,9 @@ class _Table:
     def __post_init__(self) -> None:
         for spec in fields(self):
             values, blank = getattr(self, spec.name), spec.metadata.get("blank", 0.0)
-            kind = None if isinstance(blank, float) else object
-            column = np.full(len(self), blank, kind) if values is None and spec.metadata else np.array(values, kind)
+            if values is None and spec.metadata:
+                values = [blank] * len(self)
+            column = np.array(values) if isinstance(blank, int | float) else np.fromiter(values, object)
             if column.shape != (len(self),):
                 raise InputError(f"{spec.name} has shape {column.shape}. Give one value for each of {len(self)} rows.")
             column.flags.writeable = False
@@ -56,6 +57,17 @@ class Buses(_Table):
     vm_min: Floats
     base_kv: Floats = field(default=_NOT_GIVEN, metadata={"blank": 0.0})  # 0 if unknown
     name: Objects = field(default=_NOT_GIVEN, metadata={"blank": ""})
+    # The shares of the load that are constant impedance and constant current; the rest is constant power.
+    pd_z: Floats = field(default=_NOT_GIVEN, metadata={"blank": 0.0})
+    pd_i: Floats = field(default=_NOT_GIVEN, metadata={"blank": 0.0})
+    qd_z: Floats = field(default=_NOT_GIVEN, metadata={"blank": 0.0})
+    qd_i: Floats = field(default=_NOT_GIVEN, metadata={"blank": 0.0})
+    # What each position of a switched shunt adds to bs_mvar, as a rising tuple.
+    shunt_steps: Objects = field(default=_NOT_GIVEN, metadata={"blank": ()})
+
+    @property
+    def load_shares(self) -> Floats:
+        return np.column_stack([self.pd_z, self.pd_i, self.qd_z, self.qd_i])
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +96,10 @@ class Branches(_Table):
     tap: Floats  # the ratio at the from end; 1 for a line
     shift_deg: Floats
     in_service: Bools
+    name: Objects = field(default=_NOT_GIVEN, metadata={"blank": ""})
+    tap_positions: Ints = field(default=_NOT_GIVEN, metadata={"blank": 0})  # 0 if unknown, 1 if the tap is fixed
+    tap_min: Floats = field(default=_NOT_GIVEN, metadata={"blank": 0.0})
+    tap_max: Floats = field(default=_NOT_GIVEN, metadata={"blank": 0.0})
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +111,7 @@ class Case:
     buses: Buses
     generators: Generators
     branches: Branches
+    notes: tuple[str, ...] = ()  # what the file holds that is not modelled as written
 
     def __repr__(self) -> str:
         sizes = f"{len(self.buses)} buses, {len(self.generators)} generators, {len(self.branches)} branches"
@@ -144,6 +161,7 @@ class Case:
             *(gen.bus, gen.pg_mw, gen.qg_mvar, gen.qg_max, gen.qg_min, gen.vg, gen.in_service, gen.pg_max),
             *(branch.from_bus, branch.to_bus, branch.r, branch.x, branch.b, branch.tap, branch.shift_deg),
             branch.in_service,
+            *([bus.load_shares] if bus.load_shares.any() else []),
         )
         digest = hashlib.sha256()
         for column in columns:

@@ -7,12 +7,19 @@ import numpy as np
 
 from .arrays import Bools
 from .case import BusType, Case
-from .errors import InputError, listing, warn
+from .errors import InputError, listing
 from .topology import controlled_buses, energised_buses, slack_buses, usable_branches
+
+MAX_BUSES = 1_000_000
 
 _MAY_BE_INFINITE = {"qg_max", "qg_min", "pg_max", "pg_min", "vm_max", "vm_min", "rating_mva"}
 _LARGEST = 1e16  # beyond any grid, and short of overflowing
 _GUESSES = {"vm", "va_deg"}
+
+
+def check_bus_count(count: int, source: str) -> None:
+    if count > MAX_BUSES:
+        raise InputError(f"{source}: there are more than the limit of {MAX_BUSES:,} buses. Give a smaller grid.")
 
 
 def check_case(case: Case, source: str) -> None:
@@ -22,8 +29,8 @@ def check_case(case: Case, source: str) -> None:
             raise InputError(f"{source}: {fault}")
 
 
-def warn_of_substitutions(case: Case, source: str) -> None:
-    """Warn where the model has to depart from the data as written."""
+def substitutions(case: Case) -> list[str]:
+    """Where the model has to depart from the data as written."""
     bus, gen = case.buses, case.generators
     slack = slack_buses(case)
     notes = []
@@ -42,12 +49,24 @@ def warn_of_substitutions(case: Case, source: str) -> None:
             f"the generators at bus {listing(np.unique(gen.bus[differs]))} have different voltage set points; "
             "the last one in the table applies."
         )
-    for note in notes:
-        warn(source, note)
+    if (crossed := gen.in_service & (gen.pg_min > gen.pg_max)).any():
+        notes.append(f"generator row {_rows(crossed)} has Pmin above Pmax, so no output fits. Swap or correct them.")
+    if (crossed := bus.vm_min > bus.vm_max).any():
+        notes.append(
+            f"bus {listing(bus.number[crossed])} has Vmin above Vmax, so no voltage fits. Swap or correct them."
+        )
+    return notes
 
 
 def _rows(mask: Bools) -> str:
     return listing(np.flatnonzero(mask) + 1)
+
+
+def _ends(case: Case, mask: Bools) -> str:
+    """Formats other than MATPOWER's know a branch by its buses or its name, not by its row."""
+    branch = case.branches
+    ends = zip(branch.name[mask], branch.from_bus[mask], branch.to_bus[mask], strict=True)
+    return f" ({listing(f'{name} from bus {start} to {end}'.strip() for name, start, end in ends)})"
 
 
 def _numbers(case: Case) -> Iterator[str]:
@@ -88,20 +107,39 @@ def _impedances(case: Case) -> Iterator[str]:
     branch = case.branches
     closed = branch.in_service & usable_branches(case)
     if (short := closed & (branch.r == 0) & (branch.x == 0)).any():
-        yield f"branch row {_rows(short)} has zero impedance. Give it a small reactance or merge its buses."
+        yield (
+            f"branch row {_rows(short)} has zero impedance{_ends(case, short)}. "
+            "Give it a small reactance or merge its buses."
+        )
     if (loop := closed & (branch.from_bus == branch.to_bus)).any():
-        yield f"branch row {_rows(loop)} starts and ends at the same bus. Correct one end or remove the row."
+        yield (
+            f"branch row {_rows(loop)} starts and ends at the same bus{_ends(case, loop)}. "
+            "Correct one end or remove the row."
+        )
     if (negative := branch.tap <= 0).any():
-        yield f"branch row {_rows(negative)} has a negative tap ratio. Give a positive one, or 0 for a line."
+        yield (
+            f"branch row {_rows(negative)} has a negative tap ratio{_ends(case, negative)}. "
+            "Give a positive one, or 0 for a line."
+        )
+    if (crossed := branch.tap_min > branch.tap_max).any():
+        yield (
+            f"branch row {_rows(crossed)} has its least tap ratio above its greatest{_ends(case, crossed)}. Swap them."
+        )
 
 
 def _generators(case: Case) -> Iterator[str]:
     gen = case.generators
     active = gen.in_service & controlled_buses(case, gen.in_service)[case.gen_index]
     if (crossed := active & ((gen.qg_min > gen.qg_max) | (gen.qg_min == np.inf) | (gen.qg_max == -np.inf))).any():
-        yield f"generator row {_rows(crossed)} has no room between Qmin and Qmax. Swap or correct them."
+        yield (
+            f"generator row {_rows(crossed)} has no room between Qmin and Qmax (at bus {listing(gen.bus[crossed])}). "
+            "Swap or correct them."
+        )
     if (unset := active & (gen.vg <= 0)).any():
-        yield f"generator row {_rows(unset)} has no positive voltage set point. Give Vg in p.u., near 1."
+        yield (
+            f"generator row {_rows(unset)} has no positive voltage set point (at bus {listing(gen.bus[unset])}). "
+            "Give Vg in p.u., near 1."
+        )
 
 
 def _supply(case: Case) -> Iterator[str]:

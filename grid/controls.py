@@ -32,6 +32,12 @@ class Bank:
     cost: float = 3.0  # $ per step
     start: int | None = None  # steps on
     max_operations: int | None = None
+    levels: tuple[float, ...] = ()  # the MVAr added at each position, where the steps are not equal ones from 0
+
+    def mvar(self, position: Floats) -> Floats:
+        if not self.levels:
+            return position * (self.max_mvar / self.steps)
+        return np.interp(position, np.arange(len(self.levels)), self.levels)
 
 
 @dataclass(frozen=True)
@@ -50,13 +56,25 @@ class SetPoint:
 
 
 def tap_changers_of(case: Case) -> list[TapChanger]:
-    """One for each off-nominal transformer, in steps of 0.01 over 0.9 to 1.1 and as far as its own ratio."""
-    changers = []
-    for row in np.flatnonzero((case.branches.tap != 1) & case.branches.in_service):
-        own = round(case.branches.tap[row] * 100)
-        low, high = min(own, 90), max(own, 110)
-        changers.append(TapChanger(int(row) + 1, low / 100, high / 100, high - low + 1))
+    """Those that the file states. Where it is silent, an off-nominal ratio gets steps of 0.01 over 0.9 to 1.1."""
+    branch, changers = case.branches, []
+    for row in np.flatnonzero(branch.in_service).tolist():
+        if (positions := int(branch.tap_positions[row])) > 1:
+            changers.append(TapChanger(row + 1, float(branch.tap_min[row]), float(branch.tap_max[row]), positions))
+        elif not positions and branch.tap[row] != 1:
+            own = round(branch.tap[row] * 100)
+            low, high = min(own, 90), max(own, 110)
+            changers.append(TapChanger(row + 1, low / 100, high / 100, high - low + 1))
     return changers
+
+
+def banks_of(case: Case) -> list[Bank]:
+    """The file's switched shunts, each starting at the position nearest to its stored value."""
+    return [
+        Bank(bus, levels[-1], len(levels) - 1, start=int(np.abs(levels).argmin()), levels=levels)
+        for bus, levels in zip(case.buses.number.tolist(), case.buses.shunt_steps, strict=True)
+        if levels
+    ]
 
 
 def set_points_of(case: Case, vm_min: Floats, vm_max: Floats) -> list[SetPoint]:
@@ -106,7 +124,7 @@ class Controls:
         self._tap_min = np.array([tap.min for tap in taps])
         self._tap_step = np.array([(tap.max - tap.min) / max(tap.positions - 1, 1) for tap in taps])
         self._bank_buses = case.bus_index([bank.bus for bank in banks], "grid.banks")
-        self._bank_step = np.array([bank.max_mvar / bank.steps for bank in banks])
+        self._banks = banks
         self._reactor_buses = case.bus_index([reactor.bus for reactor in reactors], "grid.reactors")
         self.set_point_buses = case.bus_index([point.bus for point in set_points], "grid.set_points")
         column = np.full(len(case.buses), -1)
@@ -148,7 +166,8 @@ class Controls:
         count = len(settings)
         tap, bs, vg = (np.repeat(m, count // len(m), axis=0) for m in (points.tap, points.bs_mvar, points.vg))
         tap[:, self._tap_rows] = self._tap_min + settings[:, self.taps] * self._tap_step
-        bs[:, self._bank_buses] += settings[:, self.banks] * self._bank_step
+        for bus, bank, position in zip(self._bank_buses, self._banks, settings[:, self.banks].T, strict=True):
+            bs[:, bus] += bank.mvar(position)
         bs[:, self._reactor_buses] -= settings[:, self.reactors]
         vg[:, self._units] = settings[:, self._unit_columns]
         return points.replace(tap=tap, bs_mvar=bs, vg=vg)

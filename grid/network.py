@@ -69,7 +69,8 @@ def build_network(case: Case, physics: Physics, unloaded: Complexes) -> Network:
     settings = np.zeros(1, layout.SETTINGS)
     settings["base_mva"], settings["step_tolerance"] = case.base_mva, max(1e-6, 1e-15 * stiffness.max())
     settings["q_limits"], settings["p_limits"] = physics.q_limits, physics.p_limits
-    settings["follow"], settings["shaped_loads"] = physics.growth == "follow", bool(physics.loads)
+    settings["follow"] = physics.growth == "follow"
+    settings["shaped_loads"] = bool(physics.loads) or case.buses.load_shares.any()
     shape = np.ascontiguousarray(physics.load_coefficients(case)[order]).view(layout.LOAD_SHAPE).ravel()
     indices = (part.astype(np.uint32) for part in (plan.column, plan.upper_column, plan.fill_place, plan.update_place))
     return Network._make((settings, bus, entry, *indices, branch, generator, plant, shape))

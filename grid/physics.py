@@ -41,7 +41,7 @@ class Physics:
     """`growth` says who supplies the extra load: every generator in proportion, or the slack alone.
 
     Only the loads at `growth_buses` and in `growth_areas` grow; all do if both are empty. Where several
-    `loads` cover a bus, the last applies.
+    `loads` cover a bus, the last applies; where none does, the case's own shares do.
     """
 
     q_limits: bool = True
@@ -74,7 +74,9 @@ class Physics:
 
     def load_coefficients(self, case: Case) -> Floats:
         """Per bus: z, i, p and exponent for P, then for Q."""
-        table = np.tile([0.0, 0.0, 1.0, 0.0], (len(case.buses), 2))
+        table = np.zeros((len(case.buses), 8))
+        table[:, [0, 1, 4, 5]] = case.buses.load_shares
+        table[:, [2, 6]] = 1 - table[:, [0, 4]] - table[:, [1, 5]]
         for model in self.loads:
             where = slice(None) if model.buses is None else case.bus_index(model.buses, "physics.loads")
             table[where] = (*model.zip_p, model.exponent_p, *model.zip_q, model.exponent_q)

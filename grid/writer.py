@@ -50,6 +50,8 @@ def solved_case(flow: PowerFlow, physics: Physics) -> Case:
         vm=vm,
         va_deg=np.where(live, flow.va_deg[0], 0.0),
     )
+    none = np.zeros(len(buses))
+    buses = replace(buses, pd_z=none, pd_i=none, qd_z=none, qd_i=none)
     at, output = case.gen_index, generation(flow, physics)[0]
     regulating = generators.in_service & (controlled_buses(case, generators.in_service) & live)[at]
     generators = replace(

@@ -8,7 +8,7 @@ import numpy as np
 from ..grid import Case, InputError, LoadModel, Physics, load_case
 from ..grid.arrays import Floats
 from ..grid.checks import check_case
-from ..grid.controls import Bank, Controls, Reactor, SetPoint, TapChanger, set_points_of, tap_changers_of
+from ..grid.controls import Bank, Controls, Reactor, SetPoint, TapChanger, banks_of, set_points_of, tap_changers_of
 from ..grid.errors import listing
 from .schemas.common import Config, GridConfig, Section
 
@@ -61,7 +61,7 @@ def controls_of(case: Case, grid: GridConfig) -> Controls:
     return Controls(
         case,
         tap_changers_of(case) if grid.taps is None else [TapChanger(**_given(tap)) for tap in grid.taps],
-        [Bank(**_given(bank)) for bank in grid.banks],
+        [Bank(**_given(bank)) for bank in grid.banks] or banks_of(case),
         [Reactor(**_given(reactor)) for reactor in grid.reactors],
         own_set_points if grid.set_points is None else [SetPoint(**_given(point)) for point in grid.set_points],
     )

@@ -1,6 +1,7 @@
 """Prepares a command line for Hydra."""
 
 import os
+import re
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -10,6 +11,7 @@ _PATH_KEYS = (
     *("case", "grid.case", "out", "dataset", "model", "input"),
     *("data.history", "dispatch.profile", "shed.priorities"),
 )
+_INTERPOLATION, _ESCAPED = re.compile(r"(\\*)\$\{"), r"\1\1\\${"
 _FLAGS_WITH_VALUE = (
     "--cfg",
     "-c",
@@ -58,9 +60,13 @@ def parse_command_line(arguments: list[str]) -> CommandLine:
 def _with_path_quoted(override: str, multirun: bool) -> str:
     """Hydra's grammar refuses many characters that paths have, and would read `out=1` as a number."""
     key, equals, value = override.partition("=")
-    if not equals or key.lstrip("+") not in _PATH_KEYS or value == "null" or value.startswith(("'", '"')):
+    if not equals or key.lstrip("+") not in _PATH_KEYS or value == "null":
         return override
-    paths = value.split(",") if multirun and not os.path.lexists(value) else [value]
+    if os.path.lexists(os.path.expanduser(value)):  # noqa: PTH111 (never raises)
+        return f"{key}={quoted(_INTERPOLATION.sub(_ESCAPED, value))}"
+    if len(value) > 1 and value[0] == value[-1] in "'\"":  # quoted for Hydra already
+        return override
+    paths = value.split(",") if multirun else [value]
     return f"{key}={','.join(quoted(path) for path in paths)}"
 
 

@@ -38,6 +38,7 @@ def analyze_report(analysis: Analysis) -> Report:
                     axes.plot(np.arange(1, len(values) + 1), values, ".-", ms=3, color=colour, label=label)
 
     weak = ["bus", "vm", "vm_at_collapse", "margin_per_mvar", "margin_per_mw", "l_index", "q_reserve_mvar"]
+    weak[1:1] = buses.columns.intersection(["name"])
     lines = analysis.branches.dropna(subset="fvsi").nlargest(_ROWS, "fvsi")
     tables = {
         "Weakest buses": buses.dropna(subset="weakness_rank").nsmallest(_ROWS, "weakness_rank")[weak],
@@ -54,6 +55,7 @@ def analyze_report(analysis: Analysis) -> Report:
         )
         cuts = outages[split].sort_values("load_cut_mw", ascending=False).head(_BARS)
         tables["Outages that split the grid, by load cut off"] = cuts.drop(columns="status").dropna(axis=1, how="all")
+    tables["Not modelled as written"] = pd.DataFrame({"note": analysis.notes})
     return Report(f"Voltage stability of {summary['case']}", _answer(summary), figures, tables)
 
 

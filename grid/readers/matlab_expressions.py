@@ -6,44 +6,36 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, Ints
+from .matlab_functions import CONSTANTS, ELEMENTWISE, FILLS, OF_MATRICES
 from .matlab_tokens import Tokens
 
-Value = Floats | str | list[Any] | dict[str, Any]
+Value = np.ndarray | str | list[Any] | dict[str, Any]
 
 MAX_NESTING = 32
-MAX_ELEMENTS = 50_000_000
+MAX_ELEMENTS = 50_000_000  # of one matrix
+MAX_WORK = 5 * MAX_ELEMENTS  # elements computed or copied by a whole file
 
-_CONSTANTS = {
-    "Inf": np.inf,
-    "inf": np.inf,
-    "NaN": np.nan,
-    "nan": np.nan,
-    "pi": np.pi,
-    "true": 1.0,
-    "false": 0.0,
-}
-_FUNCTIONS: dict[str, Callable[[Floats], Floats]] = {
-    "abs": np.abs, "sqrt": np.sqrt, "exp": np.exp, "log": np.log,
-    "sin": np.sin, "cos": np.cos, "tan": np.tan, "asin": np.arcsin, "acos": np.arccos, "atan": np.arctan,
-}  # fmt: skip
 # Operator: precedence, function.
 _BINARY: dict[str, tuple[int, Callable[[Floats, Floats], Any]]] = {
-    "==": (1, np.equal), "~=": (1, np.not_equal),
-    "<": (1, np.less), "<=": (1, np.less_equal), ">": (1, np.greater), ">=": (1, np.greater_equal),
-    "+": (3, np.add), "-": (3, np.subtract),
-    "*": (4, np.multiply), ".*": (4, np.multiply), "/": (4, np.divide), "./": (4, np.divide),
-    "^": (6, np.power), ".^": (6, np.power),
+    "||": (1, np.logical_or), "&&": (2, np.logical_and), "|": (3, np.logical_or), "&": (4, np.logical_and),
+    "==": (5, np.equal), "~=": (5, np.not_equal),
+    "<": (5, np.less), "<=": (5, np.less_equal), ">": (5, np.greater), ">=": (5, np.greater_equal),
+    "+": (7, np.add), "-": (7, np.subtract),
+    "*": (8, np.multiply), ".*": (8, np.multiply), "/": (8, np.divide), "./": (8, np.divide),
+    "^": (10, np.power), ".^": (10, np.power),
 }  # fmt: skip
-_RANGE, _UNARY = 2, 5
+_RANGE, _UNARY = 6, 9
 _ADVICE = "Write the resulting numbers into the file, or save the case again with savecase."
 
 
 class Expressions:
-    def __init__(self, tokens: Tokens, variables: dict[str, Any]) -> None:
-        self._tokens = tokens
-        self._variables = variables
-        self._depth = 0
+    """`load` gives the fields of a named case, or None."""
+
+    def __init__(self, tokens: Tokens, variables: dict[str, Any], load: Callable[[str], Value | None]) -> None:
+        self._tokens, self._variables, self._load = tokens, variables, load
+        self._depth = self._work = 0
         self._extent: list[int] = []  # what `end` means in the enclosing subscripts
+        self.unshared: dict[int, Any] = {}  # by id, values that one variable alone holds, which may change in place
 
     def value(self, in_brackets: bool = False, binds: int = 0) -> Value:
         """One expression, of operators whose precedence is above `binds`."""
@@ -66,38 +58,66 @@ class Expressions:
         self._depth -= 1
         return left
 
-    def numeric(self, value: Value) -> Floats:
+    def array(self, value: Value) -> np.ndarray:
+        """Numbers or logicals, which differ as subscripts."""
         if not isinstance(value, np.ndarray):
             self._tokens.fail(f"a number is needed here, not text or a structure. {_ADVICE}")
         return value
 
-    def subscripts(self, matrix: Floats) -> tuple[Ints, Ints]:
-        """Parse "(rows, columns)" into 0-based indices within `matrix`."""
-        tokens, chosen = self._tokens, []
-        for before, size in zip("(,", matrix.shape, strict=True):
-            tokens.expect(before)
-            if tokens.accept(":"):
-                chosen.append(np.arange(size))
-                continue
-            self._extent.append(size)
-            index = self.numeric(self.value()).ravel(order="F")
-            self._extent.pop()
-            if not np.all((index >= 1) & (index <= size) & (index == np.round(index))):
-                tokens.fail(f"a subscript is not a whole number from 1 to {size}. Correct it.")
-            chosen.append(index.astype(np.int64) - 1)
-        self._limit(len(chosen[0]) * len(chosen[1]))
-        tokens.expect(")")
-        return chosen[0][:, None], chosen[1][None, :]
+    def numeric(self, value: Value) -> Floats:
+        matrix = self.array(value)
+        self.charge(matrix.size)
+        return matrix.astype(float, copy=False)
+
+    def charge(self, elements: float) -> None:
+        """Account for a matrix before it is made."""
+        if not elements <= MAX_ELEMENTS:
+            self._tokens.fail(f"a matrix would have more than {MAX_ELEMENTS:,} elements. Check the expression.")
+        self._work += int(elements)
+        if self._work > MAX_WORK:
+            self._tokens.fail(f"the file computes more than the limit of {MAX_WORK:,} elements. {_ADVICE}")
+
+    def subscripts(self, shape: tuple[int, ...], may_grow: bool = False) -> list[Ints | None]:
+        """Parse "(rows, columns)", or one subscript of a vector, into 0-based indices. None stands for ":"."""
+        tokens = self._tokens
+        closing = ")" if tokens.take().text == "(" else "}"
+        single = not tokens.has_comma_before_closing()
+        is_row = shape[0] == 1 or shape == (0, 0)
+        stands_up = is_row and shape[1] > 1 and tokens.next.text == ":" and not may_grow  # v(:) is a column
+        if single and (min(shape) > 1 or stands_up):
+            tokens.fail("one subscript is read only for a vector. Give (rows, columns).")
+        chosen: list[Ints | None] = [None, None]
+        for axis in [int(is_row)] if single else [0, 1]:
+            if not tokens.accept(":"):
+                chosen[axis] = self._index(shape[axis], MAX_ELEMENTS if may_grow else shape[axis])
+            tokens.expect(closing if single or axis else ",")
+        return chosen
+
+    def spanned(self, chosen: list[Ints | None], shape: tuple[int, ...]) -> tuple[Ints, Ints]:
+        """The rows as a column, and the columns as a row."""
+        rows, columns = (np.arange(size) if index is None else index for index, size in zip(chosen, shape, strict=True))
+        self.charge(max(rows.size, 1) * max(columns.size, 1))
+        return rows[:, None], columns[None, :]
+
+    def _index(self, size: int, most: int) -> Ints:
+        self._extent.append(size)
+        index = self.array(self.value()).ravel(order="F")
+        self._extent.pop()
+        self.charge(index.size)
+        index = np.flatnonzero(index) + 1 if index.dtype == bool else index
+        if not np.all((index >= 1) & (index <= most) & (index == np.round(index))):
+            self._tokens.fail(f"a subscript is not a whole number from 1 to {size}. Correct it.")
+        return index.astype(np.int64) - 1
 
     def _operand(self, in_brackets: bool, binds: int) -> Value:
         tokens = self._tokens
         if tokens.next.text in ("+", "-", "~"):
             sign = tokens.take().text
             operand = self.numeric(self.value(in_brackets, max(binds, _UNARY)))
-            return {"+": operand, "-": -operand, "~": (operand == 0) * 1.0}[sign]
+            return operand == 0 if sign == "~" else -operand if sign == "-" else operand
         value = self._primary(in_brackets)
         while not tokens.next.spaced and tokens.accept("'", ".'"):
-            value = self.numeric(value).T
+            value = value if isinstance(value, list) else self.array(value).T
         return value
 
     def _primary(self, in_brackets: bool) -> Value:
@@ -108,7 +128,7 @@ class Expressions:
             text = tokens.take().text
             return text[1:-1].replace(text[0] * 2, text[0])
         if tokens.next.kind == "name":
-            return self._reference(in_brackets)
+            return self._reference(in_brackets) if tokens.next.text in self._variables else self._call(in_brackets)
         if tokens.accept("["):
             return self._matrix()
         if tokens.accept("{"):
@@ -119,28 +139,67 @@ class Expressions:
         tokens.expect(")")
         return value
 
+    def _opens_arguments(self, in_brackets: bool) -> bool:
+        return self._tokens.next.text == "(" and not (in_brackets and self._tokens.next.spaced)
+
     def _reference(self, in_brackets: bool) -> Value:
         tokens = self._tokens
-        name = tokens.take()
-        if name.text not in self._variables:
-            if name.text in _FUNCTIONS and tokens.next.text == "(":
-                return _FUNCTIONS[name.text](self.numeric(self._primary(in_brackets)))
-            if name.text == "end" and self._extent:
-                return np.array([[float(self._extent[-1])]])
-            if name.text in _CONSTANTS:
-                return np.array([[_CONSTANTS[name.text]]])
-            tokens.fail(f"'{name.text}' is not a variable or a function that can be read. {_ADVICE}", name.line)
-        value = self._variables[name.text]
+        value = self._variables[tokens.take().text]
         while tokens.accept("."):
             if not isinstance(value, dict) or tokens.next.text not in value:
                 tokens.fail(f"the field '{tokens.next.text}' is used before it is set. Set it first.")
             value = value[tokens.take().text]
-        if tokens.next.text == "(" and not (in_brackets and tokens.next.spaced):
-            matrix = self.numeric(value)
-            return matrix[self.subscripts(matrix)]
+        if self._opens_arguments(in_brackets):
+            matrix = self.array(value)
+            return matrix[self.spanned(self.subscripts(matrix.shape), matrix.shape)]
+        if isinstance(value, dict) or id(value) in self.unshared:
+            self.unshared.clear()
         return value
 
-    def _combine(self, symbol: str, left: Floats, right: Floats) -> Floats:
+    def _call(self, in_brackets: bool) -> Value:
+        tokens = self._tokens
+        name = tokens.take()
+        if name.text == "end" and self._extent:
+            return np.array([[float(self._extent[-1])]])
+        known = name.text in (*CONSTANTS, *ELEMENTWISE, *FILLS, *OF_MATRICES, "struct", "loadcase")
+        case = None if known else self._load(name.text)
+        if not known and case is None:
+            tokens.fail(f"'{name.text}' is not a variable or a function that can be read. {_ADVICE}", name.line)
+        arguments: list[Value] = []
+        if self._opens_arguments(in_brackets):
+            tokens.take()
+            while not tokens.accept(")"):
+                if arguments:
+                    tokens.expect(",")
+                arguments.append(self.value())
+        try:
+            return self._result(name.text, arguments) if case is None else case
+        except (TypeError, IndexError, OverflowError, KeyError):
+            tokens.fail(f"'{name.text}' is not read with these arguments. {_ADVICE}", name.line)
+
+    def _result(self, name: str, arguments: list[Any]) -> Value:
+        if name == "struct":
+            if any(isinstance(value, list) for value in arguments):  # that makes an array of structures
+                raise TypeError
+            return {arguments[k]: arguments[k + 1] for k in range(0, len(arguments), 2)}
+        if name == "loadcase":
+            case = self._load(arguments[0].removesuffix(".m")) if isinstance(arguments[0], str) else arguments[0]
+            if not isinstance(case, dict):
+                self._tokens.fail("loadcase is read only for MATPOWER's own cases. Copy the other case into this file.")
+            return case
+        if name in CONSTANTS and not arguments:
+            return np.array([[CONSTANTS[name]]])
+        if name in ELEMENTWISE and len(arguments) == 1:
+            return ELEMENTWISE[name](self.numeric(arguments[0]))
+        if name not in FILLS:
+            return np.atleast_2d(OF_MATRICES[name](*map(self.array if name == "size" else self.numeric, arguments)))
+        sizes = [size for argument in arguments for size in self.numeric(argument).ravel()[:3].tolist()] or [1.0]
+        if len(sizes) > 2 or not all(size >= 0 and size.is_integer() for size in sizes):
+            raise TypeError
+        self.charge(max(sizes[0], 1) * max(sizes[-1], 1))
+        return np.full((int(sizes[0]), int(sizes[-1])), FILLS[name])
+
+    def _combine(self, symbol: str, left: Floats, right: Floats) -> np.ndarray:
         scalars = {
             "*": left.size == 1 or right.size == 1,
             "/": right.size == 1,
@@ -152,8 +211,8 @@ class Expressions:
             shape = np.broadcast_shapes(left.shape, right.shape)
         except ValueError:
             self._tokens.fail(f"'{symbol}' joins matrices of sizes {left.shape} and {right.shape}. Make them agree.")
-        self._limit(shape[0] * shape[1])
-        return _BINARY[symbol][1](left, right) * 1.0
+        self.charge(shape[0] * shape[1])
+        return _BINARY[symbol][1](left, right)
 
     def _range(self, start: Value, in_brackets: bool) -> Floats:
         parts = [self.numeric(start)]
@@ -163,7 +222,7 @@ class Expressions:
             self._tokens.fail(f"a range is read only between whole numbers. {_ADVICE}")
         first, last, step = parts[0].item(), parts[-1].item(), parts[1].item() if len(parts) == 3 else 1.0
         count = max((last - first) // step + 1, 0) if step else 0
-        self._limit(count)
+        self.charge(count)
         return first + step * np.arange(count)[None, :]
 
     def _rows(self, closing: str) -> list[tuple[int, list[Any]]]:
@@ -183,27 +242,24 @@ class Expressions:
             if tokens.take().text == closing:
                 return [(line, row) for line, row in rows if row]
 
-    def _matrix(self) -> Floats:
-        blocks: list[Floats] = []
+    def _matrix(self) -> np.ndarray:
+        blocks: list[np.ndarray] = []
         size = 0
         for line, row in self._rows("]"):
             if isinstance(row[0], float):
                 block = np.array([row])
             else:
-                parts = [part for part in map(self.numeric, row) if part.size]
+                parts = [part for part in map(self.array, row) if part.size]
                 if not parts:
                     continue
                 if len({len(part) for part in parts}) > 1:
                     self._tokens.fail("the parts of this row differ in height. Make them agree.", line)
-                self._limit(size + sum(part.size for part in parts))
+                self.charge(sum(part.size for part in parts))
                 block = np.hstack(parts)
             if blocks and block.shape[1] != blocks[0].shape[1]:
                 cause = f"this row has {block.shape[1]} values but the first row has {blocks[0].shape[1]}."
                 self._tokens.fail(f"{cause} Give every row the same columns.", line)
             blocks.append(block)
             size += block.size
+        self.charge(size)
         return np.vstack(blocks) if blocks else np.empty((0, 0))
-
-    def _limit(self, elements: float) -> None:
-        if not elements <= MAX_ELEMENTS:
-            self._tokens.fail(f"a matrix would have more than {MAX_ELEMENTS:,} elements. Check the expression.")

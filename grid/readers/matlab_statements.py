@@ -1,49 +1,47 @@
-"""Interprets the MATLAB statements that case files use: assignments, `if`, and MATPOWER's column names.
+"""Interprets the MATLAB statements that case files use: assignments, `if`, `for`, and MATPOWER's column names.
 
 Nothing is executed, and any other statement is an error: skipping one could leave ohms read as per unit.
 """
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .matlab_expressions import Expressions
-from .matlab_tokens import Tokens
+from ..arrays import Ints
+from .matlab_expressions import Expressions, Value
+from .matlab_functions import INDEX_FUNCTIONS
+from .matlab_tokens import CLOSING, OPENING, Token, Tokens
 
+MAX_LOOPED = 10_000_000  # characters that loops read again, in all
 
-def _numbered(names: str) -> dict[str, int]:
-    return {name: number for number, name in enumerate(names.split(), start=1)}
-
-
-# What each of MATPOWER's index functions returns, in the order of its outputs.
-_INDEX_FUNCTIONS = {
-    "idx_bus": _numbered("PQ PV REF NONE")
-    | _numbered("BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN LAM_P LAM_Q MU_VMAX MU_VMIN"),
-    "idx_brch": _numbered("F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS")
-    | {"PF": 14, "QF": 15, "PT": 16, "QT": 17, "MU_SF": 18, "MU_ST": 19}
-    | {"ANGMIN": 12, "ANGMAX": 13, "MU_ANGMIN": 20, "MU_ANGMAX": 21},
-    "idx_gen": _numbered("GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN")
-    | {"MU_PMAX": 22, "MU_PMIN": 23, "MU_QMAX": 24, "MU_QMIN": 25, "PC1": 11, "PC2": 12}
-    | {"QC1MIN": 13, "QC1MAX": 14, "QC2MIN": 15, "QC2MAX": 16}
-    | {"RAMP_AGC": 17, "RAMP_10": 18, "RAMP_30": 19, "RAMP_Q": 20, "APF": 21},
-    "idx_cost": _numbered("PW_LINEAR POLYNOMIAL") | _numbered("MODEL STARTUP SHUTDOWN NCOST COST"),
-}
 _OPENS_BLOCK = {"if", "for", "while", "switch", "try", "parfor"}
 _SEPARATORS = (";", ",", "\n")
+_DISPLAY = ("clc", "close", "format", "disp", "fprintf", "warning")
 
 
-def interpret(text: str, source: str) -> dict[str, Any]:
-    """The fields of the case that a MATLAB function or script builds."""
+@dataclass
+class _Loop:
+    variable: str
+    values: np.ndarray  # a column for each pass
+    body: Token
+    passes: int = 0
+
+
+def interpret(text: str, source: str, load: Callable[[str], Value | None] = lambda _: None) -> dict[str, Any]:
+    """The fields of the case that a MATLAB function or script builds. `load` gives those of a case that it names."""
     with np.errstate(all="ignore"):
-        return _Interpreter(Tokens(text, source)).run()
+        return _Interpreter(Tokens(text, source), load).run()
 
 
 class _Interpreter:
-    def __init__(self, tokens: Tokens) -> None:
+    def __init__(self, tokens: Tokens, load: Callable[[str], Value | None]) -> None:
         self._tokens = tokens
         self._variables: dict[str, Any] = {}
-        self._expressions = Expressions(tokens, self._variables)
-        self._open_ifs = 0
+        self._expressions = Expressions(tokens, self._variables, load)
+        self._blocks: list[_Loop | None] = []  # None for an `if`
+        self._looped = 0
 
     def run(self) -> dict[str, Any]:
         tokens = self._tokens
@@ -53,17 +51,19 @@ class _Interpreter:
         while self._skip_separators():
             if tokens.accept("return"):
                 return self._result(outputs)
-            if is_function and not self._open_ifs and tokens.accept("end", "endfunction"):
+            if is_function and not self._blocks and tokens.accept("end", "endfunction"):
                 if self._skip_separators():
                     tokens.unexpected("the end of the file")
                 break
             if tokens.accept("if"):
                 self._enter_first_true_branch()
                 continue
+            if self._loop_control():
+                continue
             self._statement()
             if tokens.next.text not in _SEPARATORS and tokens.next.kind != "eof":
                 tokens.unexpected("the end of the statement")
-        if self._open_ifs:
+        if self._blocks:
             tokens.unexpected("'end'")
         return self._result(outputs)
 
@@ -104,19 +104,21 @@ class _Interpreter:
 
     def _statement(self) -> None:
         tokens = self._tokens
-        if self._open_ifs and tokens.next.text in ("end", "endif", "else", "elseif"):
+        if self._blocks[-1:] == [None] and tokens.next.text in ("end", "endif", "else", "elseif"):
             while self._skip_branch() != "end":
                 pass
-            self._open_ifs -= 1
+            self._blocks.pop()
+        elif self._changes_nothing():
+            self._skip_statement()
         elif tokens.accept("define_constants"):
-            for columns in _INDEX_FUNCTIONS.values():
+            for columns in INDEX_FUNCTIONS.values():
                 self._define(list(columns), columns)
         elif tokens.accept("["):
             names = self._names()
             tokens.expect("=")
-            if tokens.next.text not in _INDEX_FUNCTIONS or len(names) > len(_INDEX_FUNCTIONS[tokens.next.text]):
-                tokens.unexpected("one of " + ", ".join(_INDEX_FUNCTIONS) + " with its usual outputs")
-            self._define(names, _INDEX_FUNCTIONS[tokens.take().text])
+            if tokens.next.text not in INDEX_FUNCTIONS or len(names) > len(INDEX_FUNCTIONS[tokens.next.text]):
+                tokens.unexpected("one of " + ", ".join(INDEX_FUNCTIONS) + " with its usual outputs")
+            self._define(names, INDEX_FUNCTIONS[tokens.take().text])
         else:
             self._assignment()
 
@@ -133,7 +135,49 @@ class _Interpreter:
             if condition.size and condition.all():
                 break
             keyword = self._skip_branch()
-        self._open_ifs += keyword != "end"
+        if keyword != "end":
+            self._blocks.append(None)
+
+    def _loop_control(self) -> bool:
+        """Start a `for` loop, or go round it again at its end; false if neither is next."""
+        tokens, loop = self._tokens, self._blocks[-1] if self._blocks else None
+        if tokens.accept("for"):
+            variable = self._name()
+            tokens.expect("=")
+            loop = _Loop(variable, self._expressions.array(self._expressions.value()), tokens.next)
+            if not loop.values.size:
+                self._skip_branch()
+                return True
+            self._blocks.append(loop)
+        elif loop and tokens.next.text in ("end", "endfor"):
+            length, left = tokens.take().start + 3 - loop.body.start, loop.values.shape[1] - loop.passes
+            if not left:
+                self._blocks.pop()
+                return True
+            self._looped += length * left * (loop.passes == 1)
+            if self._looped > MAX_LOOPED:
+                tokens.fail(
+                    f"loops would read over {MAX_LOOPED:,} characters. Assign whole columns at once.", loop.body.line
+                )
+            tokens.move_to(loop.body.start, loop.body.line)
+        else:
+            return False
+        self._variables[loop.variable] = loop.values[:, [loop.passes]]
+        loop.passes += 1
+        return True
+
+    def _changes_nothing(self) -> bool:
+        name = self._tokens.next.text
+        idle = name in _DISPLAY or (name in ("clear", "clearvars") and not self._variables)
+        return idle and name not in self._variables and not self._tokens.is_assigned()
+
+    def _skip_statement(self) -> None:
+        tokens, brackets = self._tokens, 0
+        while (
+            tokens.next.text != "\n" and tokens.next.kind != "eof" and (brackets or tokens.next.text not in _SEPARATORS)
+        ):
+            text = tokens.take().text
+            brackets += (text in OPENING) - (text in CLOSING)
 
     def _skip_branch(self) -> str:
         """Pass over code that does not run; take and return the keyword that ends it."""
@@ -141,7 +185,7 @@ class _Interpreter:
         while self._tokens.next.kind != "eof":
             text = self._tokens.take().text
             text = "end" if text in ("endif", "endfor", "endwhile") else text
-            brackets += (text in ("(", "[", "{")) - (text in (")", "]", "}"))
+            brackets += (text in OPENING) - (text in CLOSING)
             if not brackets:
                 if not blocks and text in ("end", "else", "elseif"):
                     return text
@@ -149,29 +193,74 @@ class _Interpreter:
         self._tokens.unexpected("'end'")
 
     def _assignment(self) -> None:
-        tokens, expressions = self._tokens, self._expressions
+        tokens = self._tokens
         line, scope, name = tokens.next.line, self._variables, self._name()
         while tokens.accept("."):
-            parent = scope.get(name, {})
-            if not isinstance(parent, dict):
+            if not isinstance(scope.setdefault(name, {}), dict):
                 tokens.fail(f"'{name}' is not a structure, so it has no fields. Use another name.")
-            # MATLAB copies on assignment, so another variable may still hold the old structure or matrix.
-            scope[name] = dict(parent)
-            scope, name = scope[name], self._name()
+            scope, name = self._own(scope, name), self._name()
         if tokens.accept("="):
-            scope[name] = expressions.value()
-            return
-        if tokens.next.text != "(" or name not in scope:
+            value = self._expressions.value()
+            scope[name] = dict(value) if isinstance(value, dict) else value  # it may be this very scope
+        elif tokens.next.text == "(" and name in scope:
+            self._assign_part(scope, name)
+        elif tokens.next.text == "{" and isinstance(scope.get(name), list):
+            self._assign_cell(scope, name)
+        else:
             tokens.fail(
                 f"the statement that starts with '{name}' cannot be interpreted: case files are read, never run. "
                 "Remove it, or save the case again with savecase.",
                 line,
             )
-        matrix = expressions.numeric(scope[name]).copy()
-        rows, columns = expressions.subscripts(matrix)
+
+    def _own(self, scope: dict[str, Any], name: str) -> Any:
+        """MATLAB copies on assignment, so a value that another variable may hold is copied before it changes."""
+        value, unshared = scope[name], self._expressions.unshared
+        if id(value) not in unshared:
+            self._expressions.charge(value.size if isinstance(value, np.ndarray) else len(value))
+            value = scope[name] = value.copy()
+            unshared[id(value)] = value
+        return value
+
+    def _assign_part(self, scope: dict[str, Any], name: str) -> None:
+        tokens, expressions = self._tokens, self._expressions
+        if isinstance(cells := scope[name], list):  # only to delete names along with their buses
+            matrix = np.arange(len(cells))[:, None]
+        else:
+            matrix = expressions.array(cells)
+        chosen = expressions.subscripts(matrix.shape, may_grow=True)
         tokens.expect("=")
-        value, shape = expressions.numeric(expressions.value()), (rows.size, columns.size)
+        is_literal, value = tokens.next.text == "[", expressions.array(expressions.value())
+        if is_literal and value.shape == (0, 0):
+            kept = self._without(matrix, chosen, name)
+            scope[name] = [cells[k] for k in kept.ravel()] if isinstance(cells, list) else kept
+            return
+        expressions.array(cells)
+        rows, columns = expressions.spanned(chosen, matrix.shape if matrix.shape != (0, 0) else value.shape)
+        shape = rows.size, columns.size
         if value.size != 1 and value.shape != shape and not (1 in shape and value.T.shape == shape):
             tokens.fail(f"a {value.shape} matrix is assigned to a {shape} part of '{name}'. Make them agree.")
-        matrix[rows, columns] = value if value.size == 1 else value.reshape(shape)
-        scope[name] = matrix
+        needed = np.maximum(matrix.shape, (rows.max(initial=-1) + 1, columns.max(initial=-1) + 1))
+        if (needed > matrix.shape).any() or (matrix.dtype == bool and value.dtype != bool):
+            expressions.charge(needed.prod())
+            scope[name] = np.pad(matrix, [(0, more) for more in needed - matrix.shape]).astype(
+                np.result_type(matrix, value)
+            )
+        self._own(scope, name)[rows, columns] = value if value.size == 1 else value.reshape(shape)
+
+    def _without(self, matrix: np.ndarray, chosen: list[Ints | None], name: str) -> np.ndarray:
+        axis = int(chosen[0] is None and chosen[1] is not None)
+        index = np.arange(len(matrix)) if (given := chosen[axis]) is None else given
+        if chosen[1 - axis] is not None or (index >= matrix.shape[axis]).any():
+            self._tokens.fail(f"only whole rows or columns that '{name}' has can be deleted. Correct the subscripts.")
+        self._expressions.charge(matrix.size)
+        return np.delete(matrix, index, axis)
+
+    def _assign_cell(self, scope: dict[str, Any], name: str) -> None:
+        count = len(scope[name])
+        rows, columns = self._expressions.spanned(self._expressions.subscripts((count, 1), True), (count, 1))
+        if rows.size * columns.size != 1 or (position := max(rows.item(), columns.item())) > count:
+            self._tokens.fail(f"give one subscript of '{name}', from 1 to {count + 1}.")
+        self._tokens.expect("=")
+        value = self._expressions.value()
+        self._own(scope, name)[position : position + 1] = [value]

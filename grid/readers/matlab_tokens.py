@@ -5,15 +5,19 @@ from typing import NamedTuple, NoReturn
 
 from ..errors import InputError
 
+OPENING, CLOSING = ("(", "[", "{"), (")", "]", "}")
+
 _TOKEN = re.compile(
-    r"""(?P<space>[ \t]+|\.\.\.[^\n]*\n|[%\#][^\n]*)
+    r"""(?P<space>[ \t\f\xa0]+|\.\.\.[^\n]*\n|[%\#][^\n]*)
       | (?P<number>(?:\d+(?:\.(?![*/^']|\.\.)\d*)?|\.\d+)(?:[eEdD][-+]?\d+)?)
       | (?P<name>[A-Za-z]\w*)
       | (?P<symbol>\.[*/^']|[=~<>]=|&&|\|\||[\s\S])""",
     re.VERBOSE | re.ASCII,
 )
 _STRING = re.compile(r"""'(?:[^'\n]|'')*+'|"(?:[^"\n]|"")*+\"""")
-_PLAIN_ROW = re.compile(r"([-+0-9.eE \t]++);?[ \t]*+(?:%[^\n]*+)?\n")
+_PLAIN_ROW = re.compile(r"((?:[-+0-9.eE][-+0-9.eE \t]*+,?[ \t]*+)*+)(?:;|(?=[%\n]))[ \t]*+(?:%[^\n]*+)?(\n?)[ \t]*+")
+_PUNCTUATION = re.compile(r"\.\.\.[^\n]*|[][(){},]")
+_ASSIGNS = re.compile(r"[ \t]*+(?:\.|=(?!=))")
 
 
 class Token(NamedTuple):
@@ -36,7 +40,7 @@ class Tokens:
 
     def take(self) -> Token:
         token = self.next
-        self.next = self._scan(token.kind in ("number", "name") or token.text in (")", "]", "}", "'"))
+        self.next = self._scan(token.kind in ("number", "name") or token.text in (*CLOSING, "'", ".'"))
         return token
 
     def accept(self, *texts: str) -> bool:
@@ -52,20 +56,35 @@ class Tokens:
     def followed_by_space(self) -> bool:
         return self._text[self._position : self._position + 1] in (" ", "\t")
 
+    def is_assigned(self) -> bool:
+        return bool(_ASSIGNS.match(self._text, self._position))
+
+    def has_comma_before_closing(self) -> bool:
+        """Whether the subscripts that have just opened are several, which decides what `end` means in the first."""
+        depth = 0
+        for match in _PUNCTUATION.finditer(self._text, self.next.start):
+            depth += (match[0] in OPENING) - (match[0] in CLOSING)
+            if depth < 0 or (not depth and match[0] == ","):
+                return not depth
+        return True
+
     def plain_rows(self) -> list[tuple[int, list[float]]]:
         """Take the matrix rows ahead that are only numbers, with their lines. Large cases are little else."""
         rows = []
         position, line = self.next.start, self.next.line
         while match := _PLAIN_ROW.match(self._text, position):
             try:
-                rows.append((line, [float(word) for word in match[1].split()]))
+                rows.append((line, [float(word) for word in match[1].replace(",", " ").split()]))
             except ValueError:
                 break
-            position, line = match.end(), line + 1
+            position, line = match.end(), line + len(match[2])
         if rows:
-            self._position, self._line = position, line
-            self.next = self._scan(after_value=False)
+            self.move_to(position, line)
         return rows
+
+    def move_to(self, position: int, line: int) -> None:
+        self._position, self._line = position, line
+        self.next = self._scan(after_value=False)
 
     def fail(self, cause: str, line: int | None = None) -> NoReturn:
         raise InputError(f"{self._source}, line {line or self.next.line}: {cause}")

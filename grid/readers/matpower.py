@@ -8,8 +8,9 @@ import numpy as np
 
 from ..arrays import Floats, Ints, Objects
 from ..case import Branches, Buses, Case, Generators
+from ..checks import check_bus_count
 from ..costs import Cost, PiecewiseLinear, Polynomial
-from ..errors import InputError, listing, warn
+from ..errors import InputError, listing
 
 # Fields that would change a power flow if they were modelled.
 _NOT_MODELLED = {"dcline": "DC lines", "bus3p": "three-phase buses"}
@@ -20,9 +21,11 @@ def case_from_fields(mpc: dict[str, Any], name: str, source: str) -> Case:
     if base_mva.size != 1:
         raise InputError(f"{source}: baseMVA must be a single number, usually 100.")
     bus, gen, branch = (_table(mpc, *wanted, source) for wanted in (("bus", 13), ("gen", 10), ("branch", 11)))
+    check_bus_count(bus.shape[1], source)
+    notes = []
     for field, what in _NOT_MODELLED.items():
         if isinstance(rows := mpc.get(field), np.ndarray) and rows.size:
-            warn(source, f"{what} are not modelled; the {len(rows)} in mpc.{field} are left out.")
+            notes.append(f"{what} are not modelled; the {len(rows)} in mpc.{field} are left out.")
 
     def whole(column: Floats, table: str, what: str) -> Ints:
         bad = ~((np.abs(column) < 2**53) & (column == np.round(column)))
@@ -44,9 +47,9 @@ def case_from_fields(mpc: dict[str, Any], name: str, source: str) -> Case:
         vm_max=bus[11],
         vm_min=bus[12],
         base_kv=bus[9],
-        name=_bus_names(mpc.get("bus_name"), bus.shape[1], source),
+        name=_bus_names(mpc.get("bus_name"), bus.shape[1], notes),
     )
-    cost, q_cost = _costs(mpc.get("gencost"), gen.shape[1], source)
+    cost, q_cost = _costs(mpc.get("gencost"), gen.shape[1], notes)
     generators = Generators(
         bus=whole(gen[0], "generator", "bus number"),
         pg_mw=gen[1],
@@ -71,7 +74,7 @@ def case_from_fields(mpc: dict[str, Any], name: str, source: str) -> Case:
         shift_deg=branch[9],
         in_service=whole(branch[10], "branch", "status") != 0,
     )
-    return Case(name, base_mva.item(), buses, generators, branches)
+    return Case(name, base_mva.item(), buses, generators, branches, tuple(notes))
 
 
 def _table(mpc: dict[str, Any], field: str, columns: int, source: str) -> Floats:
@@ -87,28 +90,28 @@ def _table(mpc: dict[str, Any], field: str, columns: int, source: str) -> Floats
             f"{source}: mpc.{field} has {table.shape[1]} columns but needs at least {columns}. "
             "Add the missing ones, in MATPOWER's order."
         )
-    return table.T
+    return table.T.astype(float, copy=False)
 
 
-def _bus_names(names: object, count: int, source: str) -> Objects:
+def _bus_names(names: object, count: int, notes: list[str]) -> Objects:
     if isinstance(names, list) and len(names) == count and all(isinstance(name, str) for name in names):
         return np.array([name.strip() for name in names], dtype=object)
     if names is not None:
-        warn(source, f"mpc.bus_name does not hold one text for each of the {count} buses, so it is left out.")
+        notes.append(f"mpc.bus_name does not hold one text for each of the {count} buses, so it is left out.")
     return np.full(count, "", dtype=object)
 
 
-def _costs(table: object, count: int, source: str) -> Objects:
+def _costs(table: object, count: int, notes: list[str]) -> Objects:
     """Each generator's cost of active power, then of reactive power. Few commands need them, so faults warn."""
     costs = np.full((2, count), None, dtype=object)
     if not isinstance(table, np.ndarray) or not table.size:
         return costs
     if len(table) not in (count, 2 * count) or table.shape[1] < 5:
-        warn(source, f"mpc.gencost does not hold a cost for each of the {count} generators, so it is left out.")
+        notes.append(f"mpc.gencost does not hold a cost for each of the {count} generators, so it is left out.")
         return costs
-    found = [_cost(row) for row in table.tolist()]
+    found = [_cost(row) for row in table.astype(float).tolist()]
     if bad := [row for row, cost in enumerate(found, start=1) if cost is None]:
-        warn(source, f"gencost row {listing(bad)} is neither a polynomial nor points of rising MW, so it is left out.")
+        notes.append(f"gencost row {listing(bad)} is neither a polynomial nor points of rising MW, so it is left out.")
     costs.ravel()[: len(found)] = found
     return costs
 

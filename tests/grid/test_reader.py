@@ -4,6 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from nosepoint.grid import CaseWarning, InputError, load_case
+from nosepoint.grid.readers import matlab_expressions
 from nosepoint.grid.readers.matlab_statements import interpret
 from support import DATA
 from support.grids import quirk
@@ -41,6 +42,19 @@ def read(tmp_path):
         ("mpc.x = 1;\n%{\nmpc.x = 2;\n%}\nreturn\nmpc.x = 3;", [[1]]),
         ("mpc.x = 1; # a comment\n#{\nmpc.x = 2;\n#}\n", [[1]]),
         ("mpc.names = {'50% ]'; 'it''s'; \"}\"}; mpc.x = 1;", [[1]]),
+        ("mpc.x = [1, 2,; 3,4 % c\n 5 ,6\n];", [[1, 2], [3, 4], [5, 6]]),
+        ("mpc.x = [1 2; 3 4; 5 6]; mpc.x(2, :) = []; mpc.x(:, 1) = [];", [[2], [6]]),
+        ("mpc.x = [1 2]; mpc.x(end + 1, :) = [3 4]; mpc.x(1, 4) = 9;", [[1, 2, 0, 9], [3, 4, 0, 0]]),
+        ("mpc.x = []; mpc.x(end + 1, :) = [3 4];", [[3, 4]]),
+        ("mpc.x = [1 2; 3 4]; mpc.x(mpc.x(:, 1) > 0, 2) = 0;", [[1, 0], [3, 0]]),
+        ("mpc.x = [1 2; 3 4]; mpc.x(mpc.x(:, 1) == 1 | 0 & 1, :) = [];", [[3, 4]]),
+        ("v = [5 6 7]; v(end) = 1; k = find(~ismember(v, [6])); mpc.x = [v(k) v(true)];", [[5, 1, 5]]),
+        ("a = ones(2, 3); mpc.x = [size(a) size(a, 2) numel(a) length(a) sum(a)];", [[2, 3, 3, 6, 3, 2, 2, 2]]),
+        ("mpc.x = [max([1 NaN 3]) min([1 5], 2) round(-2.5) true + true zeros(1, 2)];", [[3, 1, 2, -3, 2, 0, 0]]),
+        ("mpc.x = 0; for i = 1:3\n for j = 1:i, if j > 1, mpc.x(i) = i + j; end, end\nend", [[0, 4, 6]]),
+        ("mpc.x = 1; for i = 1:0, mpc.x = 2; end", [[1]]),
+        ("mpc.x = [1 2]; mpc.x(1) = 3; old = mpc; a = mpc.x'; mpc.x(1) = 4; mpc.x = [old.x a(1)];", [[3, 2, 3]]),
+        ("clear all; clc\nmpc = struct('x', 1); disp('a; b'), fprintf('%d\\n', [1, 2]); mpc.x = 2;", [[2]]),
         ("function s = my-case()\ns.x = 1;\nend\n", [[1]]),
     ],
 )
@@ -53,11 +67,18 @@ def test_matlab_semantics(source, expected):
     [
         ("mpc = scale_load(2, mpc);", "'scale_load' is not a variable or a function that can be read"),
         ("system('touch ran');", "starts with 'system' cannot be interpreted"),
-        ("for k = 1:3, mpc.bus(k, 3) = 0; end", "starts with 'for'"),
-        ("if 1, k = find(mpc.bus); end", "'find'"),
-        ("mpc.bus(9, 3) = 1;", "from 1 to 4"),
+        ("while 1, end", "starts with 'while'"),
+        ("if 1, k = rand(2); end", "'rand'"),
+        ("clear mpc", "starts with 'clear'"),
+        ("mpc = loadcase('/other.m');", "only for MATPOWER's own cases"),
+        ("k = sum(mpc.bus, 2);", "not read with these arguments"),
+        ("k = mpc.bus(3);", "only for a vector"),
+        ("for k = 1:1e7, end", "loops would read over"),
+        ("k = zeros(1e5);", "elements"),
+        ("mpc.bus(1e7, 1) = 1;", "elements"),
+        ("k = mpc.bus(9, 3);", "from 1 to 4"),
         ("mpc.bus(:, 3) = [1 2];", "Make them agree"),
-        ("mpc.branch(2, :) = [];", "Make them agree"),
+        ("mpc.branch(2, 1) = [];", "only whole rows or columns"),
         ("mpc.bus = mpc.bus * mpc.bus;", "between matrices"),
         ("mpc.x = [1 2; 3];", "1 values but the first row has 2"),
         ("mpc.x = [1 2", "truncated"),
@@ -103,6 +124,11 @@ def test_an_inconsistent_case_names_the_offender(read, edit, message):
     [
         ("mpc.dcline = [1 4 1 10 9];", "DC lines are not modelled"),
         ("mpc.gen(1, 8) = 0;", "slack bus 1 has no generator in service .* the slack is bus 2"),
+        ("mpc.gen(2, 10) = 1e4;", "generator row 2 has Pmin above Pmax"),
+        ("mpc.bus(3, 13) = 2;", "bus 3 has Vmin above Vmax"),
+        ("mpc.gencost = [2 0 0 2 1 0];", "gencost does not hold a cost for each of the 2"),
+        ("mpc.gencost = [2 0 0 2 1 0; 2 0 0 3 1 0];", "gencost row 2 is neither"),
+        ("mpc.bus_name = {'a'};", "bus_name does not hold one text for each"),
         ("mpc.bus(4, 2) = 4;", "bus 4 is marked as isolated"),
         ("mpc.gen = [mpc.gen; mpc.gen(2, :)]; mpc.gen(3, 6) = 1;", "bus 2 have different voltage set points"),
     ],
@@ -117,6 +143,21 @@ def test_what_is_not_modelled_as_written_gives_a_warning(read, edit, message):
 def test_encodings_and_line_ends(read, encoding, line_end):
     text = (PLAIN + "% Zürich…\n").replace("\n", line_end)
     assert read(text.encode(encoding)).fingerprint == quirk("plain").fingerprint
+
+
+def test_a_file_may_start_from_a_bundled_case(read):
+    edits = "mpc.bus(mpc.bus(:, 1) == 14, 3) = 20; mpc.bus_name{14} = 'Mill'; untouched = case14;"
+    for start in ("case14", "loadcase('case14')"):
+        case = read(f"function mpc = mine\nmpc = {start};\n{edits}\nmpc.bus(1, 3) = untouched.bus(14, 3);")
+        assert (case.buses.pd_mw[[0, 12, 13]].tolist(), case.buses.name[13]) == ([14.9, 13.5, 20], "Mill")
+
+
+def test_edits_do_not_copy_the_table_and_all_work_is_bounded(read, monkeypatch):
+    monkeypatch.setattr(matlab_expressions, "MAX_WORK", 50_000)
+    table = "mpc.x = zeros(1000, 10);\n"
+    assert interpret(table + "mpc.x(1, 1) = mpc.x(1, 1) + 1;\n" * 200, "test")["x"][0, 0] == 200
+    with pytest.raises(InputError, match="computes more than the limit"):
+        interpret(table + "mpc.x = -mpc.x;\n" * 200, "test")
 
 
 def test_format_version_1(read):

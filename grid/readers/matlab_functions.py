@@ -1,0 +1,74 @@
+"""The MATLAB functions and MATPOWER column names that a case file may use. Wrong arguments raise TypeError."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+
+CONSTANTS = {"Inf": np.inf, "inf": np.inf, "NaN": np.nan, "nan": np.nan, "pi": np.pi, "true": True, "false": False}
+FILLS = {"zeros": 0.0, "ones": 1.0} | {name: value for name, value in CONSTANTS.items() if name != "pi"}
+ELEMENTWISE: dict[str, Callable[[Floats], Any]] = {
+    "abs": np.abs, "sqrt": np.sqrt, "exp": np.exp, "log": np.log, "floor": np.floor, "ceil": np.ceil,
+    "sin": np.sin, "cos": np.cos, "tan": np.tan, "asin": np.arcsin, "acos": np.arccos, "atan": np.arctan,
+    "isnan": np.isnan, "isinf": np.isinf, "round": lambda x: np.trunc(x + np.copysign(0.5, x)),
+}  # fmt: skip
+
+
+def _size(matrix: Floats, axis: Floats | None = None) -> Floats:
+    if axis is not None and axis.tolist() not in ([[1]], [[2]]):
+        raise TypeError
+    return np.array(matrix.shape if axis is None else matrix.shape[int(axis.item()) - 1], float)
+
+
+def _find(matrix: Floats) -> Floats:
+    found = np.flatnonzero(matrix.T).astype(float) + 1
+    return found[None, :] if len(matrix) == 1 else found[:, None]
+
+
+def _reduced(function: np.ufunc, matrix: Floats) -> Floats:
+    """Along a vector, or else down each column."""
+    if not matrix.size:
+        raise TypeError
+    return function.reduce(matrix, axis=int(len(matrix) == 1))
+
+
+def _extreme(function: np.ufunc, matrix: Floats, other: Floats | None = None) -> Floats:
+    if other is None:
+        return _reduced(function, matrix)
+    if matrix.shape != other.shape and 1 not in (matrix.size, other.size):
+        raise TypeError
+    return function(matrix, other)
+
+
+OF_MATRICES: dict[str, Callable[..., Any]] = {
+    "size": _size,
+    "numel": lambda matrix: float(matrix.size),
+    "length": lambda matrix: float(max(matrix.shape) if matrix.size else 0),
+    "find": _find,
+    "ismember": lambda matrix, others: np.isin(matrix, others),
+    "sum": partial(_reduced, np.add),
+    "min": partial(_extreme, np.fmin),
+    "max": partial(_extreme, np.fmax),
+}
+
+
+def _numbered(names: str) -> dict[str, int]:
+    return {name: number for number, name in enumerate(names.split(), start=1)}
+
+
+# What each of MATPOWER's index functions returns, in the order of its outputs.
+INDEX_FUNCTIONS = {
+    "idx_bus": _numbered("PQ PV REF NONE")
+    | _numbered("BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN LAM_P LAM_Q MU_VMAX MU_VMIN"),
+    "idx_brch": _numbered("F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS")
+    | {"PF": 14, "QF": 15, "PT": 16, "QT": 17, "MU_SF": 18, "MU_ST": 19}
+    | {"ANGMIN": 12, "ANGMAX": 13, "MU_ANGMIN": 20, "MU_ANGMAX": 21},
+    "idx_gen": _numbered("GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN")
+    | {"MU_PMAX": 22, "MU_PMIN": 23, "MU_QMAX": 24, "MU_QMIN": 25, "PC1": 11, "PC2": 12}
+    | {"QC1MIN": 13, "QC1MAX": 14, "QC2MIN": 15, "QC2MAX": 16}
+    | {"RAMP_AGC": 17, "RAMP_10": 18, "RAMP_30": 19, "RAMP_Q": 20, "APF": 21},
+    "idx_cost": _numbered("PW_LINEAR POLYNOMIAL") | _numbered("MODEL STARTUP SHUTDOWN NCOST COST"),
+}

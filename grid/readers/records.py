@@ -1,0 +1,48 @@
+"""A line of named fields, as PSS/E RAW and IEEE Common Data Format files hold."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NoReturn
+
+from ..errors import InputError
+
+
+def layout(names: str) -> dict[str, int]:
+    return {name: position for position, name in enumerate(names.split())}
+
+
+class Record:
+    """A field that is empty or left off takes the default that it is asked for with; without one it is an error."""
+
+    def __init__(self, words: Sequence[str], positions: Mapping[str, int], source: str, line: int) -> None:
+        self._words, self._positions, self._source, self.line = words, positions, source, line
+
+    def text(self, name: str) -> str:
+        position = self._positions.get(name, len(self._words))
+        word = self._words[position].strip() if position < len(self._words) else ""
+        return word[1:-1].strip() if len(word) > 1 and word[0] == word[-1] in "'\"" else word
+
+    def number(self, name: str, default: float | None = None) -> float:
+        word = self.text(name)
+        if not word:
+            return self.fail(f"{name} is missing. Is the line complete?") if default is None else default
+        try:
+            value = float(word.replace("D", "E").replace("d", "e").replace("_", "?"))
+        except ValueError:
+            value = math.nan
+        if not abs(value) < 1e15:
+            self.fail(f"{name} is {word[:40]!r}. Give a number, and check the fields before it.")
+        return value
+
+    def pair(self, real: str, imaginary: str) -> complex:
+        return complex(self.number(real, 0.0), self.number(imaginary, 0.0))
+
+    def whole(self, name: str, default: int | None = None, among: range | None = None) -> int:
+        value = float(self.number(name, default))
+        if not value.is_integer() or (among and int(value) not in among):
+            wanted = f" from {among[0]} to {among[-1]}" if among else ""
+            self.fail(f"{name} is {self.text(name)}. Give a whole number{wanted}, and check the fields before it.")
+        return int(value)
+
+    def fail(self, cause: str) -> NoReturn:
+        raise InputError(f"{self._source}, line {self.line}: {cause}")
