@@ -1,6 +1,5 @@
 """The voltages that come closest to a power flow that has no solution."""
 
-import numpy as np
 from scipy.sparse import identity
 from scipy.sparse.linalg import splu
 

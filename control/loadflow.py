@@ -43,17 +43,7 @@ def solve_loadflow(
     """`load_scale` is what the case's loads have already been multiplied by; loadings are multiples of the original."""
     with progress("Trials", trials) as advance:
         table, outcomes = run_searches(solver, settings, trials, seed, advance)
-    tried: dict[float, Outcome] = {}
-    heaviest = np.nan
-    if max_loading:
-        with progress("Maximum loading", None) as advance:
-
-            def solves(factor: float) -> bool:
-                tried[factor] = _attempted(Equations(solver, factor), settings, seed)
-                advance(1)
-                return tried[factor].solved
-
-            heaviest = highest_factor(solves, 1 / load_scale)
+    heaviest, tried = _heaviest(solver, settings, seed, 1 / load_scale, progress) if max_loading else (np.nan, {})
 
     equations, margins = Equations(solver), solver.margins()
     solved = table[table["success"]]
@@ -62,7 +52,7 @@ def solve_loadflow(
     else:
         shown = _closest(equations, [outcome.voltage for outcome in outcomes])
         if not margins.flow.solved[0]:
-            starts = [shown, *([tried[heaviest].voltage] if heaviest in tried else [])]
+            starts = [shown, equations.flat(), *([tried[heaviest].voltage] if heaviest in tried else [])]
             shown = _closest(equations, [least_mismatch(equations, start) for start in starts])
     buses = _bus_table(solver, equations, shown)
     size = np.hypot(buses["mismatch_mw"], buses["mismatch_mvar"])
@@ -72,6 +62,7 @@ def solve_loadflow(
         "feasible": bool(len(solved)),
         **statistics(table),
         "branch": min(solved["branch"], key=_SIDES.index, default=None),
+        "mismatch": float(equations.mismatch(shown).largest[0]),
         "mismatch_mva": float(np.sqrt((size**2).sum())),
         "mismatch_buses": [] if len(solved) else buses["bus"][size.nlargest(5).index].tolist(),
         "vm_min": float(buses["vm"].min()),
@@ -85,9 +76,10 @@ def solve_loadflow(
 
 
 def searches(solver: Solver, settings: Search, count: int, seed: int, factor: float) -> Iterator[Outcome]:
-    """The trials of `run_searches` at a load factor, one by one."""
+    """The trials of `run_searches` at a load factor, one by one; from a flat start, one stands for all."""
     equations = Equations(solver, factor)
-    return (search(equations, settings, np.random.default_rng([seed, trial])) for trial in range(count))
+    for number in range(count if settings.is_random else 1):
+        yield search(equations, settings, np.random.default_rng([seed, number]))
 
 
 def run_searches(
@@ -95,6 +87,7 @@ def run_searches(
 ) -> tuple[pd.DataFrame, list[Outcome]]:
     """A row for each trial. Its first population depends on the seed and its number alone, whatever the method."""
     operating = solver.power_flow().voltage[0]
+    warm_up(solver)
 
     def trial(number: int) -> tuple[dict[str, Any], Outcome]:
         started, equations = time.thread_time(), Equations(solver)
@@ -106,7 +99,7 @@ def run_searches(
             "iterations": outcome.iterations,
             "seconds": time.thread_time() - started,
             "mismatch": outcome.mismatch,
-            "branch": _side(equations, outcome.voltage, operating) if outcome.solved else None,
+            "branch": branch_of(equations, outcome.voltage, operating) if outcome.solved else None,
         }
         return row, outcome
 
@@ -119,6 +112,12 @@ def run_searches(
     return pd.DataFrame(rows), outcomes
 
 
+def warm_up(solver: Solver) -> None:
+    """Load the compiled code, so that no trial is timed with it."""
+    equations = Equations(solver)
+    equations.mismatch(equations.constrained(equations.flat()))
+
+
 def statistics(trials: pd.DataFrame) -> dict[str, Any]:
     """As in the paper, iterations and time are means over the successes."""
     solved = trials[trials["success"]]
@@ -129,7 +128,6 @@ def statistics(trials: pd.DataFrame) -> dict[str, Any]:
         "upper_rate": float((trials["branch"] == "upper").mean()),
         "iterations": float(solved["iterations"].mean()),
         "trial_seconds": float(solved["seconds"].mean()),
-        "mismatch": float(solved["mismatch"].max() if len(solved) else trials["mismatch"].min()),
     }
 
 
@@ -154,15 +152,25 @@ def highest_factor(solves: Callable[[float], bool], usual: float = 1.0) -> float
     return low
 
 
-def _attempted(equations: Equations, settings: Search, seed: int) -> Outcome:
-    """The first success of a few trials, or else the last failure."""
-    for number in range(_ATTEMPTS if settings.is_random else 1):
-        if (outcome := search(equations, settings, np.random.default_rng([seed, number]))).solved:
-            break
-    return outcome
+def _heaviest(
+    solver: Solver, settings: Search, seed: int, usual: float, progress: Progress
+) -> tuple[float, dict[float, Outcome]]:
+    """The highest factor at which one of a few trials succeeds, and how the last trial ended at each factor tried."""
+    tried: dict[float, Outcome] = {}
+
+    def solves(factor: float) -> bool:
+        for outcome in searches(solver, settings, _ATTEMPTS, seed, factor):
+            tried[factor] = outcome
+            if outcome.solved:
+                break
+        advance(1)
+        return tried[factor].solved
+
+    with progress("Maximum loading", None) as advance:
+        return highest_factor(solves, usual), tried
 
 
-def _side(equations: Equations, voltage: Complexes, operating: Complexes) -> str:
+def branch_of(equations: Equations, voltage: Complexes, operating: Complexes) -> str:
     """`upper` is the solution that the grid runs at; `other` is a different one that is past no nose."""
     if np.abs(equations.bus_voltages(voltage) - operating)[equations.buses].max(initial=0.0) < 1e-4:
         return "upper"
@@ -181,7 +189,7 @@ def _bus_table(solver: Solver, equations: Equations, voltage: Complexes) -> pd.D
     table["at_limit"] = equations.at_limit(voltage)
     columns = ["mismatch_mw", "mismatch_mvar", "mismatch_vm"]
     table[columns] = 0.0
-    table.loc[equations.buses, columns] = np.column_stack(
+    table.loc[equations.buses, columns] += np.column_stack(
         [-by_bus.real * case.base_mva, -by_bus.imag * case.base_mva * ~regulating, by_bus.imag / STIFFNESS * regulating]
     )
     return table

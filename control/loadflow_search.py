@@ -88,7 +88,8 @@ def _generations(equations: Equations, settings: Search, random: np.random.Gener
 
 
 def random_voltages(count: int, buses: int, random: np.random.Generator) -> Complexes:
-    drawn = random.uniform(*zip(_VM_RANGE, _VA_RANGE, strict=True), (count, buses, 2))
+    low, high = np.transpose([_VM_RANGE, _VA_RANGE])
+    drawn = random.uniform(low, high, (count, buses, 2))
     return drawn[..., 0] * np.exp(1j * drawn[..., 1])
 
 

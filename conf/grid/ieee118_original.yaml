@@ -1,5 +1,5 @@
-# The IEEE 118-bus data as first published. They hold these 574 MW as negative generation, which does not grow
-# with the load; case118 has moved them into the loads.
+# The IEEE 118-bus data as first published. They hold these 574 MW as negative generation, which stress.load_scale
+# and physics.growth=slack leave as it is; case118 has moved them into the loads.
 defaults:
   - ieee118
 

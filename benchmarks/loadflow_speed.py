@@ -1,0 +1,47 @@
+"""CPU time of one trial on the original 118-bus system at 1.6137 times its load, by each method."""
+
+import statistics
+import time
+
+import hydra
+from omegaconf import OmegaConf
+
+from nosepoint.control.loadflow import run_searches
+from nosepoint.control.loadflow_search import Search
+from nosepoint.grid import Solver
+from nosepoint.pipelines.grids import grid_of
+from nosepoint.pipelines.schemas.loadflow import LoadflowConfig
+from nosepoint.pipelines.usage import CONF
+
+TRIALS = 50
+METHODS = {
+    "hybrid GA/PSO": Search(),
+    "ACGA": Search(method="acga"),
+    "Newton, flat start": Search(method="newton"),
+    "Newton, one constrained random start": Search(method="newton", start="constrained", population=1),
+}
+
+
+def main() -> None:
+    with hydra.initialize_config_module(CONF, version_base="1.3"):
+        keys = hydra.compose("loadflow", ["grid=ieee118_original", "stress.load_scale=1.6137", "physics.growth=slack"])
+    solver = Solver(*grid_of(LoadflowConfig.model_validate(OmegaConf.to_container(keys))), workers=1)
+    rows = {}
+    for name, settings in METHODS.items():
+        trials, _ = run_searches(solver, settings, TRIALS, seed=0)
+        rows[name] = f"{trials['success'].mean():.0%}", trials["seconds"].tolist()
+    rows["continuation to the nose"] = "", []
+    for _ in range(TRIALS):
+        started = time.thread_time()
+        solver.margins()
+        rows["continuation to the nose"][1].append(time.thread_time() - started)
+
+    hybrid = statistics.median(rows["hybrid GA/PSO"][1])
+    print("\n| method | success | ms: median (slowest) | against the hybrid |\n|---|---|---|---|")
+    for name, (success, seconds) in rows.items():
+        median = statistics.median(seconds)
+        print(f"| {name} | {success} | {1000 * median:.1f} ({1000 * max(seconds):.1f}) | {median / hybrid:.2f} |")
+
+
+if __name__ == "__main__":
+    main()

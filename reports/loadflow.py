@@ -1,0 +1,111 @@
+"""The report of `loadflow`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.ticker import MaxNLocator
+
+from ..control.loadflow import LoadFlow
+from ..grid.errors import listing
+from .figures import BLUE, GREY, ORANGE, RED, Figures
+from .page import Report
+
+_ROWS = 15
+_METHODS = {"cga_pso": "the hybrid GA/PSO", "acga": "ACGA", "newton": "Newton's method"}
+_OUTCOMES = {"upper branch": BLUE, "lower branch": ORANGE, "other branch": GREY, "no solution": RED}
+
+
+def loadflow_report(found: LoadFlow) -> Report:
+    summary, buses, figures = found.summary, found.buses, Figures()
+    state = f"the solution on the {summary['branch']} branch" if summary["feasible"] else "the least mismatch"
+    tables = {}
+    if not summary["feasible"]:
+        worst = buses.loc[np.hypot(buses["mismatch_mw"], buses["mismatch_mvar"]).nlargest(_ROWS).index]
+        _mismatches(figures, worst)
+        tables["Where the mismatch sits"] = worst.drop(columns="mismatch_vm")
+    with figures.plot("voltages", f"Bus voltages at {state}.", "Buses, by voltage", "Voltage (p.u.)") as axes:
+        ranked = buses.dropna(subset="vm").sort_values("vm", ignore_index=True)
+        axes.plot(ranked.index + 1, ranked["vm"], ".-", ms=3, color=BLUE, label="bus")
+        if len(held := ranked[ranked["at_limit"] != 0]):
+            axes.plot(held.index + 1, held["vm"], "o", ms=4, color=ORANGE, label="at a reactive limit")
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    _trials(figures, found.trials)
+    if len(found.loadings):
+        _loadings(figures, found.loadings, summary["max_loading_continuation"])
+    tables[f"Lowest voltages at {state}"] = ranked.head(_ROWS)[["bus", "vm", "va_deg", "at_limit"]]
+    answer = _verdict(summary, found.trials) + (_maximum(summary) if len(found.loadings) else "")
+    return Report(f"Power flow of {summary['case']} by {_METHODS[summary['method']]}", answer, figures, tables)
+
+
+def _mismatches(figures: Figures, worst: pd.DataFrame) -> None:
+    with figures.plot("mismatch", "What each bus lacks at the least mismatch found.", "Bus", "MW or MVAr") as axes:
+        places = np.arange(len(worst))
+        axes.bar(places - 0.2, worst["mismatch_mw"], 0.4, color=BLUE, label="MW")
+        axes.bar(places + 0.2, worst["mismatch_mvar"], 0.4, color=ORANGE, label="MVAr")
+        axes.set_xticks(places, worst["bus"].astype(str), fontsize=8)
+
+
+def _trials(figures: Figures, trials: pd.DataFrame) -> None:
+    outcome = trials["branch"].map("{} branch".format).where(trials["success"], "no solution")
+    with figures.plot("trials", "How long each trial searched, and what it found.", "Trial", "Iterations") as axes:
+        for label, colour in _OUTCOMES.items():
+            if len(rows := trials[outcome == label]):
+                axes.plot(rows["trial"], rows["iterations"], "o", ms=4, color=colour, label=label)
+        axes.set_ylim(0, 1.1 * trials["iterations"].max() + 1)
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+
+
+def _loadings(figures: Figures, loadings: pd.DataFrame, continuation: float) -> None:
+    caption = "The search for the maximum loading, which does not know the continuation's answer."
+    with figures.plot("loadings", caption, "Step", "Loading (× the case's load)") as axes:
+        for solved, style, colour, label in ((True, "o", BLUE, "solved"), (False, "x", RED, "not solved")):
+            rows = loadings[loadings["success"] == solved]
+            axes.plot(rows.index + 1, rows["loading"], style, ms=5, color=colour, label=label)
+        if np.isfinite(continuation):
+            axes.axhline(continuation, color=GREY, ls=":", label="continuation")
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+
+
+def _verdict(summary: Mapping[str, Any], trials: pd.DataFrame) -> str:
+    count, solved = len(trials), trials["success"].sum()
+    if solved:
+        sides = trials["branch"].value_counts()
+        where = ", ".join(f"{number} on the {side}" for side, number in sides.items() if side != "other")
+        where = f"{where} branch" if where else ""
+        if "other" in sides:
+            where += f"{', ' if where else ''}{sides['other']} on a branch that continuation does not reach"
+        warning = "" if summary["branch"] == "upper" else " None is the operating point of the grid."
+        return (
+            f"{solved} of {count} trials found a power flow ({where}), in {summary['iterations']:.1f} iterations on "
+            f"average.{warning} The lowest voltage is {summary['vm_min']:.4f} p.u., at bus {summary['vm_min_bus']}."
+        )
+    if summary["margin"] >= 1:
+        answer = f"0 of {count} trials found the power flow, but there is one: `nosepoint analyze` gives it."
+    elif summary["margin"] < 1:
+        answer = f"There is no power-flow solution at this load: 0 of {count} trials found one, nor did continuation."
+    else:
+        answer = f"0 of {count} trials found a power flow, and continuation found no margin."
+    if near := trials["within_tolerance"].sum():
+        answer += f" {near} came within the tolerance, but no exact solution was found there."
+    return (
+        f"{answer} The least mismatch found is {summary['mismatch_mva']:,.4g} MVA, "
+        f"largest at bus {listing(summary['mismatch_buses'])}."
+    )
+
+
+def _maximum(summary: Mapping[str, Any]) -> str:
+    found, traced = summary["max_loading"], summary["max_loading_continuation"]
+    if np.isnan(found):
+        answer = " The method solved no load that it tried"
+    elif np.isinf(found):
+        answer = " The method found no limit to the loading"
+    else:
+        answer = f" The maximum loading found is {found:.4f} times the case's load"
+    if np.isnan(traced):
+        return f"{answer}; continuation gives no figure to check that by."
+    other = "finds no limit" if np.isinf(traced) else f"gives {traced:.4f}"
+    agree = found == traced or abs(found - traced) < 1e-3
+    return f"{answer}; continuation {other}{'' if agree else ', which is the figure to trust'}."
