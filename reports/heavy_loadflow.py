@@ -42,7 +42,7 @@ def _success(figures: Figures, system: str, rows: pd.DataFrame) -> None:
         f"{system} buses. Filled bars are exact solutions; hollow ones only met the tolerance. Newton starts flat, "
         "from the hybrid's whole first population, or from one member of it after a constraint step."
     )
-    with figures.plot(f"success_{system}", caption, "Loading (× the case's load)", "Success (%)") as axes:
+    with figures.plot(f"success_{system}", caption, "Loading (× the case's load; uneven steps)", "Success (%)") as axes:
         loadings = rows.drop_duplicates("loading")
         for offset, (method, (label, colour)) in enumerate(_METHODS.items()):
             own, places = rows[rows["method"] == method], np.arange(len(loadings)) + 0.16 * (offset - 2)
@@ -56,12 +56,16 @@ def _success(figures: Figures, system: str, rows: pd.DataFrame) -> None:
 
 
 def _sweep(figures: Figures, setting: str, rows: pd.DataFrame) -> None:
-    ours, theirs = (f"{rows[c].min():.0%} to {rows[c].max():.0%}" for c in ("success_rate", "paper_success_rate"))
-    caption = f"The hybrid on 118 buses at 1.6 times the load. Success runs from {ours}; in the paper, from {theirs}."
+    ours, theirs = _span(rows["success_rate"]), _span(rows["paper_success_rate"])
+    caption = f"The hybrid on 118 buses at 1.6 times the load. Success is {ours}; in the paper, {theirs}."
     with figures.plot(setting, caption, _SETTINGS[setting], "Mean generations of a success") as axes:
         axes.plot(rows["value"], rows["iterations"], "o-", color=BLUE, label="ours")
         axes.plot(rows["value"], rows["paper_iterations"], "D--", ms=4, color="black", label="paper")
         axes.set_ylim(bottom=0)
+
+
+def _span(rates: pd.Series) -> str:
+    return f"{rates.min():.0%} " + ("throughout" if rates.nunique() == 1 else f"to {rates.max():.0%}")
 
 
 def _answer(solvable: pd.DataFrame, max_loading: pd.DataFrame) -> str:

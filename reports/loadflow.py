@@ -91,7 +91,7 @@ def _verdict(summary: Mapping[str, Any], trials: pd.DataFrame) -> str:
     if near := trials["within_tolerance"].sum():
         answer += f" {near} came within the tolerance, but no exact solution was found there."
     return (
-        f"{answer} The least mismatch found is {summary['mismatch_mva']:,.4g} MVA, "
+        f"{answer} The least mismatch found is {summary['mismatch_mva']:,.4g} MVA (root sum of squares), "
         f"largest at bus {listing(summary['mismatch_buses'])}."
     )
 
