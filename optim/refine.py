@@ -54,6 +54,12 @@ def refine(
     return Solution(local.candidates(local.best_z[None])[0], float(local.best[0][0]), local.tier == 0, local.gradients)
 
 
+def linearised(evaluate: Signed, space: Space, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The objective and then the constraints at x, and a row of slopes for each: per range of each free variable."""
+    local = _LocalProblem(evaluate, space, x, 1e-6)
+    return local.values(local.best_z), local.slopes(local.best_z)
+
+
 class _Stop(Exception):
     """Ends a solver's run from inside: it has stalled, done its job, or left the region that can be evaluated."""
 

@@ -1,0 +1,160 @@
+"""The report of a shedding plan and of the relays' replay."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from ..grid.errors import listing
+from .figures import BLUE, GREY, ORANGE, RED, Figures
+from .page import Report
+
+_MOST_BARS, _MOST_CURVES, _MOST_ROWS = 25, 5, 50
+
+
+def shed_report(
+    summary: Mapping[str, Any],
+    plan: pd.DataFrame,
+    timeline: pd.DataFrame,
+    vm_min: float,
+    min_margin: float | None,
+    thresholds: Sequence[float],
+) -> Report:
+    figures = Figures()
+    _plot_shedding(figures, plan, summary["feasible"])
+    _plot_voltages(figures, plan, vm_min)
+    if len(timeline):
+        caption = (
+            f"{_relays(summary, timeline)} Each level is a steady state with governors acting, "
+            "not an electromechanical simulation; the plan has the outages last and the slack alone balance."
+        )
+        with figures.plot("timeline", caption, "Time since the event (s)", "Voltage (p.u.)") as axes:
+            draw_timeline(axes, timeline, vm_min, thresholds)
+
+    shed = plan[plan["fraction"] > 0].sort_values("shed_mw", ascending=False)
+    columns = [
+        "bus",
+        "load_mw",
+        "fraction",
+        "shed_mw",
+        "shed_mvar",
+        *["class", "price", "cost"] * summary["priced"],
+        "vm",
+    ]
+    states = timeline.loc[:, :"slack_mw"]
+    tables = {
+        "Loads shed" + _cut(shed, "largest", "plan"): shed[columns].head(_MOST_ROWS),
+        "Relay replay" + _cut(states, "first", "timeline"): states.head(_MOST_ROWS),
+    }
+    sentences = [_plan(summary, vm_min, min_margin), *_cautions(summary)]
+    if (
+        summary["shed_mw"]
+        or not summary["feasible"]
+        or summary["relay_outcome"] != "secure"
+        or summary["relay_shed_mw"]
+    ):
+        sentences.append(_relays(summary, timeline))
+    return Report(f"Load shedding for {summary['case']}", " ".join(sentences), figures, tables)
+
+
+def draw_timeline(axes: Axes, timeline: pd.DataFrame, vm_min: float, thresholds: Sequence[float]) -> None:
+    """The buses that fall lowest. At collapse the curves stop."""
+    last = timeline["time_s"].iloc[-1]
+    span = max(last, 8.0)
+    edges = np.r_[-0.15 * span, timeline["time_s"].iloc[1:], last + 0.25 * span]
+    voltages = timeline.filter(like="vm_bus")
+    for name in voltages.min().nsmallest(_MOST_CURVES).index:
+        axes.stairs(voltages[name], edges, baseline=None, lw=1.5, label=f"bus {name.removeprefix('vm_bus')}")
+    axes.axhline(vm_min, color=RED, ls="--", lw=1, label=f"floor, {vm_min:g}")
+    for index, threshold in enumerate(sorted(set(thresholds))):
+        axes.axhline(threshold, color=GREY, ls=":", lw=1, label=None if index else "relay thresholds")
+    if timeline["collapsed"].iloc[-1]:
+        axes.axvspan(last, edges[-1], color=RED, alpha=0.15, lw=0, label="collapse")
+        axes.text(
+            (last + edges[-1]) / 2,
+            0.7,
+            "Collapse:\nno steady state",
+            color=RED,
+            ha="center",
+            transform=axes.get_xaxis_transform(),
+        )
+    axes.set_xlim(edges[0], edges[-1])
+
+
+def _plot_shedding(figures: Figures, plan: pd.DataFrame, feasible: bool) -> None:
+    most = plan[["shed_mw", "relay_shed_mw"]].max(axis=1)
+    shown = plan.loc[most[most > 0].nlargest(_MOST_BARS).index]
+    if shown.empty:
+        return
+    which = f", at the {_MOST_BARS} buses with the most" if (most > 0).sum() > len(shown) else ""
+    name, places = "plan" if feasible else "infeasible plan", np.arange(len(shown))
+    with figures.plot("shedding", f"What the {name} and the relays shed{which}.", "Bus", "Power (MW)") as axes:
+        axes.bar(places, shown["load_mw"], 0.8, color="#dddddd", label="load")
+        axes.bar(places - 0.2, shown["shed_mw"], 0.4, color=BLUE, label=name)
+        axes.bar(places + 0.2, shown["relay_shed_mw"], 0.4, color=ORANGE, label="relays")
+        axes.set_xticks(places, shown["bus"], rotation=90 * (shown["bus"].max() > 999))
+        axes.grid(axis="x", visible=False)
+
+
+def _plot_voltages(figures: Figures, plan: pd.DataFrame, vm_min: float) -> None:
+    known = [name for name in ("vm_before", "vm") if plan[name].notna().any()]
+    if not known:
+        return
+    shown = plan.dropna(subset=known).sort_values(known[0]).head(_MOST_BARS)
+    caption = "The lowest voltages." + ("" if "vm_before" in known else " Without shedding there is no solution.")
+    with figures.plot("voltages", caption, "Bus", "Voltage (p.u.)") as axes:
+        for name in known:
+            color, label = (BLUE, "with the plan") if name == "vm" else (GREY, "without shedding")
+            axes.plot(range(len(shown)), shown[name], "o", color=color, ms=4, label=label)
+        axes.axhline(vm_min, color=RED, ls="--", lw=1, label=f"floor, {vm_min:g}")
+        axes.set_xticks(range(len(shown)), shown["bus"], rotation=90 * (shown["bus"].max() > 999))
+
+
+def _cut(table: pd.DataFrame, which: str, file: str) -> str:
+    return f": the {which} {_MOST_ROWS} of {len(table)} in {file}.csv" if len(table) > _MOST_ROWS else ""
+
+
+def _mw(value: float) -> str:
+    return f"{value:,.2f} MW" if value >= 1 or not value else f"{value:.3g} MW"
+
+
+def _plan(summary: Mapping[str, Any], vm_min: float, min_margin: float | None) -> str:
+    shed, margin = _mw(summary["shed_mw"]), f"the margin is {summary['margin']:.3f}".replace("nan", "not known")
+    lowest = f"the lowest voltage is {summary['vm_min']:.3f} p.u., at bus {summary['vm_min_bus']}"
+    if not summary["feasible"]:
+        wanted = f"a floor of {vm_min:g} p.u." + (f" and a margin of {min_margin:g}" if min_margin else "")
+        state = lowest + "," if summary["solved"] else "there is still no power-flow solution"
+        return f"No plan was found for {wanted}: with {shed} shed, {state} and {margin}. {summary['reason']}"
+    if not summary["shed_mw"]:
+        return f"Nothing needs shedding: {lowest}, and {margin}."
+    count, share = summary["buses_shed"], summary["shed_mw"] / (summary["shed_mw"] + summary["kept_mw"])
+    cost = f", for ${summary['cost']:,.2f} an hour" if summary["priced"] else ""
+    start = "" if summary["solved_before"] else " Without it there is no power-flow solution."
+    return f"Shed {shed} ({share:.1%} of the load) at {count} bus{'es' * (count > 1)}{cost}. Then {lowest}, and {margin}.{start}"
+
+
+def _cautions(summary: Mapping[str, Any]) -> list[str]:
+    cautions, broken = [], []
+    if held := summary["set_points_below_floor"]:
+        cautions.append(
+            f"The set point at bus {listing(held)} is below the floor, which is met there only once the generators "
+            "can absorb no more: consider a lower shed.vm_min."
+        )
+    if summary["slack_beyond_limits"]:
+        broken.append(f"the slack's limits (it gives {summary['slack_mw']:,.0f} MW)")
+    if summary["overloaded_branches"]:
+        broken.append(f"the rating of branch {listing(summary['overloaded_branches'], 4)}")
+    return cautions + [f"Exceeded, since shedding does not enforce them: {' and '.join(broken)}."] * bool(broken)
+
+
+def _relays(summary: Mapping[str, Any], timeline: pd.DataFrame) -> str:
+    if summary["relay_outcome"] == "no_start":
+        return "The relays cannot be replayed, as the case has no solution even before the stress."
+    last, shed = timeline.iloc[-1], _mw(summary["relay_shed_mw"]) if summary["relay_shed_mw"] else "nothing"
+    if summary["relay_outcome"] == "collapse":
+        when = f"after {last['time_s']:g} s, with {shed} shed" if last["time_s"] else "at once, before any can trip"
+        return f"Left to the relays, the grid collapses {when}."
+    verdict = "below" if summary["relay_outcome"] == "low_voltage" else "which meets"
+    return f"The relays would shed {shed} and leave a lowest voltage of {last['vm_min']:.3f} p.u., {verdict} the floor."
