@@ -115,8 +115,8 @@ class Shedding:
         return self._solver.margins(after_shedding(self._solver.case, fractions))
 
     def _meets_limits(self, after: Margins) -> Bools:
-        enough_margin = self._min_margin is None or after.margin >= self._min_margin - 2 * ROUNDING
-        return (after.flow.vm[:, self._live] >= self._vm_min - 2 * ROUNDING).all(axis=1) & enough_margin
+        above_floor = after.flow.vm[:, self._live].min(axis=1) >= self._vm_min - 2 * ROUNDING
+        return above_floor if self._min_margin is None else above_floor & (after.margin >= self._min_margin)
 
     def _even(self, shares: Floats) -> Floats:
         return self._space.lower + shares[:, None] * (self._space.upper - self._space.lower)

@@ -132,21 +132,22 @@ def _plan(summary: Mapping[str, Any], vm_min: float, min_margin: float | None) -
     count, share = summary["buses_shed"], summary["shed_mw"] / (summary["shed_mw"] + summary["kept_mw"])
     cost = f", for ${summary['cost']:,.2f} an hour" if summary["priced"] else ""
     start = "" if summary["solved_before"] else " Without it there is no power-flow solution."
-    return f"Shed {shed} ({share:.1%} of the load) at {count} bus{'es' * (count > 1)}{cost}. Then {lowest}, and {margin}.{start}"
+    where = f"at {count} bus{'es' * (count > 1)}"
+    return f"Shed {shed} ({share:.1%} of the load) {where}{cost}. Then {lowest}, and {margin}.{start}"
 
 
 def _cautions(summary: Mapping[str, Any]) -> list[str]:
     cautions, broken = [], []
     if held := summary["set_points_below_floor"]:
         cautions.append(
-            f"The set point at bus {listing(held)} is below the floor, which is met there only once the generators "
-            "can absorb no more: consider a lower shed.vm_min."
+            f"The set point at bus {listing(held)} is below the floor, and shedding cannot lift it until the "
+            "generators there absorb all they can: consider a lower shed.vm_min."
         )
     if summary["slack_beyond_limits"]:
         broken.append(f"the slack's limits (it gives {summary['slack_mw']:,.0f} MW)")
     if summary["overloaded_branches"]:
         broken.append(f"the rating of branch {listing(summary['overloaded_branches'], 4)}")
-    return cautions + [f"Exceeded, since shedding does not enforce them: {' and '.join(broken)}."] * bool(broken)
+    return cautions + [f"The plan ignores and exceeds {' and '.join(broken)}."] * bool(broken)
 
 
 def _relays(summary: Mapping[str, Any], timeline: pd.DataFrame) -> str:
