@@ -10,9 +10,9 @@ from ..grid.arrays import Floats
 from ..grid.flows import generation
 from ..grid.topology import islands, slack_buses
 
-# Where to look for the balance, as shares of the load away from where it would be if the losses stayed the same.
+# Where to look for the balance, as shares of all load and generation away from where it would be if the losses stayed the same.
 _OFFSETS = np.r_[-np.geomspace(1, 1e-4, 24), np.geomspace(1e-4, 1, 24)]
-_BALANCED = 1e-7  # of the load
+_BALANCED = 1e-7  # a share of the same
 _ROWS_PER_ZOOM, _MOST_ZOOMS = 16, 12
 
 
@@ -46,6 +46,7 @@ class Governors:
         self.start = Balance(flow, 0.0, self._slack_start) if flow.solved[0] else None
         self._load_start = float(case.buses.pd_mw @ self._buses)
         output = np.maximum(np.abs(np.where(self._at_slack, self._slack_start, gen.pg_mw)), 1e-6)
+        self._turnover_mw = float(output @ running + np.abs(case.buses.pd_mw) @ self._buses)
         rating = np.where(np.isfinite(gen.pg_max) & (gen.pg_max > 0), gen.pg_max, output)
         self._gain = np.divide(rating, droops, out=np.zeros(len(gen)), where=running & (droops > 0))
         self._least = np.where(self._at_slack, -np.inf, np.minimum(gen.pg_min - gen.pg_mw, 0))
@@ -57,7 +58,7 @@ class Governors:
         Whether there is a solution depends on who generates, so a range of frequencies is solved, and narrowed.
         """
         load = float(point.pd_mw[0] @ self._buses)
-        scale = max(abs(load), abs(self._load_start), 1e-6)
+        scale = self._turnover_mw + abs(load - self._load_start)
         drops = self._drops_for(load - self._load_start + scale * _OFFSETS)
         for _ in range(_MOST_ZOOMS):
             extra = self._extra_mw(drops)

@@ -98,6 +98,8 @@ def timeline(states: Sequence[State], stressed: Case) -> pd.DataFrame:
             vm[row] = balance.flow.vm[0]
             lowest = np.nanargmin(vm[row])
             rows[-1] += [vm[row, lowest], numbers[lowest], 100 * balance.frequency, balance.slack_mw]
+        else:
+            rows[-1] += [np.nan] * 4
     columns = ["time_s", "cause", "collapsed", "shed_mw", "vm_min", "vm_min_bus", "frequency_change_pct", "slack_mw"]
     table = pd.DataFrame(rows, columns=columns).astype({"vm_min_bus": "Int64"})
     return table.join(pd.DataFrame(vm, columns=[f"vm_bus{number}" for number in numbers]))

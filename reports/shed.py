@@ -28,7 +28,7 @@ def shed_report(
     if len(timeline):
         caption = (
             f"{_relays(summary, timeline)} Each level is a steady state with governors acting, "
-            "not an electromechanical simulation; the plan has the outages last and the slack alone balance."
+            "not an electromechanical simulation; in the plan, the outages last and the slack alone balances."
         )
         with figures.plot("timeline", caption, "Time since the event (s)", "Voltage (p.u.)") as axes:
             draw_timeline(axes, timeline, vm_min, thresholds)
@@ -74,7 +74,7 @@ def draw_timeline(axes: Axes, timeline: pd.DataFrame, vm_min: float, thresholds:
         axes.axvspan(last, edges[-1], color=RED, alpha=0.15, lw=0, label="collapse")
         axes.text(
             (last + edges[-1]) / 2,
-            0.7,
+            0.03,
             "Collapse:\nno steady state",
             color=RED,
             ha="center",
@@ -94,7 +94,7 @@ def _plot_shedding(figures: Figures, plan: pd.DataFrame, feasible: bool) -> None
         axes.bar(places, shown["load_mw"], 0.8, color="#dddddd", label="load")
         axes.bar(places - 0.2, shown["shed_mw"], 0.4, color=BLUE, label=name)
         axes.bar(places + 0.2, shown["relay_shed_mw"], 0.4, color=ORANGE, label="relays")
-        axes.set_xticks(places, shown["bus"], rotation=90 * (shown["bus"].max() > 999))
+        _name_buses(axes, shown["bus"])
         axes.grid(axis="x", visible=False)
 
 
@@ -109,7 +109,14 @@ def _plot_voltages(figures: Figures, plan: pd.DataFrame, vm_min: float) -> None:
             color, label = (BLUE, "with the plan") if name == "vm" else (GREY, "without shedding")
             axes.plot(range(len(shown)), shown[name], "o", color=color, ms=4, label=label)
         axes.axhline(vm_min, color=RED, ls="--", lw=1, label=f"floor, {vm_min:g}")
-        axes.set_xticks(range(len(shown)), shown["bus"], rotation=90 * (shown["bus"].max() > 999))
+        _name_buses(axes, shown["bus"])
+
+
+def _name_buses(axes: Axes, numbers: pd.Series) -> None:
+    crowded = len(numbers) * (len(str(numbers.max())) + 1) > 65
+    axes.set_xticks(range(len(numbers)), numbers)
+    if crowded:
+        axes.tick_params("x", labelrotation=60, labelsize=7.5)
 
 
 def _cut(table: pd.DataFrame, which: str, file: str) -> str:
