@@ -10,7 +10,7 @@ from ..grid.arrays import Floats
 from ..grid.flows import generation
 from ..grid.topology import islands, slack_buses
 
-# Where to look for the balance, as shares of all load and generation away from where it would be if the losses stayed the same.
+# Where to look for the balance: around the change in load, in shares of all load and generation.
 _OFFSETS = np.r_[-np.geomspace(1, 1e-4, 24), np.geomspace(1e-4, 1, 24)]
 _BALANCED = 1e-7  # a share of the same
 _ROWS_PER_ZOOM, _MOST_ZOOMS = 16, 12
