@@ -173,7 +173,7 @@ class Expressions:
                     tokens.expect(",")
                 arguments.append(self.value())
         try:
-            return self._result(name.text, arguments) if case is None else case
+            return self._result(name.text, arguments) if case is None or arguments else case
         except (TypeError, IndexError, OverflowError, KeyError):
             tokens.fail(f"'{name.text}' is not read with these arguments. {_ADVICE}", name.line)
 
@@ -185,7 +185,9 @@ class Expressions:
         if name == "loadcase":
             case = self._load(arguments[0].removesuffix(".m")) if isinstance(arguments[0], str) else arguments[0]
             if not isinstance(case, dict):
-                self._tokens.fail("loadcase is read only for MATPOWER's own cases. Copy the other case into this file.")
+                self._tokens.fail(
+                    "loadcase is read only for a .m case in this folder, or one of MATPOWER's. Give its name."
+                )
             return case
         if name in CONSTANTS and not arguments:
             return np.array([[CONSTANTS[name]]])

@@ -70,7 +70,7 @@ def test_matlab_semantics(source, expected):
         ("while 1, end", "starts with 'while'"),
         ("if 1, k = rand(2); end", "'rand'"),
         ("clear mpc", "starts with 'clear'"),
-        ("mpc = loadcase('/other.m');", "only for MATPOWER's own cases"),
+        ("mpc = loadcase('/other.m');", "only for a .m case in this folder"),
         ("k = sum(mpc.bus, 2);", "not read with these arguments"),
         ("k = mpc.bus(3);", "only for a vector"),
         ("for k = 1:1e7, end", "loops would read over"),
@@ -150,6 +150,13 @@ def test_a_file_may_start_from_a_bundled_case(read):
     for start in ("case14", "loadcase('case14')"):
         case = read(f"function mpc = mine\nmpc = {start};\n{edits}\nmpc.bus(1, 3) = untouched.bus(14, 3);")
         assert (case.buses.pd_mw[[0, 12, 13]].tolist(), case.buses.name[13]) == ([14.9, 13.5, 20], "Mill")
+
+
+def test_the_users_own_case_comes_before_the_bundled_one(read, tmp_path):
+    (tmp_path / "case14.m").write_text(PLAIN)
+    assert read("mpc = case14;").fingerprint == quirk("plain").fingerprint
+    with pytest.raises(InputError, match="in a circle"):
+        read("mpc = grid;")
 
 
 def test_edits_do_not_copy_the_table_and_all_work_is_bounded(read, monkeypatch):
