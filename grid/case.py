@@ -166,7 +166,8 @@ class Case:
         digest = hashlib.sha256()
         for column in columns:
             # Single precision hides last-bit differences between platforms; adding 0 turns -0 into 0.
-            digest.update((np.asarray(column) + 0.0).astype("<f4").tobytes() + b"|")
+            with np.errstate(over="ignore"):  # a limit such as 1e99 becomes infinite
+                digest.update((np.asarray(column) + 0.0).astype("<f4").tobytes() + b"|")
         return digest.hexdigest()[:16]
 
     def stressed(self, load_scale: float = 1.0, outages: Iterable[int] = ()) -> "Case":

@@ -20,6 +20,7 @@ from .readers.table_numbers import EITHER_WAY, as_numbers, decimal_marks, matche
 from .readers.table_times import elapsed_seconds
 
 _HOURS_IN = {"h": 1, "hr": 1, "hour": 1, "hours": 1, "min": 1 / 60, "minute": 1 / 60, "minutes": 1 / 60}
+_SUMMARIES = ("total", "totals", "sum", "mean", "average")
 _FORMULA = re.compile(r"\s*[-+=@]|[\t\r]")
 
 
@@ -49,7 +50,7 @@ class Table:
             self._positions.setdefault(key, []).append(position)
         if not len(self) or not self.columns:
             raise InputError(f"{source}: there are no rows below the column names. Is the file complete?")
-        if column_key(cell_text(cells.columns[0][-1].as_py())) in ("total", "totals", "sum", "mean", "average"):
+        if cells.columns[0].type == pa.string() and column_key(cells.columns[0][-1].as_py() or "") in _SUMMARIES:
             raise InputError(f"{self.place(len(self) - 1)}: this row sums up the others. Remove it.")
 
     def __len__(self) -> int:
@@ -73,7 +74,10 @@ class Table:
 
     def texts(self, name: str) -> list[str]:
         """Without padding; an empty cell is ""."""
-        texts = [cell_text(value).strip() for value in self._column(name).to_pylist()]
+        try:
+            texts = [unicodedata.normalize("NFC", cell_text(value)).strip() for value in self._column(name).to_pylist()]
+        except (OverflowError, pa.ArrowException) as error:
+            raise InputError(f"{self.source}: column {name} holds a date or time out of range. Correct it.") from error
         if self._cells.guessed_encoding:
             warn_of_guessed_letters(texts, self.source)
         return texts
@@ -115,12 +119,13 @@ class Table:
         A column called `date` supplies the dates. Plain numbers need a heading with their unit, hour or minute.
         """
         texts = self.texts(name)
-        if all(re.fullmatch(r"[-+]?\d*[.,]?\d*", text) for text in texts) and column_key(name) != "date":
+        if all(re.fullmatch(r"[-+]?\d*+[.,]?\d*+", text) for text in texts) and column_key(name) != "date":
             unit = next((_HOURS_IN[word] for word in column_key(name).split("_") if word in _HOURS_IN), None)
             hours = self.numbers(name) * (unit or 1)
             if unit is None:
                 raise InputError(
-                    f"{self.place(0, name)}: {texts[0]!r} has no unit. Write times as 14:15, or call the column hour."
+                    f"{self.place(0, name)}: {texts[0]!r} has no unit. Write or format it as a time, such as 14:15; "
+                    "if it counts hours, call the column hour."
                 )
             if "date" in self:
                 hours += elapsed_seconds(self.texts("date"), lambda row: self.place(row, "date")) / 3600

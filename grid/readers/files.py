@@ -13,6 +13,7 @@ _MARKS = (  # UTF-32's little-endian mark starts with UTF-16's
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
     ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
 )
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}  # escaped bytes
 
 
 class Text(NamedTuple):
@@ -45,7 +46,8 @@ def decoded(data: bytes, source: str, remedy: str) -> Text:
     try:
         content, guessed = data.decode(encoding or "utf-8"), False
     except UnicodeDecodeError:
-        content, guessed = data.decode(encoding or "cp1252", errors="replace"), True
+        content = data.decode(encoding or "utf-8", "replace" if encoding else "surrogateescape")
+        content, guessed = content.translate(_WINDOWS_1252), True
     content = content.rstrip("\0\x1a")  # padding, and the end-of-file mark of DOS
     if "\0" in content:
         raise InputError(f"{source}: this is not a text file. {remedy}")

@@ -37,6 +37,8 @@ def _unwrapped(value: Any) -> Any:
     table = json.loads(value["_object"])
     if value.get("is_multiindex") or value.get("is_multicolumn"):
         return None
+    if any(len(row) != len(table["columns"]) for row in table["data"]):
+        raise ValueError("a row does not match the columns")
     return pd.DataFrame(table["data"], table["index"], table["columns"], dtype=object)
 
 

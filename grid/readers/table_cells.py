@@ -144,10 +144,14 @@ def _parquet(data: bytes, source: str) -> Cells:
     try:
         # Extension types stay off: they are named by the file.
         file = pq.ParquetFile(pa.BufferReader(data), arrow_extensions_enabled=False)
-        groups = [file.metadata.row_group(k) for k in range(file.num_row_groups)]
-        _check_cells(sum(group.column(k).num_values for group in groups for k in range(group.num_columns)), source)
-        check_size(sum(group.total_byte_size for group in groups), source, "its decompressed content")
-        table = file.read()
+        _check_cells(file.metadata.num_rows * file.metadata.num_columns, source)
+        stated = sum(file.metadata.row_group(k).total_byte_size for k in range(file.num_row_groups))
+        check_size(stated, source, "its decompressed content")
+        batches, size = [], 0
+        for batch in file.iter_batches(4096):  # repeated values take more room than the file states
+            batches.append(batch)
+            check_size(size := size + batch.nbytes, source, "its decompressed content")
+        table = pa.Table.from_batches(batches, file.schema_arrow)
         table.validate(full=True)
         return Cells(table.column_names, table.columns, range(1, table.num_rows + 1))
     except (pa.ArrowException, OSError, UnicodeError) as error:

@@ -144,6 +144,16 @@ def test_empty_cells_whole_numbers_and_guessed_letters(read):
         table.integers("bus")
 
 
+def test_accents_come_out_alike(read):
+    with pytest.warns(CaseWarning):
+        assert read("n,class\n1,ô\n2,o\u0302\n3,".encode() + b"\xf4").texts("class") == ["ô"] * 3
+
+
+def test_damaged_parquet_gives_our_own_error(read):
+    with pytest.raises(InputError, match="out of range"):
+        read(pd.DataFrame({"time": np.array([2**60], "datetime64[us]")}).to_parquet()).hours("time")
+
+
 def hours(read, times, heading="time"):
     return read(f"{heading};x\n" + "".join(f"{time};1\n" for time in times)).hours(heading.split(";")[-1]).tolist()
 
