@@ -1,0 +1,100 @@
+"""CPU time and memory to read grid files and tables of two sizes, beside a peer where there is one."""
+
+import json
+import multiprocessing
+import re
+import tempfile
+import time
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.io import savemat
+
+from nosepoint.grid import load_case
+from nosepoint.grid.tables import read_table
+
+SIZES = (20_000, 200_000)  # buses, or rows of 20 numbers
+
+
+def chain(size: int) -> dict[str, np.ndarray]:
+    """A slack and a line to each next load."""
+    bus = np.tile([0, 1, 1.5, 0.5, 0, 0, 1, 1, 0, 110, 1, 1.1, 0.9], (size, 1))
+    branch = np.tile([0, 0, 0.01, 0.1, 0.02, 0, 0, 0, 0, 0, 1], (size - 1, 1))
+    bus[:, 0], bus[0, 1] = np.arange(1, size + 1), 3
+    branch[:, 0], branch[:, 1] = bus[:-1, 0], bus[1:, 0]
+    gen = np.array([[1.0, 0, 0, 99, -99, 1, 100, 1, 99, 0]])
+    return {"baseMVA": np.array([[100.0]]), "bus": bus, "gen": gen, "branch": branch}
+
+
+def write_m(path: Path, size: int) -> None:
+    with path.open("w") as file:
+        for name, table in chain(size).items():
+            np.savetxt(file, table, "%g", header=f"mpc.{name} = [", footer="];", comments="")
+
+
+def write_mat(path: Path, size: int) -> None:
+    savemat(path, {"mpc": chain(size)}, do_compression=True)
+
+
+def write_raw(path: Path, size: int) -> None:
+    numbers = range(1, size + 1)
+    lines = ["0,100,33", "", "", *(f"{k},'BUS {k}',110,{3 if k == 1 else 1},1,1,1,1.0,0.0" for k in numbers), "0"]
+    lines += [*(f"{k},'1',1,1,1,1.5,0.5,0,0,0,0,1,1" for k in numbers), "0", "0", "1", "0"]
+    lines += [*(f"{k - 1},{k},'1',0.01,0.1,0.02,0,0,0,0,0,0,0,1" for k in numbers[1:]), "Q"]
+    path.write_text("\n".join(lines))
+
+
+def write_json(path: Path, size: int) -> None:
+    k, per_km = np.arange(size), {"r_ohm_per_km": 0.1, "x_ohm_per_km": 0.4, "c_nf_per_km": 9}
+    tables = {
+        "bus": {"name": k, "vn_kv": 110},
+        "load": {"bus": k, "p_mw": 1.5, "q_mvar": 0.5},
+        "line": {"from_bus": k[:-1], "to_bus": k[1:], "length_km": 10, **per_km},
+        "ext_grid": {"bus": [0], "vm_pu": 1},
+    }
+    texts = {name: pd.DataFrame(table).to_json(orient="split") for name, table in tables.items()}
+    path.write_text(json.dumps({name: {"_class": "DataFrame", "_object": text} for name, text in texts.items()}))
+
+
+def write_csv(path: Path, size: int) -> None:
+    pd.DataFrame(np.random.default_rng(0).random((size, 20))).add_prefix("bus").to_csv(path, index=False)
+
+
+def read_numbers(path: Path) -> np.ndarray:
+    table = read_table(path)
+    return table.matrix(table.columns)
+
+
+def kilobytes(field: str) -> int:
+    return int(re.findall(rf"{field}:\s+(\d+)", Path("/proc/self/status").read_text())[0])
+
+
+def measure(read: Callable[[Path], object], path: Path) -> tuple[float, float]:
+    """Seconds, and peak MB above what the process held before. Linux only."""
+    warnings.simplefilter("ignore")
+    before, started = kilobytes("VmRSS"), time.process_time()
+    read(path)
+    return time.process_time() - started, (kilobytes("VmHWM") - before) / 1000
+
+
+def main() -> None:
+    jobs = [(f".{write.__name__[6:]}", write, load_case) for write in (write_m, write_mat, write_raw, write_json)]
+    jobs += [(".csv", write_csv, read_numbers), ("pandas.csv", write_csv, pd.read_csv)]
+    print(f"{'format':12}" + "".join(f"{f'{size:,}: s':>14}{'MB':>7}" for size in SIZES))
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool,
+    ):
+        for name, write, read in jobs:
+            cells = []
+            for size in SIZES:
+                write(path := Path(folder, f"grid{name}"), size)
+                cells.append("{:14.2f}{:7.0f}".format(*pool.apply(measure, (read, path))))
+            print(f"{name:12}" + "".join(cells))
+
+
+if __name__ == "__main__":
+    main()
