@@ -1,5 +1,6 @@
 """The one reader of users' tables (CSV, TSV, xlsx or Parquet), and CSV that is safe to open in a spreadsheet."""
 
+import datetime as dt
 import os
 import re
 import unicodedata
@@ -118,7 +119,7 @@ class Table:
 
         A column called `date` supplies the dates. Plain numbers need a heading with their unit, hour or minute.
         """
-        texts = self.texts(name)
+        texts, hours = self.texts(name), None
         if all(re.fullmatch(r"[-+]?\d*+[.,]?\d*+", text) for text in texts) and column_key(name) != "date":
             unit = next((_HOURS_IN[word] for word in column_key(name).split("_") if word in _HOURS_IN), None)
             hours = self.numbers(name) * (unit or 1)
@@ -128,9 +129,10 @@ class Table:
                     "if it counts hours, call the column hour."
                 )
             if "date" in self:
-                hours += elapsed_seconds(self.texts("date"), lambda row: self.place(row, "date")) / 3600
-        else:
-            if "date" in self and column_key(name) != "date" and re.match(r"\d+[:h]\d|\d+ ?[aApP]", texts[0]):
+                texts = [cell_text(dt.timedelta(hours=hour)) for hour in hours.clip(-1, 999).tolist()]
+                hours = None
+        if hours is None:
+            if "date" in self and column_key(name) != "date" and re.match(r"-?\d+[:h]\d|\d+ ?[aApP]", texts[0]):
                 texts = [
                     f"{date.removesuffix(' 00:00:00')} {time}"
                     for date, time in zip(self.texts("date"), texts, strict=True)

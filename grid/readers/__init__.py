@@ -72,6 +72,8 @@ def _read(path: Path, source: str) -> Case:
     if suffix == ".mat" or (data.startswith(b"MATLAB") and data[126:128] in (b"IM", b"MI")):
         return case_from_fields(mat_fields(data, source), name, source)
     text, guessed = decoded(data, source, _FORMATS)
+    if not text.strip():
+        raise InputError(f"{source}: the file is empty. {_FORMATS}")
     head = text[:10_000].lstrip()
     if head.startswith("{") or suffix == ".json":
         case = read_net(net_from_json(text, source), name, source)

@@ -21,16 +21,14 @@ _BRANCH = {
     "rating": 55, "rating_2": 61, "rating_3": 67, "control_bus": 72, "side": 74, "ratio": 82, "angle": 90,
     "minimum_tap": 97, "maximum_tap": 104, "step": 111, "minimum_limit": 118, "maximum_limit": 126,
 }  # fmt: skip
+_YEAR = re.compile(r"(19|20)\d\d")
 _TYPES = (BusType.PQ, BusType.PQ, BusType.PV, BusType.SLACK)
 
 
 def read_cdf(text: str, name: str, source: str) -> Case:
     lines = ((number, line) for number, line in enumerate(text.split("\n"), start=1) if line.strip())
     number, title = next(lines, (1, ""))
-    base = re.search(r"(?<!\S)\d+\.?\d*(?!\S)", title[30:38]) or re.search(r"(?<!\S)\d+\.\d*(?!\S)", title)
-    if not base:
-        raise InputError(f"{source}, line {number}: the title card has no MVA base. Give it in columns 32 to 37.")
-    grid = Builder(source, float(base[0]))
+    grid = Builder(source, _base_mva(title, f"{source}, line {number}"))
     with grid.checking_arithmetic():
         buses = list(_cards(lines, "BUS", _BUS, source))
         for cards, add in ((buses, _bus), (buses, _generator), (_cards(lines, "BRANCH", _BRANCH, source), _branch)):
@@ -38,6 +36,16 @@ def read_cdf(text: str, name: str, source: str) -> Case:
                 grid.place = f"line {card.line}"
                 add(grid, card)
         return grid.case(name)
+
+
+def _base_mva(title: str, place: str) -> float:
+    """The number in its columns, unless the card has slipped: then its only one with a decimal point."""
+    numbers = [word for word in re.finditer(r"(?<!\S)\d++\.?\d*+(?!\S)", title) if not _YEAR.fullmatch(word[0])]
+    in_place = [word[0] for word in numbers if word.start() >= 30 and word.end() <= 38]
+    found = in_place or [word[0] for word in numbers if "." in word[0]]
+    if len(found) != 1:
+        raise InputError(f"{place}: the title card has no clear MVA base. Give it in columns 32 to 37, as 100.0.")
+    return float(found[0])
 
 
 def _cards(lines: Iterator[tuple[int, str]], section: str, ends: dict[str, int], source: str) -> Iterator[Record]:

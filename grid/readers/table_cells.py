@@ -79,7 +79,7 @@ def _separator(text: str) -> str:
     """The one that splits most rows alike. In a tie the comma loses, because it may be the decimal mark."""
     lines = [line.strip() for line in text.split("\n") if line.strip()][:_HEAD]
     heading = next((line for line in reversed(lines) if not re.fullmatch(r"[-+]?\d*,?\d+", line)), ",")
-    if not set(heading) & set("\t;|,") and not _VALUE.match(heading):
+    if not set(heading) & set("\t;|,") and not _VALUE.match(heading) and heading != lines[-1]:
         return "\t"  # one column, perhaps of decimal commas
 
     def agreeing(separator: str) -> int:
@@ -90,8 +90,11 @@ def _separator(text: str) -> str:
     return best if agreeing(best) else " " if agreeing(" ") == len(lines) else "\t"
 
 
-def _header_position(rows: list[list[str]]) -> int:
-    """A row of words right above values. Titles and notes come first, and a heading can be a number, as a bus's is."""
+def _header_position(rows: list[list[str]]) -> tuple[int, bool]:
+    """A row of words right above values, and whether that one holds the units of the true header above it.
+
+    Titles and notes come first, and a heading can be a number, as a bus's is.
+    """
     filled = [[cell.strip() for cell in row if cell.strip()] for row in rows]
     width = Counter(map(len, reversed(filled))).most_common(1)[0][0]
     wordy = [not any(map(_VALUE.match, cells)) for cells in filled]
@@ -103,18 +106,23 @@ def _header_position(rows: list[list[str]]) -> int:
         if len(cells) > 1 or width == 1 or not rows[k][0].strip()
     ]
     if not candidates:
-        return next(k for k, cells in enumerate(filled) if 2 * len(cells) > width)
+        return next(k for k, cells in enumerate(filled) if 2 * len(cells) > width), False
     k = candidates[0 if first_value is None else -1]
-    has_units_below = k and wordy[k - 1] and len(filled[k - 1]) == width > len(filled[k])
-    return k - 1 if has_units_below else k
+    above = len(filled[k - 1]) if k and wordy[k - 1] else 0
+    return k, above in (width, len(rows[k])) and above > len(filled[k])
 
 
 def _below_header(rows: Iterator[Row], source: str, word: str) -> tuple[list[str], list[pa.ChunkedArray], list[int]]:
     head = list(islice(rows, _HEAD))
     if not head:
         raise InputError(f"{source}: the file is empty. Give a row of column names, then rows of values.")
-    position = _header_position([cells for _, cells in head])
+    position, holds_units = _header_position([cells for _, cells in head])
     header_line, header = head[position]
+    if holds_units:  # skipping it would read kW as MW
+        raise InputError(
+            f"{source}, {word} {header_line}: this looks like a row of units, or a second row of column names. "
+            "Keep one row of names, and give the values in the units that those ask for."
+        )
     width = max(k for k, name in enumerate(header, start=1) if name.strip())
     body, lines, chunks = chain(head[position + 1 :], rows), list[int](), []
     while chunk := list(islice(body, _CHUNK // width + 1)):

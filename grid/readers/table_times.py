@@ -61,7 +61,7 @@ def _stamp(text: str) -> _Stamp | None:
     if not found:
         return _Stamp(text, 0, None) if text and ":" not in text else None
     hour, offset = int(found["hour"]), None
-    if (found["half"] and hour > 12) or (found["date"] and hour > 24) or (found["sign"] and not found["date"]):
+    if (found["half"] and hour > 12) or (found["date"] and hour > 25) or (found["sign"] and not found["date"]):
         return None
     if found["half"]:
         hour = hour % 12 + 12 * (found["half"] == "p")
@@ -112,7 +112,10 @@ def _past_midnight(clock: Ints) -> Ints:
 
 
 def _without_clock_changes(seconds: Ints, days: Ints | None, place: Callable[[int], str]) -> Ints:
-    """Among even steps, one that is an hour off in the small hours of a spring or autumn Sunday is daylight saving."""
+    """Among even steps, one that is an hour off in the small hours of a spring or autumn Sunday is daylight saving.
+
+    Where the day's hours are counted, 1 to 23 or 25, that step comes at the Sunday's end.
+    """
     steps = np.diff(seconds)
     if len(steps) < 3:
         return seconds
@@ -124,8 +127,8 @@ def _without_clock_changes(seconds: Ints, days: Ints | None, place: Callable[[in
         cause = f"the clock goes {'forward' if jumps[row - 1] > 0 else 'back'} by an hour"
         if days is None:
             raise InputError(f"{place(row)}: {cause}, which may be daylight saving or a faulty row. {_REMEDY}")
-        date = dt.date.fromordinal(int(days[row]))
-        if date.isoweekday() == 7 and date.month in (3, 4, 9, 10, 11):
+        dates = map(dt.date.fromordinal, days[row - 1 : row + 1].tolist())
+        if any(date.isoweekday() == 7 and date.month in (3, 4, 9, 10, 11) for date in dates):
             warn(place(row), f"{cause}, which is taken as daylight saving. Add UTC offsets to say otherwise.")
             seconds[row:] -= jumps[row - 1]
     return seconds

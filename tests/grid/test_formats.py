@@ -204,6 +204,14 @@ def test_cdf_cards_that_stray_from_their_columns(read):
     assert read(loose).fingerprint == read(CDF).fingerprint
 
 
+def test_the_mva_base_of_a_title_card_that_has_slipped(read):
+    for shift in range(-12, 12):
+        assert read(CDF.replace("NOSEPOINT TESTS", "N" * (15 + shift))).base_mva == 100
+    assert read(CDF.replace("TESTS      100.0", "  2.1        250")).base_mva == 250
+    with pytest.raises(InputError, match="no clear MVA base"):
+        read(CDF.replace("NOSEPOINT TESTS", "V 2.1"))
+
+
 def test_a_live_net_is_its_json(read):
     net = live_net()
     case = load_case(net)

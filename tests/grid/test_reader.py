@@ -179,7 +179,7 @@ def test_what_is_not_a_case(read, tmp_path):
         load_case(tmp_path)
     with pytest.raises(InputError, match="not a text file"):
         read(b"MATLAB 5.0\0\1")
-    with pytest.raises(InputError, match="baseMVA is missing"):
+    with pytest.raises(InputError, match="the file is empty"):
         read("")
 
 

@@ -117,7 +117,9 @@ def test_headers_and_decimal_marks(read, text, columns, last):
         ("a,b\n1,2\n\n3,\n", "line 4, column 'b': the cell is empty"),
         ("a,b\n1,2\n3,n/a\n", "line 3, column 'b': 'n/a' is not a number"),
         ("a,b\n1,1e999\n", "not a number"),
-        ("a,b\n,MW\n1,2\n", "line 2, column 'b': 'MW' is not a number"),
+        ("a,b\n,MW\n1,2\n", "line 2: this looks like a row of units"),
+        ("a,b,c\n,kW,%\n1,2,\n3,4,\n", "line 2: this looks like a row of units"),
+        ("b,c\n1,2\n3,4\nEnd of data\n", "line 4, column 'b': 'End of data' is not a number"),
         ("a,b\n1,2,5\n2,3,5\n", "line 2: there are more values than the 2 column names"),
         ("a;b\n1;1.234\n", "line 2, column 'b': 1.234 may be a fraction or thousands"),
         ('a,b\n1,"1,234"\n', "may be a fraction or thousands"),
@@ -174,6 +176,18 @@ def test_date_and_time_spellings(read, spelling):
 def test_plain_numbers_as_times(read):
     assert hours(read, ["0", "0,5", "24"], "Time (h)") == [0, 0.5, 24]
     assert hours(read, ["2024-01-01;23", "2024-01-02;0"], "date;hour") == [23, 24]
+    for one, two in (("04.03.2024", "05.03.2024"), ("3/4/2024", "3/5/2024")):
+        assert hours(read, [f"{one};23", f"{one};24", f"{two};1"], "date;hour ending") == [23, 24, 25]
+
+
+@pytest.mark.parametrize(
+    ("month", "sunday", "counted"),
+    [(3, 10, range(1, 24)), (3, 10, [1, 2, *range(4, 25)]), (11, 3, range(1, 26)), (11, 3, [1, 2, *range(2, 25)])],
+)
+def test_daylight_saving_days_with_numbered_hours(read, month, sunday, counted):
+    rows = [*(f"{month}/{sunday}/2024;{hour}" for hour in counted), f"{month}/{sunday + 1}/2024;1"]
+    with pytest.warns(CaseWarning, match="taken as daylight saving"):
+        assert hours(read, rows, "date;hour") == list(range(1, len(rows) + 1))
 
 
 @pytest.mark.parametrize("day", ["2024-03-31", "2024-10-27"])
