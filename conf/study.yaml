@@ -1,5 +1,6 @@
 defaults:
   - keys/common
+  - cluster: threads
   - _self_
   - experiment: ???
   - override hydra/job_logging: none

@@ -1,11 +1,11 @@
 """Reads the day's loads from a user's table."""
 
-import re
 import warnings
 
 import numpy as np
 
 from ..data_gen.daily_curve import scaled_points
+from ..data_gen.load_columns import bus_columns
 from ..grid import Case, InputError
 from ..grid.arrays import Floats
 from ..grid.errors import listing
@@ -14,11 +14,6 @@ from .dispatch_problem import Day
 
 _TIMES = ("time", "timestamp", "datetime", "date_time", "hour", "minute", "date")
 _TOTALS = ("load_mw", "load_scale")
-# pd_mw_bus14 and qd_mvar_bus14, as a model's inputs are named, and their shorter spellings.
-_AT_BUS = {
-    "pd_mw": re.compile(r"(?:(?:p|pd|load)_)?(?:mw_)?(?:bus_)?(\d+)(?:_mw)?"),
-    "qd_mvar": re.compile(r"(?:qd?_|(?=.*mvar))(?:mvar_)?(?:bus_)?(\d+)(?:_mvar)?"),
-}
 
 
 def read_profile(path: str, case: Case, load_scale: float = 1.0) -> Day:
@@ -33,7 +28,7 @@ def read_profile(path: str, case: Case, load_scale: float = 1.0) -> Day:
     if len(table) < 2:
         raise InputError(f"{path}: one row does not tell how long an interval is. Give at least two.")
     starts = table.hours(time)
-    p_columns, q_columns = (_bus_columns(table, case, pattern) for pattern in _AT_BUS.values())
+    p_columns, q_columns = bus_columns(table, case, "pd_mw"), bus_columns(table, case, "qd_mvar")
     totals = [name for name in _TOTALS if name in table]
     if len(totals) + bool(p_columns) != 1 or (q_columns and "load_mvar" in table):
         raise InputError(
@@ -64,18 +59,6 @@ def read_profile(path: str, case: Case, load_scale: float = 1.0) -> Day:
     points = scaled_points(case, level).replace(pd_mw=p, qd_mvar=_with_columns(q, table, q_columns, load_scale))
     lengths = np.diff(starts)
     return Day(points, np.append(lengths, lengths[-1]), starts, table.texts(time))
-
-
-def _bus_columns(table: Table, case: Case, pattern: re.Pattern[str]) -> dict[int, str]:
-    """Column names by bus position."""
-    columns: dict[int, str] = {}
-    for heading, name in zip(table.headings, table.columns, strict=True):
-        if match := pattern.fullmatch(name):
-            where = f"{table.source}, column '{heading}'"
-            if (bus := int(case.bus_index([int(match[1])], where)[0])) in columns:
-                raise InputError(f"{where}: another column already gives this load of bus {match[1]}. Remove one.")
-            columns[bus] = name
-    return columns
 
 
 def _with_columns(loads: Floats, table: Table, columns: dict[int, str], scale: float) -> Floats:

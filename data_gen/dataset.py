@@ -1,25 +1,24 @@
-"""A data set on disk: Parquet shards and a manifest."""
+"""A stored data set: Parquet shards, a manifest, and the case."""
 
-import hashlib
-from dataclasses import asdict, dataclass
+import tempfile
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
-import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
 from pydantic import BaseModel, Field
 
-from ..grid import InputError, Solver
-from ..grid.progress import Advance
-from ..grid.storage import check_replaceable, find_stored, read_header, replacing, write_json
-from .labelling import label
-from .provenance import GridIdentity, Provenance
-from .sampling import Sampler
+from ..grid import Case, CaseWarning, InputError, load_case
+from ..grid.readers import bundled_cases
+from ..grid.storage import find_stored, read_header
+from .provenance import Provenance
+from .shards import checksum, decode
 
 FORMAT_VERSION = 1
-MANIFEST = "_manifest.json"  # Parquet readers pass over names that start with an underscore
-_BUS_ROWS_PER_SHARD = 600_000
+# Parquet readers pass over names that start with an underscore.
+MANIFEST, RECIPE, CASE = "_manifest.json", "_recipe.txt", "_case.m"
 _REMEDY = "Give dataset= the dataset folder that `nosepoint generate` wrote, or generate it again."
 
 
@@ -30,7 +29,7 @@ class Shard(BaseModel):
 
 
 class Manifest(Provenance):
-    id: str  # a digest of the shards
+    id: str  # the same for the same rows
     seed: int
     samples: int
     rejected: int
@@ -43,55 +42,60 @@ class Dataset:
     folder: Path
     manifest: Manifest
 
-    def read(self, columns: list[str], shards: int | None = None) -> pa.Table:
-        """These columns, of the first few shards or of all."""
-        tables = []
-        for shard in self.manifest.shards[:shards]:
+    def tables(self, columns: list[str]) -> Iterator[pa.Table]:
+        """Those of these columns that the data set has, a shard at a time."""
+        for shard in self.manifest.shards:
             path = self.folder / shard.file
-            if not path.is_file() or _digest(path) != shard.sha256:
-                raise InputError(f"{path}: the shard is missing or fails its checksum. Generate the data set again.")
-            with pq.ParquetFile(path) as file:
-                tables.append(file.read(columns))
+            if not path.is_file() or checksum(content := path.read_bytes()) != shard.sha256:
+                raise InputError(
+                    f"{path}: the shard is missing or fails its checksum. Repeat the `generate` command to mend it."
+                )
+            yield decode(content, columns)
+
+    def read(self, columns: list[str], at_least: int | None = None) -> pa.Table:
+        """All shards, or the first few that hold so many rows."""
+        tables, rows = [], 0
+        for table in self.tables(columns):
+            tables.append(table)
+            if at_least is not None and (rows := rows + len(table)) >= at_least:
+                break
         return pa.concat_tables(tables)
+
+    def case(self) -> Case | None:
+        """The grid. A data set without a copy of it may still be of an unchanged MATPOWER case."""
+        grid = self.manifest.grid
+        with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
+            warnings.simplefilter("ignore", CaseWarning)  # they were given when the rows were made
+            path = bundled_cases().get(grid.name)
+            if (self.folder / CASE).is_file():
+                (path := Path(scratch, CASE)).write_bytes((self.folder / CASE).read_bytes())
+            try:
+                case = path and load_case(path)
+            except InputError:
+                return None
+        return replace(case, name=grid.name) if case and case.fingerprint == grid.fingerprint else None
+
+
+def place(text: str) -> Path:
+    """A local path, or an fsspec URL that acts like one."""
+    if "://" not in text:
+        return Path(text).expanduser()
+    from upath import UPath
+
+    scheme, _, rest = text.partition("://")
+    if ":" in rest.partition("/")[0].rpartition("@")[0]:
+        raise InputError(f"{scheme}://…: a password in a URL would be logged. Put it in fsspec's configuration.")
+    try:
+        remote = UPath(text)
+        remote.fs  # noqa: B018 (loads the driver)
+    except (ImportError, ValueError) as error:
+        raise InputError(f"{text}: {error}. Give a folder, or a URL whose fsspec driver is installed.") from error
+    return Path(remote.path) if scheme in ("file", "local") else cast(Path, remote)
 
 
 def open_dataset(folder: Path) -> Dataset:
     """`folder` is the data set's, or the output folder of `generate` or `run` that holds it."""
     found = find_stored(folder, "generate", "dataset", MANIFEST)
+    if not (found / MANIFEST).is_file() and (find_stored(folder, "generate", "dataset", RECIPE) / RECIPE).is_file():
+        raise InputError(f"{folder}: the data set is unfinished. Repeat the `generate` command to finish it.")
     return Dataset(found, read_header(found / MANIFEST, Manifest, FORMAT_VERSION, _REMEDY))
-
-
-def generate_dataset(
-    folder: Path, sampler: Sampler, solver: Solver, samples: int, shard_rows: int | None, advance: Advance
-) -> tuple[Dataset, float]:
-    """Label and write rows 0 to `samples` - 1, a shard at a time. Also returns the seconds spent solving."""
-    check_replaceable(folder, MANIFEST, "part-*.parquet")
-    shard_rows = shard_rows or int(np.clip(_BUS_ROWS_PER_SHARD // len(solver.case.buses), 64, 5000))
-    shards, rejected, seconds = list[Shard](), 0, 0.0
-    with replacing(folder) as new:
-        new.mkdir()
-        for first in range(0, samples, shard_rows):
-            labelled = label(sampler, solver, np.arange(first, min(first + shard_rows, samples)))
-            path = new / f"part-{len(shards):06}.parquet"
-            pq.write_table(labelled.table, path, compression="zstd")
-            shards.append(Shard(file=path.name, rows=len(labelled.table), sha256=_digest(path)))
-            rejected, seconds = rejected + labelled.rejected, seconds + labelled.seconds
-            advance(len(labelled.table))
-        manifest = Manifest(
-            format_version=FORMAT_VERSION,
-            grid=GridIdentity.of(solver.case),
-            physics=solver.physics,
-            id=hashlib.sha256("".join(shard.sha256 for shard in shards).encode()).hexdigest()[:16],
-            seed=sampler.seed,
-            samples=samples,
-            rejected=rejected,
-            sampling=asdict(sampler.sampling) | {"peak_load": sampler.curve.max(), "controls": sampler.controls.names},
-            shards=shards,
-        )
-        write_json(new / MANIFEST, manifest.model_dump())
-    return Dataset(folder, manifest), seconds
-
-
-def _digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()

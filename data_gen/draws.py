@@ -1,8 +1,20 @@
 """Random numbers that can be looked up by row, in any order and any batch."""
 
+from enum import IntEnum
+
 import numpy as np
 
 from ..grid.arrays import Floats, Ints
+
+
+class Stream(IntEnum):
+    CORRELATION = 0
+    LOADS = 1
+    CONTROLS = 2
+    GENERATION = 3
+    OUTAGES = 4
+    RAMP = 5
+    NOISE = 6
 
 
 def uniforms(seed: int, stream: tuple[int, ...], numbers: Ints, width: int) -> Floats:

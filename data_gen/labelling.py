@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from ..grid import InputError, LimitKind, Solver
 from ..grid.arrays import Ints
+from ..grid.contingencies import n1_margins
 from .rows import state_table
 from .sampling import Sampler
 
@@ -23,14 +24,13 @@ class Labelled:
     seconds: float  # in the solver
 
 
-def label(sampler: Sampler, solver: Solver, samples: Ints) -> Labelled:
-    """One row for each sample number, in order."""
+def label(sampler: Sampler, solver: Solver, samples: Ints, n1: bool = False) -> Labelled:
+    """One row for each sample number, in order. With `n1`, it has an `n1_margin` too."""
     parts, rejected, seconds = [], 0, 0.0
     for attempt in range(_MOST_ATTEMPTS):
-        points, steps = sampler.draw(samples, attempt)
+        points, steps = sampler.draw(samples, attempt, solver)
         started = time.perf_counter()
         margins = solver.margins(points)
-        seconds += time.perf_counter() - started
         if (margins.limit_kind == LimitKind.UNBOUNDED).any():
             raise InputError(
                 f"{solver.case.name}: nothing limits the load's growth, so there is no margin to learn. "
@@ -38,13 +38,19 @@ def label(sampler: Sampler, solver: Solver, samples: Ints) -> Labelled:
             )
         kept = margins.flow.solved & margins.found
         scenarios = sampler.scenario(samples)
-        split = _DEAL[scenarios % len(_DEAL)]
-        parts.append(state_table(margins, sample=samples, scenario=scenarios, split=split, interval=steps).filter(kept))
+        scalars = {"sample": samples, "scenario": scenarios, "split": _DEAL[scenarios % len(_DEAL)], "interval": steps}
+        if n1:
+            scalars["n1_margin"] = np.full(len(samples), np.nan)
+            if kept.any():
+                scalars["n1_margin"][kept] = n1_margins(solver, points[kept])
+            kept &= np.isfinite(scalars["n1_margin"])
+        seconds += time.perf_counter() - started
+        parts.append(state_table(margins, **scalars).filter(kept))
         samples = samples[~kept]
         rejected += len(samples)
         if not len(samples):
             return Labelled(pa.concat_tables(parts).sort_by("sample").combine_chunks(), rejected, seconds)
     raise InputError(
         f"{solver.case.name}: sample {samples[0]} had no power-flow solution in {_MOST_ATTEMPTS} draws. "
-        "Lower grid.peak_load or stress.load_scale, or narrow the ranges of the grid's devices."
+        "Lower grid.peak_load, stress.load_scale or data.control_range."
     )

@@ -22,7 +22,7 @@ class Provenance(BaseModel):
     grid: GridIdentity
     physics: Physics
 
-    def require_grid(self, case: Case, source: object) -> None:
+    def require_grid(self, case: Case | GridIdentity, source: object) -> None:
         if self.grid.fingerprint != case.fingerprint:
             raise InputError(
                 f"{source} was made for the grid {self.grid.name} (fingerprint {self.grid.fingerprint}), not for "

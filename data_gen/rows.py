@@ -3,8 +3,10 @@
 import numpy as np
 import pyarrow as pa
 
-from ..grid import Margins
+from ..grid import Case, Margins, OperatingPoints
 from ..grid.indices import fvsi
+
+POINT_COLUMNS = list(OperatingPoints.__dataclass_fields__)
 
 
 def state_table(margins: Margins, **scalars: np.ndarray) -> pa.Table:
@@ -18,6 +20,10 @@ def state_table(margins: Margins, **scalars: np.ndarray) -> pa.Table:
 def matrix_of(table: pa.Table, column: str) -> np.ndarray:
     """A list column, with a row for each of the table's."""
     return table[column].combine_chunks().flatten().to_numpy(zero_copy_only=False).reshape(len(table), -1)
+
+
+def points_of(case: Case, table: pa.Table) -> OperatingPoints:
+    return OperatingPoints.of(case, **{column: matrix_of(table, column) for column in POINT_COLUMNS})
 
 
 def _list_column(matrix: np.ndarray) -> pa.Array:

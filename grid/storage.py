@@ -36,7 +36,7 @@ def replacing(target: Path) -> Iterator[Path]:
 
 def check_replaceable(folder: Path, *ours: str) -> None:
     """Refuse to go on if replacing the folder would delete anything whose name matches none of these patterns."""
-    found = sorted(folder.iterdir()) if folder.is_dir() else [folder] * os.path.lexists(folder)
+    found = sorted(folder.iterdir()) if folder.is_dir() else [folder] * (folder.exists() or folder.is_symlink())
     if foreign := [path.name for path in found if not any(map(path.match, (*ours, ".DS_Store")))]:
         raise InputError(f"{folder} would be replaced, and {listing(foreign, 3)} lost. Move it, or choose another out.")
 

@@ -1,3 +1,17 @@
-"""Margin surrogates: their inputs, training, export and loading."""
+"""Surrogates: their inputs, training, bounds, export and loading."""
 
-__all__: list[str] = []
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .regressor import SurrogateRegressor
+
+__all__ = ["SurrogateRegressor"]
+
+
+def __getattr__(name: str) -> Any:
+    """Using a stored model must not cost the import of torch."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from . import regressor
+
+    return getattr(regressor, name)

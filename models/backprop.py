@@ -1,53 +1,37 @@
-"""Trains a network by back-propagation."""
+"""Back-propagation: Adam, under a learning rate that rises once and then decays."""
 
-import copy
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 import torch
-from torch.nn.functional import mse_loss
+from torch.nn.functional import smooth_l1_loss, softshrink
 
-from ..grid.progress import Advance
+from .network import Lesson, linear_layers
 
-Batch = tuple[torch.Tensor, torch.Tensor]
+_QUADRATIC_BELOW = 0.02  # of the target's deviation; a linear loss beyond it keeps the corners from dominating
+# The first layer's weights are pulled to 0, the harder the fewer rows there are for each input. Collapse is local,
+# so most of them should be 0: on 118 buses this halves the test error.
+_PULL, _MOST_PULL = 1.5, 0.05
 
 
-@dataclass(frozen=True)
-class Backpropagation:
-    """Adam on the squared error, under a learning rate that rises once and then decays."""
-
-    epochs: int = 300
-    patience: int = 100  # stop after this many epochs without a better validation error
-    batch_size: int = 256
-    learning_rate: float = 0.01  # at its peak
-
-    def train(
-        self, network: torch.nn.Module, training: Batch, validation: Batch, advance: Advance
-    ) -> dict[str, list[float]]:
-        """Leave the network with its best weights on the validation rows. Returns both errors per epoch."""
-        inputs, targets = training
-        optimiser = torch.optim.Adam(network.parameters(), fused=True)
-        steps = self.epochs * math.ceil(len(inputs) / self.batch_size)
-        best_error, best_epoch, best_weights = math.inf, 0, copy.deepcopy(network.state_dict())
-        curves: dict[str, list[float]] = {"train_loss": [], "validation_loss": []}
-        step = 0
-        for epoch in range(self.epochs):
-            for rows in torch.randperm(len(inputs)).split(self.batch_size):
-                step += 1
-                optimiser.param_groups[0]["lr"] = self.learning_rate * _one_cycle(step / (steps + 1))
+def backpropagate(lesson: Lesson) -> Iterator[int]:
+    network, blocks = lesson.network, lesson.blocks
+    first_layer = linear_layers(network)[0].weight.detach()
+    optimiser = torch.optim.Adam(network.parameters(), fused=first_layer.device.type in ("cpu", "cuda"))
+    pull = min(_PULL * first_layer.shape[1] / blocks.rows, _MOST_PULL)
+    seen = 0
+    for _ in range(lesson.epochs):
+        for number in lesson.random.permutation(len(blocks)):
+            inputs, targets = lesson.on_device(blocks[number])
+            for rows in torch.from_numpy(lesson.random.permutation(len(inputs))).split(lesson.batch_size):
+                rate = lesson.learning_rate * _one_cycle((seen + len(rows) / 2) / (lesson.epochs * blocks.rows))
+                seen += len(rows)
+                optimiser.param_groups[0]["lr"] = rate
                 optimiser.zero_grad()
-                mse_loss(network(inputs[rows]), targets[rows]).backward()
+                smooth_l1_loss(network(inputs[rows]), targets[rows], beta=_QUADRATIC_BELOW).backward()
                 optimiser.step()
-            with torch.no_grad():
-                for curve, (x, y) in zip(curves.values(), (training, validation), strict=True):
-                    curve.append(mse_loss(network(x), y).item())
-            advance(1)
-            if (error := curves["validation_loss"][-1]) < best_error:
-                best_error, best_epoch, best_weights = error, epoch, copy.deepcopy(network.state_dict())
-            elif epoch - best_epoch >= self.patience:
-                break
-        network.load_state_dict(best_weights)
-        return curves
+                first_layer.copy_(softshrink(first_layer, rate * pull))
+        yield 1
 
 
 def _one_cycle(done: float) -> float:

@@ -1,34 +1,37 @@
 """A surrogate's inputs: named entries of a data set's list columns."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import groupby
 from typing import Literal
 
 import numpy as np
 from pydantic import BaseModel, Field
 
+from ..grid import InputError
 from ..grid.arrays import Floats
+from ..grid.errors import listing, suggestion
 
-InputSet = Literal["controls", "flows", "both"]
-Quantity = Literal["pd_mw", "qd_mvar", "bs_mvar", "pg_mw", "vg", "tap", "sf_mva", "vm"]
+Quantity = Literal["pd_mw", "qd_mvar", "bs_mvar", "pg_mw", "vg", "tap", "in_service", "gen_in_service", "sf_mva", "vm"]
+Ranges = Mapping[str, Floats]  # by quantity, a row of least values over a row of greatest
 
 # Quantity: what it is measured at, and its unit.
-_QUANTITIES: dict[Quantity, tuple[str, str]] = {
+QUANTITIES: dict[Quantity, tuple[str, str]] = {
     "pd_mw": ("bus", "MW"),
     "qd_mvar": ("bus", "MVAr"),
     "bs_mvar": ("bus", "MVAr"),
     "pg_mw": ("gen", "MW"),
     "vg": ("gen", "p.u."),
     "tap": ("branch", "p.u."),
+    "in_service": ("branch", "1 or 0"),
+    "gen_in_service": ("gen", "1 or 0"),
     "sf_mva": ("branch", "MVA"),
     "vm": ("bus", "p.u."),
 }
 SOLVED_QUANTITIES: list[Quantity] = ["sf_mva", "vm"]  # these need a power flow
-INPUT_SETS: dict[InputSet, list[Quantity]] = {
-    "controls": [quantity for quantity in _QUANTITIES if quantity not in SOLVED_QUANTITIES],
-    "flows": SOLVED_QUANTITIES,
-    "both": list(_QUANTITIES),
-}
+STATUSES: list[Quantity] = ["in_service", "gen_in_service"]
+_CONTROLS: list[Quantity] = ["pd_mw", "qd_mvar", "bs_mvar", "pg_mw", "vg", "tap", "in_service"]
+_SETS = {"controls": _CONTROLS, "flows": SOLVED_QUANTITIES, "both": _CONTROLS + SOLVED_QUANTITIES}
+STEADY = 1e-6  # an entry whose range is smaller did not vary
 
 
 class Feature(BaseModel):
@@ -40,16 +43,47 @@ class Feature(BaseModel):
     max: float
 
 
-def varying_features(columns: dict[Quantity, Floats], bus_numbers: Sequence[int]) -> list[Feature]:
-    """The entries that differ between these rows. Buses go by their numbers, the rest by 1-based row."""
-    features = []
-    for column, matrix in columns.items():
-        element, unit = _QUANTITIES[column]
-        low, high = matrix.min(axis=0), matrix.max(axis=0)
-        for index in np.flatnonzero(high - low > 1e-6).tolist():
-            name = f"{column}_{element}{bus_numbers[index] if element == 'bus' else index + 1}"
-            features.append(Feature(name=name, column=column, index=index, unit=unit, min=low[index], max=high[index]))
-    return features
+def name_of(column: Quantity, index: int, bus_numbers: Sequence[int]) -> str:
+    """Buses go by their numbers, the rest by 1-based row."""
+    element = QUANTITIES[column][0]
+    return f"{column}_{element}{bus_numbers[index] if element == 'bus' else index + 1}"
+
+
+def chosen_features(wanted: str | Sequence[str], ranges: Ranges, bus_numbers: Sequence[int]) -> list[Feature]:
+    """Each word is a set, a quantity or one entry's name.
+
+    A set or quantity gives the entries that vary, and every branch's status: a model can only flag an outage that
+    it is told of.
+    """
+    known: dict[str, list[Feature]] = {}
+    for column, (_, unit) in QUANTITIES.items():
+        known[column] = []
+        for index, (low, high) in enumerate(ranges[column].T.tolist()):
+            if np.isfinite(low + high):
+                name = name_of(column, index, bus_numbers)
+                known[name] = [Feature(name=name, column=column, index=index, unit=unit, min=low, max=high)]
+                known[column] += known[name] if high - low > STEADY or column == "in_service" else []
+    known |= {name: [feature for column in columns for feature in known[column]] for name, columns in _SETS.items()}
+    words = [wanted] if isinstance(wanted, str) else wanted
+    if unknown := [word for word in words if word not in known]:
+        raise InputError(
+            f"train.inputs: this grid has no {listing(unknown)}. Use controls, flows, both, or a list of quantities "
+            f"and measurements such as [vm,sf_mva_branch1].{suggestion(unknown[0], known)}"
+        )
+    return list({feature.name: feature for word in words for feature in known[word]}.values())
+
+
+def fixed_entries(ranges: Ranges, features: Sequence[Feature]) -> dict[Quantity, list[float | None]]:
+    """What the model takes for granted: the value of each setting that never varied and is not an input."""
+    fixed = {
+        column: [low if high - low <= STEADY else None for low, high in ranges[column].T.tolist()]
+        for column in QUANTITIES
+        if column not in SOLVED_QUANTITIES
+    }
+    for feature in features:
+        if feature.column in fixed:
+            fixed[feature.column][feature.index] = None
+    return fixed
 
 
 class Selector:

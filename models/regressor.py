@@ -1,73 +1,145 @@
-"""The surrogate while it is being trained: scaling, PCA and a feedforward network."""
+"""Scaling, PCA and a feedforward network, as a scikit-learn regressor."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from itertools import pairwise
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import torch
-from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.decomposition import PCA
+from numpy.typing import ArrayLike
+from scipy.special import expit
+from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
+from sklearn.model_selection import train_test_split
 from sklearn.preprocessing import StandardScaler
+from sklearn.utils.validation import check_is_fitted, validate_data
 
+from ..grid import InputError
 from ..grid.arrays import Floats
 from ..grid.progress import Advance
-from .backprop import Backpropagation, Batch
+from .blocks import Block, Blocks
+from .network import Lesson, linear_layers, new_network
+from .reduction import Reduction
+from .trainers import TRAINERS, train
+
+_VALIDATION_SHARE = 0.15
+_CHECKS: dict[str, Any] = {"multi_output": True, "y_numeric": True, "dtype": np.float64}
 
 
-class MarginRegressor(RegressorMixin, BaseEstimator):
-    """It learns the logarithm of the margin, so that squared error is relative error."""
+class SurrogateRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
+    """The parameters are the keys of `nosepoint train`. With `log_target`, the error that it minimises is relative.
 
-    def __init__(self, trainer: Backpropagation, hidden: Sequence[int], pca_variance: float, seed: int) -> None:
+    After `fit`, `curves_` holds `train_loss` and `validation_loss` by epoch.
+    """
+
+    def __init__(
+        self,
+        trainer: str = "bp",
+        *,
+        hidden: Sequence[int] = (64, 64),
+        pca_variance: float = 0.9999999,
+        log_target: bool = False,
+        epochs: int = 300,
+        patience: int = 100,
+        batch_size: int = 256,
+        learning_rate: float = 0.01,
+        particles: int = 30,
+        generations: int = 100,
+        device: str = "cpu",
+        random_state: int | None = 0,
+    ) -> None:
         self.trainer = trainer
         self.hidden = hidden
         self.pca_variance = pca_variance
-        self.seed = seed
+        self.log_target = log_target
+        self.epochs = epochs
+        self.patience = patience
+        self.batch_size = batch_size
+        self.learning_rate = learning_rate
+        self.particles = particles
+        self.generations = generations
+        self.device = device
+        self.random_state = random_state
 
-    def fit(
-        self,
-        inputs: Floats,
-        margins: Floats,
-        validation: tuple[Floats, Floats],
-        advance: Advance = lambda _: None,
-    ) -> Self:
-        """The validation rows decide only when training stops; scaling and PCA never see them."""
-        self.scaler_ = StandardScaler().fit(inputs)
-        self.pca_ = PCA(self.pca_variance, svd_solver="full").fit(self.scaler_.transform(inputs))
-        # Halfway to whitening: minor components are lifted into view, without their noise drowning the rest.
-        self.component_scale_ = self.pca_.explained_variance_**0.25
-        self.log_mean_, self.log_scale_ = np.log(margins).mean(), np.log(margins).std() or 1.0
-        with _reproducible(self.seed):
-            widths = [self.pca_.n_components_, *self.hidden, 1]
-            layers = [part for pair in pairwise(widths) for part in (torch.nn.Linear(*pair), torch.nn.SiLU())]
-            self.network_ = torch.nn.Sequential(*layers[:-1])
-            batches = self._batch(inputs, margins), self._batch(*validation)
-            self.curves_ = self.trainer.train(self.network_, *batches, advance)
-        self.network_.double()
+    def fit(self, X: ArrayLike, y: ArrayLike, validation: tuple[ArrayLike, ArrayLike] | None = None) -> Self:
+        """The validation rows only decide when to stop. If none are given, 15% of the rows are set aside."""
+        inputs, targets = validate_data(self, X, y, ensure_min_samples=3, **_CHECKS)
+        if validation is None:
+            seed = np.random.default_rng(self.random_state).integers(2**32)
+            parts = train_test_split(inputs, targets, test_size=_VALIDATION_SHARE, random_state=seed)
+            (inputs, targets), held_out = parts[::2], parts[1::2]
+        else:
+            held_out = validate_data(self, *validation, reset=False, **_CHECKS)
+        blocks = Blocks()
+        blocks.add(inputs, targets.reshape(len(inputs), -1))
+        fit_blocks(self, blocks.close(), (held_out[0], held_out[1].reshape(len(held_out[0]), -1)))
+        self._flat = targets.ndim == 1
         return self
 
-    def predict(self, inputs: Floats) -> Floats:
-        with torch.no_grad():
-            output = self.network_(self._components(inputs)).numpy()[:, 0]
-        return np.exp(self.log_mean_ + self.log_scale_ * output)
+    def predict(self, X: ArrayLike) -> Floats:
+        check_is_fitted(self)
+        signal = self.reduction_.components(validate_data(self, X, reset=False, dtype=np.float64))
+        for weights, bias in self.layers_[:-1]:
+            signal = signal @ weights + bias
+            signal *= expit(signal)
+        signal = signal @ self.layers_[-1][0] + self.layers_[-1][1]
+        signal = np.exp(signal) if self.log_target else signal
+        return signal[:, 0] if self._flat else signal
 
-    def _components(self, inputs: Floats) -> torch.Tensor:
-        return torch.from_numpy(self.pca_.transform(self.scaler_.transform(inputs)) / self.component_scale_)
 
-    def _batch(self, inputs: Floats, margins: Floats) -> Batch:
-        target = (np.log(margins) - self.log_mean_) / self.log_scale_
-        return self._components(inputs).float(), torch.from_numpy(target[:, None]).float()
+def fit_blocks(model: SurrogateRegressor, blocks: Blocks, validation: Block, advance: Advance = lambda _: None) -> None:
+    """Fit to rows that may not fit in memory. Targets and predictions have a column per output."""
+    if model.trainer not in TRAINERS:
+        raise InputError(f"trainer is {model.trainer!r}. Choose from {', '.join(TRAINERS)}.")
+    device, reduction = usable_device(model.device), Reduction.fit(blocks, model.pca_variance)
+
+    def learned(targets: Floats) -> Floats:
+        if model.log_target and not (targets > 0).all():
+            raise InputError("A target is 0 or less, and has no logarithm. Use log_target=False.")
+        return np.log(targets) if model.log_target else targets
+
+    spread = StandardScaler()
+    for _, targets in blocks:
+        spread.partial_fit(learned(targets))
+    # An output that hardly varies should not weigh as much as the rest.
+    centre, scale = spread.mean_, np.sqrt(np.maximum(spread.var_, 0.01 * spread.var_.mean())) + 1e-12
+    to_network, fed = reduction.to_network(), blocks.empty_twin()
+
+    def prepared(inputs: Floats, targets: Floats) -> Block:
+        x, y = reduction.components(inputs) @ to_network, (learned(targets) - centre) / scale
+        return x.astype(np.float32), y.astype(np.float32)
+
+    for block in blocks:
+        fed.add(*prepared(*block))
+    random = np.random.default_rng(model.random_state)
+    network = new_network([len(reduction.varying), *model.hidden, len(centre)], random).to(device)
+    settings = model.epochs, model.batch_size, model.learning_rate, model.particles, model.generations
+    with _one_thread():
+        lesson = Lesson(network, fed.close(), random, *settings)
+        model.curves_, model.evaluations_ = train(model.trainer, lesson, prepared(*validation), model.patience, advance)
+
+    # From components to the target, or to its logarithm.
+    layers = [[part.detach().cpu().double().numpy().T for part in n.parameters()] for n in linear_layers(network)]
+    layers[0][0] = to_network @ layers[0][0]
+    layers[-1] = [layers[-1][0] * scale, layers[-1][1] * scale + centre]
+    model.reduction_, model.layers_, model._flat = reduction, layers, False
+    model.n_features_in_ = validation[0].shape[1]
+
+
+def usable_device(name: str) -> torch.device:
+    try:
+        torch.ones(1, device=name).cpu()
+    except Exception as error:  # each backend has its own kind
+        cause = str(error).splitlines()[0][:120]
+        raise InputError(f"device={name}: PyTorch cannot use it here ({cause}). Use device=cpu.") from error
+    return torch.device(name)
 
 
 @contextmanager
-def _reproducible(seed: int) -> Iterator[None]:
-    """One thread, which is also the fastest for so small a network, and a private random state."""
+def _one_thread() -> Iterator[None]:
+    """It is the fastest for so small a network, and makes the result the same with any number of cores."""
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
     try:
-        with torch.random.fork_rng(devices=[]):
-            torch.manual_seed(seed)
-            yield
+        yield
     finally:
         torch.set_num_threads(threads)

@@ -36,6 +36,8 @@ def execute(config: DispatchConfig, out: Path, parent: Run | None = None) -> Res
         if job.model:
             this.run.record.link("model", job.model.card.id, maker="train")
             this.run.record.link("dataset", job.model.card.dataset_id, maker="generate")
+        if earlier := this.reused():
+            return earlier
         schedule, table, summary = job.solve(progress_bar)
         with replacing(out / "points.parquet") as new:
             pq.write_table(state_table(schedule.after, interval=np.arange(len(table))), new)

@@ -1,44 +1,76 @@
 """`nosepoint generate`."""
 
+from dataclasses import replace
 from pathlib import Path
 
-from ..data_gen.dataset import MANIFEST, generate_dataset
-from ..data_gen.rows import matrix_of
+from ..data_gen.dataset import MANIFEST, place
+from ..data_gen.generation import check_folder, generate_dataset
+from ..data_gen.ramp import ramp_buses
+from ..data_gen.ranges import fitted
+from ..data_gen.recipe import Recipe
 from ..data_gen.sampling import Sampler, Sampling
-from ..grid import Solver
+from ..data_gen.shares import Shares
+from ..grid import InputError, Solver
+from ..grid.storage import write_json
 from ..reports.generate import generate_report
+from .cluster import engine_of
 from .grids import controls_of, grid_of
+from .out_folder import check_out
 from .progress import progress_bar
 from .schemas.generate import GenerateConfig
 from .stage import Result, stage
 from .tracking import Run
 
+_SHARDS_AT_ONCE = 4  # more would only add memory: each shard's solver takes the remaining threads
+
 
 def execute(config: GenerateConfig, out: Path, parent: Run | None = None) -> Result:
-    (case, physics), data = grid_of(config), config.data
-    sampling = Sampling(**data.model_dump(exclude={"samples", "shard_rows"}))
-    sampler = Sampler(controls_of(case, config.grid), config.grid.peak_load or 1.0, sampling, config.seed)
-    solver = Solver(case, physics, config.workers)
-    with stage("generate", case.name, config, out, parent) as this:
+    recipe, data, folder = recipe_of(config), config.data, dataset_folder(config, out)
+    case = recipe.sampler.controls.case
+    check_out("generate", config, out)
+    check_folder(folder, recipe)
+    with (
+        engine_of(config.cluster, config.workers, _SHARDS_AT_ONCE) as engine,
+        stage("generate", case.name, config, out, parent) as this,
+    ):
         with progress_bar("Labelling", data.samples) as advance:
-            dataset, seconds = generate_dataset(
-                out / "dataset", sampler, solver, data.samples, data.shard_rows, advance
-            )
-        margin = dataset.read(["margin"])["margin"].to_numpy()
+            dataset, made = generate_dataset(folder, recipe, data.samples, data.shard_rows, engine, advance)
         summary = {
             "case": case.name,
             "samples": data.samples,
+            "samples_reused": sum(one.shard.rows for one in made if one.reused),
             "rejected": dataset.manifest.rejected,
-            "label_seconds": seconds,
-            "data_margin_min": float(margin.min()),
-            "data_margin_max": float(margin.max()),
-            "margin_below_1_1_pct": float(100 * (margin < 1.1).mean()),
-            "margin_above_1_9_pct": float(100 * (margin > 1.9).mean()),
+            "label_seconds": sum(one.seconds for one in made),
+            "data_margin_min": min(one.margin_min for one in made),
+            "data_margin_max": max(one.margin_max for one in made),
+            "margin_below_1_1_pct": 100 * sum(one.below_1_1 for one in made) / data.samples,
+            "margin_above_1_9_pct": 100 * sum(one.above_1_9 for one in made) / data.samples,
+            "peak_load": float(recipe.sampler.curve.max()),
+            "control_range": recipe.sampler.sampling.control_range,
             "dataset_id": dataset.manifest.id,
         }
-        shown = dataset.read(["interval", "pd_mw"], shards=1)
-        report = generate_report(summary, sampler, margin, shown["interval"].to_numpy(), matrix_of(shown, "pd_mw"))
         # A data set can be large, so the run holds its manifest and its place, not a copy.
-        result = this.finish(summary, report, files=[dataset.folder / MANIFEST])
-        this.run.record.tag(dataset_id=dataset.manifest.id, dataset_path=str(dataset.folder.resolve()))
+        manifest = out / "dataset" / MANIFEST
+        if data.url:
+            write_json(manifest := out / MANIFEST.lstrip("_"), dataset.manifest.model_dump())
+        result = this.finish(summary, generate_report(summary, recipe.sampler, dataset), files=[manifest])
+        this.run.record.tag(dataset_id=dataset.manifest.id, dataset_path=str(folder.absolute()))
         return result
+
+
+def dataset_folder(config: GenerateConfig, out: Path) -> Path:
+    return place(config.data.url) if config.data.url else out / "dataset"
+
+
+def recipe_of(config: GenerateConfig) -> Recipe:
+    (case, physics), data = grid_of(config), config.data
+    controls, solver = controls_of(case, config.grid), Solver(case, physics, config.workers)
+    if data.history if data.loads == "ramp" else data.ramp_buses:
+        key, loads = ("history", "daily") if data.loads == "ramp" else ("ramp_buses", "ramp")
+        raise InputError(f"data.{key} applies only to data.loads={loads}. Set that, or leave it out.")
+    shares = Shares.from_history(data.history, case, data.share_deviation) if data.history else None
+    sampling = Sampling(**data.model_dump(include=set(Sampling.__dataclass_fields__)))
+    if data.loads == "ramp":
+        sampling = replace(sampling, ramp_positions=tuple(ramp_buses(solver, data.ramp_buses).tolist()))
+    sampling, peak_load = fitted(solver, controls, sampling, config.grid.peak_load)
+    return Recipe(Sampler(controls, peak_load, sampling, config.seed, shares), physics, data.n1_margin)

@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from ..data_gen.provenance import Provenance
 from ..grid import Case, InputError, LoadModel, Physics, load_case
 from ..grid.arrays import Floats
 from ..grid.checks import check_case
 from ..grid.controls import Bank, Controls, Reactor, SetPoint, TapChanger, banks_of, set_points_of, tap_changers_of
 from ..grid.errors import listing
+from .overrides import overridden_keys
 from .schemas.common import Config, GridConfig, Section
 
 
@@ -38,6 +40,22 @@ def _with_negative_generation(case: Case, grid: GridConfig) -> Case:
         pd_mw[case.gen_index[units[0]]] -= moved.mw
         pg_mw[units[0]] -= moved.mw
     return replace(case, buses=replace(case.buses, pd_mw=pd_mw), generators=replace(case.generators, pg_mw=pg_mw))
+
+
+def stated_case(config: Config, stored: Provenance, source: object) -> Case | None:
+    """A data set or model decides the grid and the physics, but the user's own word on them must agree with it."""
+    physics, given = physics_of(config), overridden_keys()
+    # A key at its default says nothing, unless it was typed.
+    said = {key: value for key, value in vars(physics).items() if value != getattr(Physics(), key)}
+    said |= {key: value for key, value in vars(physics).items() if f"physics.{key}" in given}
+    stored.require_physics(replace(stored.physics, **said), source)
+    if not (config.case or config.grid.case):
+        if config.stress.outages or config.stress.load_scale != 1:
+            raise InputError(f"stress changes a case, but {source} is as it was made. Leave it out, or add case=.")
+        return None
+    case = grid_of(config)[0]
+    stored.require_grid(case, source)
+    return case
 
 
 def physics_of(config: Config) -> Physics:

@@ -1,5 +1,6 @@
 """Runs a command under Hydra, once or as a sweep, and turns what goes wrong into a message and a status."""
 
+import errno
 import os
 import re
 import sys
@@ -79,6 +80,8 @@ def _run_jobs(command: str, line: CommandLine) -> int:
             context = HydraConfig.get()
             try:
                 config = _checked(command, values)
+                if "://" in (config.out or ""):
+                    raise InputError(f"out={config.out} must be a folder. A data set can go to a URL with data.url.")
                 folder = Path(config.out or default_out).expanduser()
                 if context.mode == RunMode.MULTIRUN:
                     folder /= "" if out_per_job else str(context.job.num)
@@ -107,7 +110,9 @@ def _execute(command: str, config: Config, out: Path) -> int:
         try:
             result = import_module(f".{command}", __package__).execute(config, out)
         except OSError as error:
-            return refuse(f"{error.filename or out}: {error.strerror}." if error.strerror else f"{error}.", BROKEN)
+            cause = f"{error.filename or out}: {error.strerror}." if error.strerror else f"{error}."
+            full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+            return refuse(cause + " Make room and repeat the command: finished work is kept." * full, BROKEN)
     print(f"{result.headline}\nReport: {out / 'report.html'}")
     return DONE if result.summary.get("feasible", True) else INFEASIBLE
 

@@ -5,11 +5,12 @@ import re
 from dataclasses import dataclass
 from itertools import pairwise
 
+from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.types import Quote, QuotedString
 
-_PATH_KEYS = (
+PATH_KEYS = (
     *("case", "grid.case", "out", "dataset", "model", "input"),
-    *("data.history", "dispatch.profile", "shed.priorities"),
+    *("data.history", "data.url", "dispatch.profile", "shed.priorities"),
 )
 _INTERPOLATION, _ESCAPED = re.compile(r"(\\*)\$\{"), r"\1\1\\${"
 _FLAGS_WITH_VALUE = (
@@ -60,7 +61,7 @@ def parse_command_line(arguments: list[str]) -> CommandLine:
 def _with_path_quoted(override: str, multirun: bool) -> str:
     """Hydra's grammar refuses many characters that paths have, and would read `out=1` as a number."""
     key, equals, value = override.partition("=")
-    if not equals or key.lstrip("+") not in _PATH_KEYS or value == "null":
+    if not equals or key.lstrip("+") not in PATH_KEYS or value == "null":
         return override
     if os.path.lexists(os.path.expanduser(value)):  # noqa: PTH111 (never raises)
         return f"{key}={quoted(_INTERPOLATION.sub(_ESCAPED, value))}"
@@ -68,6 +69,12 @@ def _with_path_quoted(override: str, multirun: bool) -> str:
         return override
     paths = value.split(",") if multirun else [value]
     return f"{key}={','.join(quoted(path) for path in paths)}"
+
+
+def overridden_keys() -> set[str]:
+    """The keys that the running job's command line sets."""
+    overrides = HydraConfig.get().overrides.task if HydraConfig.initialized() else []
+    return {override.partition("=")[0].lstrip("+") for override in overrides}
 
 
 def quoted(path: str) -> str:

@@ -15,9 +15,11 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from importlib import import_module
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 from . import GC_THRESHOLD
+from .mlflow_model import download, log_and_register
 from .store import brief, import_mlflow, open_store, unusable
 
 _PACKAGES = (
@@ -35,8 +37,10 @@ _LONGEST_PARAMETER = 6000  # MLflow's limit; config.json has the whole value
 
 
 class RunRecord:
-    def __init__(self, command: str, name: str, parent: str | None, uri: str, experiment: str) -> None:
+    def __init__(self, command: str, name: str, parent: str | None, marker: str, uri: str, experiment: str) -> None:
         self._client, self._experiment = open_store(uri, experiment)
+        self._marker = Path(marker)
+        self._end_abandoned()
         tags = {
             "nosepoint.command": command,
             "mlflow.source.name": "nosepoint",
@@ -46,6 +50,17 @@ class RunRecord:
         if parent:
             tags["mlflow.parentRunId"] = parent
         self.id: str = self._client.create_run(self._experiment, tags=tags, run_name=name).info.run_id
+        with suppress(OSError):  # a full disk is the command's to report
+            self._marker.write_text(self.id)
+
+    def _end_abandoned(self) -> None:
+        """The command holds the folder's lock, so the process of a run that is still open there has died."""
+        from mlflow.exceptions import MlflowException
+
+        with suppress(OSError, ValueError, MlflowException):  # there is none, or it is in another store
+            abandoned = self._marker.read_text()
+            if abandoned.isalnum() and self._client.get_run(abandoned).info.status == "RUNNING":
+                self._client.set_terminated(abandoned, "KILLED")
 
     def log_parameters(self, config: Mapping[str, Any]) -> None:
         from mlflow.entities import Param
@@ -53,7 +68,7 @@ class RunRecord:
         params = [Param(key, str(value)[:_LONGEST_PARAMETER]) for key, value in config.items()]
         self._client.log_batch(self.id, params=params)
 
-    def log_metrics(self, summary: Mapping[str, Any], curves: Mapping[str, Sequence[float]]) -> None:
+    def log_metrics(self, summary: Mapping[str, Any], curves: Mapping[str, Sequence[float | None]]) -> None:
         """The numbers among the summary's values, and each curve by step."""
         from mlflow.entities import Metric
 
@@ -63,12 +78,15 @@ class RunRecord:
             Metric(name, float(value), now, step)
             for name, values in series.items()
             for step, value in enumerate(values)
-            if math.isfinite(value)
+            if value is not None and math.isfinite(value)
         ]
         self._client.log_batch(self.id, metrics=metrics)
 
     def log_file(self, path: str, folder: str | None = None) -> None:
         self._client.log_artifact(self.id, path, folder)
+
+    def log_model(self, folder: str) -> None:
+        self.tag(model_uri=log_and_register(self._client, self.id, Path(folder)))
 
     def tag(self, **tags: str) -> None:
         for name, value in tags.items():
@@ -91,6 +109,9 @@ class RunRecord:
 
     def end(self, status: str) -> None:
         self._client.set_terminated(self.id, status)
+        with suppress(OSError):
+            if self._marker.read_text() == self.id:  # or a later command has the folder by now
+                self._marker.unlink()
 
 
 def serve() -> None:
@@ -100,23 +121,28 @@ def serve() -> None:
     import_mlflow()
     import_module("mlflow.store.tracking.sqlalchemy_store")
     running: dict[int, RunRecord] = {}
+    failed = set[int | None]()  # a server that has gone would make each further request wait
     try:
         for line in sys.stdin:
             number, run, method, args, options = json.loads(line)
             run_id = fault = None
             try:
-                if run is None:
+                if method == "download":
+                    download(*args)
+                elif run is None:
                     running[number] = RunRecord(*args)
                     run_id = running[number].id
-                elif run in running:  # or its start has failed, and been reported
+                elif run in running and (method == "end" or run not in failed):  # else the fault has been reported
                     getattr(running.pop(run) if method == "end" else running[run], method)(*args, **options)
             except Exception as error:  # each database driver and HTTP layer has its own kinds
-                fault = unusable(args[-2], error) if run is None else f"logging to MLflow failed ({brief(error)})"
+                failed.add(run)
+                fault = unusable(args[-2], error) if method == "start" else f"MLflow failed ({brief(error)})"
             with suppress(BrokenPipeError):  # the command was killed, and the end of its input follows
                 os.write(replies, json.dumps([number, run_id, fault]).encode() + b"\n")
     finally:
         for record in running.values():
-            record.end("KILLED")
+            with suppress(Exception):  # the next command in its folder ends it
+                record.end("KILLED")
 
 
 if __name__ == "__main__":

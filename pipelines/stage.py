@@ -1,25 +1,26 @@
-"""What every command shares: an output folder, its standard files, and their copy in an MLflow run."""
+"""What every command shares: its standard files, and their copy in an MLflow run."""
 
 import json
-import os
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from ..grid.errors import InputError, listing
 from ..grid.storage import write_file, write_json
 from ..grid.tables import csv_text
+from ..reports.figures import Figure
 from ..reports.page import Report, render
+from .inputs import file_digest, work_digest
+from .out_folder import CONFIG, RUN, claimed, flattened, settings_of
 from .schemas.common import Config
-from .tracking import Run, tracked
+from .tracking import Run, TrackingError, tracked
 
-CONFIG = "config.json"
-_FREE_KEYS = {"out", "workers", "data.samples", "data.shard_rows"}  # these change no row and no answer
+SUMMARY, _FINISHED = "summary.json", ".nosepoint.finished"
+Curves = Mapping[str, Sequence[float | None]]
 
 
 @dataclass(frozen=True)
@@ -30,16 +31,16 @@ class Result:
 
 
 class Stage:
-    def __init__(self, out: Path, settings: dict[str, Any], run: Run) -> None:
-        self.out, self.run = out, run
-        self._settings, self._started = settings, time.perf_counter()
+    def __init__(self, out: Path, settings: dict[str, Any], run: Run, digest: str | None) -> None:
+        self.out, self.run, self.written = out, run, False
+        self._settings, self._digest, self._started = settings, digest, time.perf_counter()
 
     def finish(
         self,
         summary: dict[str, Any],
         report: Report,
         tables: Mapping[str, pd.DataFrame] | None = None,
-        curves: Mapping[str, Sequence[float]] | None = None,
+        curves: Curves | None = None,
         files: Sequence[Path] = (),
     ) -> Result:
         """Write everything, and only then log it, with `files`, so that tracking cannot lose a result."""
@@ -49,17 +50,42 @@ class Stage:
         contents: dict[str, str | bytes] = {**texts, **figures, "report.html": render(report, summary)}
         for name, content in contents.items():
             write_file(self.out / name, content)
+        names = [*(path.relative_to(self.out).as_posix() for path in files), *contents]
+        if self._digest:
+            record = {
+                "digest": self._digest,
+                "files": {name: file_digest(self.out / name) for name in names},
+                "summary": summary,
+                "curves": dict(curves or {}),
+                "report": [report.title, report.answer, {figure.name: figure.caption for figure in report.figures}],
+            }
+            write_json(self.out / _FINISHED, record)
+        return self._logged(summary, report, curves or {}, names)
+
+    def reused(self) -> Result | None:
+        """For a stage of a longer job: its earlier result, if that is intact and had the same settings and inputs."""
+        with suppress(FileNotFoundError, ValueError, KeyError, TypeError):
+            record = json.loads((self.out / _FINISHED).read_bytes())
+            files, (title, answer, captions) = record["files"], record["report"]
+            if record["digest"] == self._digest and all(file_digest(self.out / name) == files[name] for name in files):
+                images = {name: (self.out / "figures" / f"{name}.png").read_bytes() for name in captions}
+                report = Report(title, answer, [Figure(name, captions[name], images[name]) for name in captions])
+                self.run.record.tag(reused="true")
+                return self._logged(record["summary"], report, record["curves"], list(files))
+        return None
+
+    def _logged(self, summary: dict[str, Any], report: Report, curves: Curves, names: list[str]) -> Result:
         write_json(self.out / CONFIG, self._settings)
         run_id = None
         try:
             run_id = self.run.id()
         finally:
-            write_json(self.out / "summary.json", summary | {"run_id": run_id})
-
-        self.run.record.log_metrics(summary, curves or {})
+            write_json(self.out / SUMMARY, summary | {"run_id": run_id})
+            self.written = True
+        self.run.record.log_metrics(summary, curves)
         self.run.record.describe(report.answer)
-        for path in [*files, *(self.out / name for name in (*contents, CONFIG, "summary.json"))]:
-            self.run.record.log_file(str(path.resolve()), path.parent.name if path.parent != self.out else None)
+        for name in (*names, CONFIG, SUMMARY):
+            self.run.record.log_file(str((self.out / name).resolve()), name.rpartition("/")[0] or None)
         return Result(summary, report, report.answer)
 
 
@@ -71,40 +97,16 @@ def stage(
 
     Work that is `brief` starts without waiting to hear that the store is usable.
     """
-    check_out(command, config, out)
-    settings = _settings(command, config, out)
-    with tracked(command, f"{command} {subject}", dict(_flattened(settings)), parent) as run:
-        if not brief:
-            run.id()
-        yield Stage(out, settings, run)
-
-
-def check_out(command: str, config: Config, out: Path) -> None:
-    """Refuse a folder that cannot be written, or that holds results made with other settings."""
-    existing = next(path for path in (out, *out.absolute().parents) if os.path.lexists(path))
-    if not existing.is_dir() or not os.access(existing, os.W_OK):
-        raise InputError(f"out={out}: {existing} is not a folder that can be written to. Choose another.")
-    if not (out / CONFIG).exists():
-        return
+    settings, this = settings_of(command, config, out), None
     try:
-        old = dict(_flattened(json.loads((out / CONFIG).read_bytes())))
-    except (ValueError, AttributeError):
-        old = {}
-    new = dict(_flattened(_settings(command, config, out)))
-    # A key that the folder's config lacks did not exist when it was made.
-    changed = [key for key in new if key not in _FREE_KEYS and old.get(key, new[key]) != new[key]]
-    if changed or "command" not in old:
-        cause = f"results made with another {listing(changed, 4)}" if changed else f"a {CONFIG} that is not nosepoint's"
-        raise InputError(f"out={out}: it already holds {cause}. Choose another folder, or delete this one.")
-
-
-def _settings(command: str, config: Config, out: Path) -> dict[str, Any]:
-    return {"command": command, **config.model_dump(), "out": str(out)}
-
-
-def _flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in values.items():
-        if isinstance(value, Mapping):
-            yield from _flattened(value, f"{prefix}{key}.")
-        else:
-            yield prefix + key, value
+        with (
+            claimed(command, config, out),
+            tracked(command, f"{command} {subject}", dict(flattened(settings)), parent, out / RUN) as run,
+        ):
+            if not brief:
+                run.id()
+            yield (this := Stage(out, settings, run, work_digest(config) if parent else None))
+    except TrackingError as error:
+        if this and this.written:
+            raise OSError(f"{error}. The results are whole in {out}") from error
+        raise

@@ -2,6 +2,8 @@
 
 import logging
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -9,6 +11,8 @@ if TYPE_CHECKING:
     from mlflow import MlflowClient
 
 _KIND = {"mlflow.experimentKind": "custom_model_development"}  # or the UI opens on its pages for language models
+_RETRIES = "2"
+_FIRST_CONTACT = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0", "MLFLOW_HTTP_REQUEST_TIMEOUT": "10"}
 
 
 def tracking_uri() -> str:
@@ -22,7 +26,9 @@ def experiment_name() -> str:
 def import_mlflow() -> type["MlflowClient"]:
     # Grid data is sensitive. MLflow reads this as it is imported.
     os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
-    os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "2")
+    os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", _RETRIES)
+    os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
+    os.environ.setdefault("MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR", "false")
     from mlflow import MlflowClient
 
     logging.getLogger("mlflow").setLevel(logging.WARNING)
@@ -33,11 +39,20 @@ def open_store(uri: str, name: str) -> tuple["MlflowClient", str]:
     """A client and the named experiment's id. The store and the experiment are made if they do not exist."""
     from filelock import FileLock
 
+    client_class = import_mlflow()
+
     def connect(artifacts: str | None) -> tuple["MlflowClient", str]:
-        client = import_mlflow()(uri)
-        experiment = client.get_experiment_by_name(name)
+        from mlflow.exceptions import MlflowException
+
+        client = client_class(uri, uri)
+        with _impatient():
+            experiment = client.get_experiment_by_name(name)
         if experiment is None:
-            return client, client.create_experiment(name, artifacts, _KIND)
+            try:
+                return client, client.create_experiment(name, artifacts, _KIND)
+            except MlflowException:
+                if (experiment := client.get_experiment_by_name(name)) is None:  # or another job has just made it
+                    raise
         if experiment.lifecycle_stage != "active":
             raise ValueError(f"its experiment '{name}' is deleted; restore it or set MLFLOW_EXPERIMENT_NAME")
         return client, experiment.experiment_id
@@ -48,6 +63,18 @@ def open_store(uri: str, name: str) -> tuple["MlflowClient", str]:
     database.parent.mkdir(parents=True, exist_ok=True)
     with FileLock(f"{database}.lock"):  # two processes that create the tables at once both crash
         return connect((database.parent / "artifacts").as_uri())
+
+
+@contextmanager
+def _impatient() -> Iterator[None]:
+    """By default, MLflow waits minutes for a server that does not answer."""
+    before = {name: os.environ.get(name) for name in _FIRST_CONTACT}
+    os.environ.update({name: value for name, value in _FIRST_CONTACT.items() if before[name] in (None, _RETRIES)})
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            os.environ.pop(name) if value is None else os.environ.update({name: value})
 
 
 def brief(error: Exception) -> str:

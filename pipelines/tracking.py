@@ -7,10 +7,15 @@ import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import cache, partial
+from pathlib import Path
 from typing import Any, cast
 
 from .recorder import RunRecord
 from .store import experiment_name, tracking_uri
+
+
+class TrackingError(OSError):
+    pass
 
 
 class _Recorder:
@@ -23,24 +28,25 @@ class _Recorder:
         atexit.register(self._process.kill)  # every request has been answered by then
 
     def send(self, run: int | None, method: str, *args: Any, **options: Any) -> int:
-        """Ask for a method of a run, or with None for a new run. A run goes by the number of that request."""
+        """Ask for a method of a run; or with None, to `start` one or `download`. A run goes by its start's number."""
         self._sent += 1
-        print(json.dumps([self._sent, run, method, args, options]), file=self._process.stdin)
+        with suppress(BrokenPipeError):  # the next wait reports it, once the results are written
+            print(json.dumps([self._sent, run, method, args, options]), file=self._process.stdin)
         return self._sent
 
     def wait(self) -> None:
-        """Until all that was sent is done. Raises OSError with the first thing that went wrong."""
+        """Until all that was sent is done. Raises TrackingError with the first thing that went wrong."""
         assert self._process.stdout
         faults = []
         while self._answered < self._sent:
             if not (line := self._process.stdout.readline()):
-                raise OSError("the process that logs to MLflow has ended")
+                raise TrackingError("the process that logs to MLflow has ended")
             self._answered, run_id, fault = json.loads(line)
             if run_id:
                 self.run_ids[self._answered] = run_id
             faults += [fault] if fault else []
         if faults:
-            raise OSError(faults[0])
+            raise TrackingError(faults[0])
 
 
 recorder = cache(_Recorder)
@@ -55,8 +61,8 @@ class _Sender:
 
 
 class Run:
-    def __init__(self, command: str, name: str, parent: "Run | None") -> None:
-        arguments = (command, name, parent and parent.id(), tracking_uri(), experiment_name())
+    def __init__(self, command: str, name: str, parent: "Run | None", marker: Path) -> None:
+        arguments = (command, name, parent and parent.id(), str(marker.absolute()), tracking_uri(), experiment_name())
         self._number = recorder().send(None, "start", *arguments)
         self.record = cast(RunRecord, _Sender(self._number))  # its methods return at once
 
@@ -66,8 +72,9 @@ class Run:
 
 
 @contextmanager
-def tracked(command: str, name: str, parameters: Mapping[str, Any], parent: Run | None) -> Iterator[Run]:
-    run = Run(command, name, parent)
+def tracked(command: str, name: str, parameters: Mapping[str, Any], parent: Run | None, marker: Path) -> Iterator[Run]:
+    """The file `marker` names the run while it is open, so that the next to come can end it after a crash."""
+    run = Run(command, name, parent, marker)
     try:
         run.record.log_parameters(parameters)
         yield run

@@ -6,22 +6,46 @@ from typing import Any
 import numpy as np
 
 from ..data_gen.daily_curve import STEP_HOURS
+from ..data_gen.dataset import Dataset
+from ..data_gen.rows import matrix_of
 from ..data_gen.sampling import Sampler
 from ..grid.arrays import Floats, Ints
 from .figures import BLUE, GREY, ORANGE, Figures
 from .page import Report
 
 _CORRELATED_BUSES = 20
+_MOST_ROWS, _MOST_BUS_ROWS, _MOST_DOTS = 50_000, 6_000_000, 5000  # so that a large data set is not read again
 
 
-def generate_report(
-    summary: Mapping[str, Any], sampler: Sampler, margin: Floats, interval: Ints, pd_mw: Floats
-) -> Report:
-    """`margin` is every row's; `interval` and `pd_mw` may be those of the first rows only."""
-    figures, buses = Figures(), sampler.controls.case.buses
-    with figures.plot("margins", "The exact margins of all rows.", "Margin (× present load)", "Rows") as axes:
-        axes.hist(margin, bins=60, color=BLUE)
+def generate_report(summary: Mapping[str, Any], sampler: Sampler, dataset: Dataset) -> Report:
+    figures, buses = Figures(), len(sampler.controls.case.buses)
+    rows = dataset.read(["margin", "n1_margin"], at_least=min(_MOST_ROWS, _MOST_BUS_ROWS // buses))
+    caption = f"The exact margins of {'all' if len(rows) == summary['samples'] else f'the first {len(rows):,}'} rows."
+    with figures.plot("margins", caption, "Margin (× present load)", "Rows") as axes:
+        has_n1 = "n1_margin" in rows.column_names
+        axes.hist(rows["margin"].to_numpy(), bins=60, color=BLUE, label="as sampled" if has_n1 else None)
+        if has_n1:
+            axes.hist(rows["n1_margin"].to_numpy(), bins=60, color=ORANGE, alpha=0.7, label="worst outage")
 
+    rows = dataset.read(["interval", "pd_mw", "qd_mvar", "margin"], at_least=1)[:_MOST_DOTS]
+    if sampler.sampling.loads == "ramp":
+        caption = "Each row raises the reactive load of a few buses, part of the way to divergence."
+        with figures.plot("ramp", caption, "Total reactive load (MVAr)", "Margin (× present load)") as axes:
+            axes.plot(matrix_of(rows, "qd_mvar").sum(axis=1), rows["margin"].to_numpy(), ".", color=BLUE, ms=3)
+    else:
+        _daily_loads(figures, sampler, rows["interval"].to_numpy(), matrix_of(rows, "pd_mw"))
+
+    answer = (
+        f"{summary['samples']:,} operating points labelled, with margins from {summary['data_margin_min']:.3f} to "
+        f"{summary['data_margin_max']:.3f}; {summary['rejected']:,} draws had no solution."
+    )
+    if summary["control_range"] not in (None, 1):
+        answer += f" The controls were varied over {summary['control_range']:.0%} of their ranges."
+    return Report(f"Data set for {summary['case']}", answer, figures)
+
+
+def _daily_loads(figures: Figures, sampler: Sampler, interval: Ints, pd_mw: Floats) -> None:
+    buses = sampler.controls.case.buses
     caption = "Sampled total load around the synthetic daily curve."
     with figures.plot("load_bands", caption, "Hour of the day", "Load (MW)") as axes:
         hours, forecast = np.arange(len(sampler.curve)) * STEP_HOURS, sampler.curve * buses.pd_mw.sum()
@@ -41,9 +65,3 @@ def generate_report(
             for axis in (axes.xaxis, axes.yaxis):
                 axis.set_ticks(range(len(largest)), buses.number[largest], fontsize=7)
             axes.grid(False)
-
-    answer = (
-        f"{summary['samples']:,} operating points labelled, with margins from {summary['data_margin_min']:.3f} to "
-        f"{summary['data_margin_max']:.3f}; {summary['rejected']:,} draws had no solution."
-    )
-    return Report(f"Data set for {summary['case']}", answer, figures)

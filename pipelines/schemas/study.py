@@ -1,7 +1,8 @@
 """The keys of every study. Each experiment's schema adds its own, below `study`."""
 
-from .common import Config, Text
+from .cluster import Spread
+from .common import Text
 
 
-class StudyConfig(Config):
+class StudyConfig(Spread):
     experiment: Text

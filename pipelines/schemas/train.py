@@ -2,28 +2,42 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
-from ...models.features import InputSet
-from .common import Config, Count, Section, Text
+from ...models.targets import TargetName
+from .common import Config, Count, Deviation, Section, Text
+
+TrainerName = Literal["bp", "pso", "spso", "ehpso"]
+
+
+def _as_words(value: object) -> object:
+    """So that a fault is reported once, and not for each side of the union."""
+    return [str(word) for word in value] if isinstance(value, list) else str(value)
 
 
 class NetworkConfig(Section):
-    inputs: InputSet
+    inputs: Annotated[str | list[str], BeforeValidator(_as_words)]
+    noise: Deviation
+    lines: list[Count]
     pca_variance: Annotated[float, Field(gt=0, lt=1)]
     hidden: Annotated[list[Count], Field(min_length=1)]
+    confidence: Annotated[float, Field(ge=0.5, lt=1)]
+    memory_mb: Count
 
 
 class TrainerConfig(Section):
-    name: Literal["bp"]
+    name: TrainerName
     epochs: Count
     patience: Count
     batch_size: Count
     learning_rate: Annotated[float, Field(gt=0, le=1)]
+    particles: Annotated[int, Field(ge=2)]
+    generations: Count
 
 
 class Training(Config):
-    target: Literal["margin"]
+    target: TargetName
+    device: Text
     train: NetworkConfig
     trainer: TrainerConfig
 

@@ -10,13 +10,11 @@ import pandas as pd
 from ...control.dispatch import Objective
 from ...grid.progress import silent
 from ...reports.dispatch_schemes import dispatch_schemes_report
-from .. import generate, train
 from ..dispatch import Job, require_margin_target
+from ..run import learn
 from ..schemas import part_of
 from ..schemas.dispatch import DispatchConfig
 from ..schemas.dispatch_schemes import DispatchSchemesConfig
-from ..schemas.generate import GenerateConfig
-from ..schemas.train import TrainConfig
 from ..stage import Result, stage
 from ..tracking import Run
 from ..trials import run_trials
@@ -66,8 +64,7 @@ def execute(config: DispatchSchemesConfig, out: Path) -> Result:
 
 
 def _trained(config: DispatchSchemesConfig, out: Path, run: Run) -> str:
-    generate.execute(part_of(config, GenerateConfig), out / "generate", run)
-    train.execute(part_of(config, TrainConfig, dataset=str(out / "generate" / "dataset")), out / "train", run)
+    learn(config, out, run)
     return str((out / "train" / "model").resolve())
 
 

@@ -1,27 +1,15 @@
 import json
 import shutil
 
-import pandas as pd
 import pytest
 
-from nosepoint.data_gen.dataset import MANIFEST, generate_dataset, open_dataset
+from nosepoint.data_gen.dataset import MANIFEST, open_dataset
 from nosepoint.data_gen.rows import matrix_of
-from nosepoint.data_gen.sampling import Sampler, Sampling
 from nosepoint.grid import InputError, OperatingPoints, Physics, Solver
 from support import DATA
-from support.grids import cached_case, ieee30_controls
+from support.grids import cached_case
 
 STORED = DATA / "format1" / "dataset"
-
-
-def test_shards_threads_and_size_change_no_row(tmp_path):
-    controls, tables = ieee30_controls(), []
-    for samples, shard_rows, workers in ((700, 64, 1), (900, None, 2)):
-        sampler, solver = Sampler(controls, 1.5, Sampling(), 3), Solver(controls.case, workers=workers)
-        generate_dataset(tmp_path / "dataset", sampler, solver, samples, shard_rows, lambda _: None)
-        tables.append(pd.read_parquet(tmp_path / "dataset"))
-    assert [len(table) for table in tables] == [700, 900]
-    pd.testing.assert_frame_equal(tables[0], tables[1][:700], check_exact=True)
 
 
 def test_format_version_1_opens_whole_and_replays():

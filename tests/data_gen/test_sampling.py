@@ -35,7 +35,7 @@ def test_generation_follows_the_total_load():
 def test_bus_loads_have_the_drawn_correlation():
     # Normalising scales all buses alike, so it cancels in the ratio of two loads: its variance is 2 (1 - rho) s^2.
     loaded = np.flatnonzero(CASE.buses.pd_mw)
-    rho = (SAMPLER.weights[:, :-1] @ SAMPLER.weights[:, :-1].T)[loaded[0], loaded[1:]]
+    rho = (SAMPLER.shares.weights[:, :-1] @ SAMPLER.shares.weights[:, :-1].T)[loaded[0], loaded[1:]]
     spread = np.log(POINTS.pd_mw[:, loaded[1:]] / POINTS.pd_mw[:, loaded[:1]]).std(axis=0)
     assert spread == pytest.approx(0.1 * np.sqrt(2 * (1 - rho)), rel=0.04)
     assert rho.min() < -0.4 and rho.max() > 0.4

@@ -1,94 +1,150 @@
+"""From a data set to an exported model: accuracy, bound, domain and stored formats."""
+
 import shutil
 
 import numpy as np
 import onnxruntime
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from nosepoint.data_gen.dataset import open_dataset
-from nosepoint.data_gen.rows import matrix_of
-from nosepoint.grid import InputError, OperatingPoints, Physics
+from nosepoint.data_gen.rows import POINT_COLUMNS, matrix_of, points_of
+from nosepoint.grid import InputError, Physics
+from nosepoint.grid.contingencies import n1_margins
+from nosepoint.models import SurrogateRegressor
 from nosepoint.models.accuracy import accuracy
-from nosepoint.models.backprop import Backpropagation
-from nosepoint.models.export import to_onnx
-from nosepoint.models.regressor import MarginRegressor
+from nosepoint.models.blocks import Blocks
+from nosepoint.models.bound import calibrate
+from nosepoint.models.examples import load_examples, task_of
 from nosepoint.models.stored import StoredModel
-from nosepoint.models.training import load_examples, train_model
+from nosepoint.models.training import train_model, write_model
 from support import DATA
-from support.grids import cached_case, cached_solver, two_bus_margin
+from support.datasets import generate
+from support.grids import cached_case, cached_solver
 
-STORED = DATA / "format1"
-
-
-def two_bus_rows(seed, count):
-    loads = np.random.default_rng(seed).uniform([50, 10], [150, 60], (count, 2))
-    return np.column_stack([loads, loads.sum(axis=1)]), two_bus_margin(*loads.T / 100)
+CASE = cached_case("case_ieee30")
 
 
-def fit(seed=0, validation=None, **trainer):
-    regressor = MarginRegressor(Backpropagation(batch_size=64, **trainer), [16, 16], 0.99999, seed)
-    return regressor.fit(*two_bus_rows(0, 600), validation or two_bus_rows(1, 100))
+@pytest.fixture(scope="module")
+def dataset(tmp_path_factory):
+    return generate(tmp_path_factory.mktemp("rows"), 1200)[0]
 
 
-def test_it_learns_a_closed_form_and_exports_it_exactly():
-    regressor, (inputs, exact) = fit(), two_bus_rows(2, 200)
-    assert regressor.pca_.n_components_ == 2
-    assert accuracy(regressor.predict(inputs), exact)["test_mape_pct"] < 0.25
-    exported = onnxruntime.InferenceSession(to_onnx(regressor)).run(["margin"], {"inputs": inputs})[0]
-    assert exported == pytest.approx(regressor.predict(inputs), rel=1e-12)
+def trained(folder, dataset, inputs="controls", target="margin", **options):
+    task, solver = task_of(dataset, inputs, target, **options), cached_solver("case_ieee30")
+    examples = load_examples(dataset, task, Blocks(), solver)
+    regressor = SurrogateRegressor(hidden=[16], epochs=40, log_target=target != "fvsi")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("nosepoint.models.training.baselines", lambda *_: {})  # they take longer than all the rest
+        result = train_model(dataset, task, examples, regressor, 0.9, solver)
+    write_model(folder / "model", result)
+    return StoredModel(folder), result, regressor, examples
 
 
-def test_the_seed_decides_the_model():
-    assert to_onnx(fit(epochs=2)) == to_onnx(fit(epochs=2)) != to_onnx(fit(seed=1, epochs=2))
+def rows_of(dataset, split="test"):
+    table = dataset.read(["split", "margin", "fvsi", "vm", *POINT_COLUMNS])
+    return table.filter(table["split"].to_numpy() == split)
 
 
-def test_training_stops_early_and_keeps_the_best_weights():
-    inputs, margins = two_bus_rows(1, 100)
-    misleading = (inputs + 5, margins[::-1].copy())
-    regressor = fit(validation=misleading, epochs=300, patience=5)
-    curve = regressor.curves_["validation_loss"]
-    assert len(curve) == np.argmin(curve) + 6 < 300
-    kept = np.mean((np.log(regressor.predict(misleading[0]) / misleading[1]) / regressor.log_scale_) ** 2)
-    assert kept == pytest.approx(min(curve), rel=1e-4)
-    assert regressor.scaler_.mean_ == pytest.approx(two_bus_rows(0, 600)[0].mean(axis=0))
-
-
-def test_accuracy_by_hand():
-    figures = accuracy(np.array([1.02, 1.9]), np.array([1.0, 2.0]))
-    assert [figures[f"test_{name}_pct"] for name in ("mape", "max", "max_overestimate", "near_collapse_mape")] == (
-        pytest.approx([3.5, 5, 2, 2])
-    )
-    assert figures["test_sse"] == pytest.approx(0.0104)
-
-
-def stored_test_flow():
-    table = open_dataset(STORED / "dataset").read(["split", "pd_mw", "qd_mvar", "bs_mvar", "pg_mw", "vg", "tap"])
-    fields = {name: matrix_of(table, name)[table["split"].to_numpy() == "test"] for name in table.column_names[1:]}
-    return cached_solver("case_ieee30").power_flow(OperatingPoints.of(cached_case("case_ieee30"), **fields))
+def flow_of(points):
+    return cached_solver("case_ieee30").power_flow(points)
 
 
 @pytest.mark.parametrize("inputs", ["controls", "flows", "both"])
-def test_a_live_power_flow_gives_the_inputs_that_training_saw(tmp_path, inputs):
-    dataset = open_dataset(STORED / "dataset")
-    regressor = MarginRegressor(Backpropagation(epochs=20), [4, 4], 0.999, 0)
-    trained = train_model(tmp_path / "model", dataset, load_examples(dataset, inputs), regressor, lambda _: None)
-    assert StoredModel(tmp_path).margins(stored_test_flow()) == pytest.approx(trained.test_predicted, rel=1e-6)
+def test_the_export_is_the_trained_model_and_flags_what_it_has_not_seen(tmp_path, dataset, inputs):
+    model, result, regressor, examples = trained(tmp_path, dataset, inputs)
+    session = onnxruntime.InferenceSession(tmp_path / "model" / "model.onnx")
+    margin, lower, inside = session.run(["margin", "margin_lower", "in_domain"], {"inputs": examples.test.inputs})
+    assert margin == pytest.approx(regressor.predict(examples.test.inputs)[:, 0], rel=1e-10)
+    assert (lower < margin).all() and inside.mean() > 0.95
+
+    points = points_of(CASE, rows_of(dataset))
+    assert model.assess(flow_of(points)).value == pytest.approx(result.predicted[:, 0], rel=1e-6)
+    doubled = points.replace(pd_mw=2 * points.pd_mw, qd_mvar=2 * points.qd_mvar)
+    beyond = doubled.pd_mw.sum(1) > 1.05 * points.pd_mw.sum(1).max()  # twice the night's load is about the peak
+    assert beyond.mean() > 0.8 and not model.assess(flow_of(doubled)).in_domain[beyond].any()
+    for row in (0, 11, 22, 38):
+        assert not model.assess(flow_of(points.replace(in_service=np.arange(41) != row))).in_domain.any()
+    assert not model.assess(flow_of(points.replace(bs_mvar=points.bs_mvar + (np.arange(30) == 3)))).in_domain.any()
+    examples.test.inputs[0, 0] = np.nan
+    assert not session.run(["in_domain"], {"inputs": examples.test.inputs})[0][0]
 
 
-def test_format_version_1_predicts_what_it_did():
-    model, expected = StoredModel(STORED / "model"), pd.read_csv(STORED / "test_predictions.csv")["margin_predicted"]
-    example = pd.read_csv(STORED / "model" / "example.csv")
-    assert list(example) == [feature.name for feature in model.card.inputs]
-    assert model.predict(example.to_numpy()) == pytest.approx(expected.to_numpy(), rel=1e-9)
-    assert model.margins(stored_test_flow()) == pytest.approx(expected.to_numpy(), rel=1e-9)
+def test_single_outages_are_learned_and_a_double_one_is_flagged(tmp_path):
+    dataset = generate(tmp_path / "rows", 1200, outage_rate=0.7)[0]
+    model, points = trained(tmp_path, dataset)[0], points_of(CASE, rows_of(dataset))
+    assert model.assess(flow_of(points)).in_domain.mean() > 0.95
+    assert not model.assess(flow_of(points.replace(in_service=~np.isin(np.arange(41), [2, 22])))).in_domain.any()
+
+
+def test_n1_margins_are_found_for_rows_that_lack_them(tmp_path):
+    plain, labelled = (generate(tmp_path / str(n1), 120, n1=n1)[0] for n1 in (False, True))
+    exact = n1_margins(cached_solver("case_ieee30"), points_of(CASE, rows_of(plain)))
+    for dataset in (plain, labelled):
+        model, result, *_ = trained(tmp_path, dataset, target="n1_margin")
+        assert result.exact[:, 0].tolist() == exact.tolist() and model.card.target == "n1_margin"
+
+
+def test_chosen_lines_from_noisy_measurements(tmp_path, dataset):
+    meters = ["vm_bus30", "sf_mva_branch38", "qd_mvar"]
+    model, result, _, examples = trained(tmp_path, dataset, meters, "fvsi", lines=[38, 33], noise=0.01)
+    assert [feature.name for feature in model.card.inputs[:3]] == [*meters[:2], "qd_mvar_bus2"]
+    assert model.card.outputs[:3] == ["fvsi_branch38", "fvsi_branch33", "fvsi_branch38_upper"]
+    np.testing.assert_array_equal(result.exact, matrix_of(rows_of(dataset), "fvsi")[:, [37, 32]])
+    assert (result.bound > result.predicted).all() and (result.predicted >= 0).all()
+    errors = examples.training[0][0][:, 0] / matrix_of(rows_of(dataset, "train"), "vm")[:, 29] - 1
+    assert errors.std() == pytest.approx(0.01, rel=0.1)
+
+
+@given(st.integers(9, 60), st.sampled_from([0.5, 0.8, 0.9]))
+def test_the_bound_covers_its_share_of_exchangeable_rows(count, confidence):
+    """Leave each row out in turn, which makes the guarantee a matter of counting."""
+    errors = np.arange(1.0, count + 2)[:, None]
+    near = np.zeros(count, bool)
+    held = [errors[row] <= calibrate(np.delete(errors, row, 0), near, confidence).allowance for row in range(count + 1)]
+    assert confidence <= np.mean(held) + 1e-12 < confidence + 1 / (count + 1) + 1e-9
+
+
+def test_the_bound_also_holds_near_collapse_and_owns_up_to_few_rows():
+    errors = np.arange(1.0, 1000)[:, None]
+    assert calibrate(errors, errors[:, 0] > 900, 0.9).allowance == [990]
+    assert calibrate(errors[:19], np.zeros(19, bool), 0.99) == ([19], 0.95)
+
+
+def test_accuracy_by_hand():
+    figures = accuracy(np.array([1.02, 1.9]), np.array([1.0, 2.0]), np.array([True, False]))
+    names = ("mape", "max", "max_overestimate", "near_collapse_mape")
+    assert [figures[f"test_{name}_pct"] for name in names] == pytest.approx([3.5, 5, 2, 2])
+    assert figures["test_sse"] == pytest.approx(0.0104)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_model_predicts_what_it_did(version):
+    model, expected = StoredModel(folder := DATA / f"format{version}"), pd.read_csv(folder / "test_predictions.csv")
+    example = pd.read_csv(folder / "model" / "example.csv")
+    assert list(example) == [feature.name for feature in model.card.inputs] and model.card.format_version == version
+    assert model.predict(example.to_numpy(float))["margin"] == pytest.approx(expected["margin_predicted"], rel=1e-9)
+    said = model.assess(flow_of(points_of(CASE, rows_of(open_dataset(DATA / "format1")))))
+    assert said.value == pytest.approx(expected["margin_predicted"], rel=1e-9)
+    if version == 1:
+        assert (said.lower <= expected["margin"] + 1e-9).all()
+    else:
+        assert said.lower == pytest.approx(expected["margin_lower"], rel=1e-9)
+        assert said.in_domain.tolist() == expected["in_domain"].tolist()
 
 
 def test_a_model_refuses_what_it_was_not_made_for(tmp_path):
-    card = StoredModel(STORED / "model").card
+    card = StoredModel(DATA / "format1").card
     with pytest.raises(InputError, match="made for the grid case_ieee30"):
-        card.require_grid(cached_case("case_ieee30").stressed(outages=[12]), "model")
+        card.require_grid(CASE.stressed(outages=[12]), "model")
     with pytest.raises(InputError, match=r"physics\.growth=follow, not slack"):
         card.require_physics(Physics(growth="slack"), "model")
-    (shutil.copytree(STORED / "model", tmp_path / "model") / "model.onnx").write_bytes(b"other")
+    folder = shutil.copytree(DATA / "format2" / "model", tmp_path / "model")
+    (folder / "model.onnx").write_bytes(b"other")
     with pytest.raises(InputError, match=r"is not the one that model\.json describes"):
+        StoredModel(tmp_path)
+    (folder / "model.json").write_text('{"format_version": 3}')
+    with pytest.raises(InputError, match=r"version 3 is newer .* Upgrade"):
         StoredModel(tmp_path)

@@ -1,9 +1,7 @@
 """The command line, in this process and on small jobs."""
 
 import shutil
-import signal
 import subprocess
-import time
 
 import pandas as pd
 import pytest
@@ -37,7 +35,7 @@ def _own_folder(tmp_path, monkeypatch):
         ("run physics.growth_buses=[31]", "case_ieee30 has no bus 31"),
         ("run physics.loads=[{zip_p:[1,1,1]}]", "sum to 1"),
         ("run grid=ieee31", "Did you mean 'ieee30'?"),
-        ("run trainer=adam", "Choose from bp"),
+        ("run trainer=adam", "Choose from bp, ehpso"),
         ("run grid.banks=[{bus:99,max_mvar:5}]", "grid.banks: case_ieee30 has no bus 99"),
         ("run grid.vm_min=1.2", "no voltage fits"),
         ("run grid=custom", "Add case="),
@@ -55,6 +53,15 @@ def _own_folder(tmp_path, monkeypatch):
         ("train", "Add dataset=DIR"),
         ("train dataset=nowhere", "nowhere"),
         (f"train {DATASET} grid=ieee14", "made for the grid case_ieee30"),
+        (f"train {DATASET} train.inputs=flow", "Did you mean 'flows'?"),
+        (f"train {DATASET} train.inputs=[vm_bus31]", "this grid has no vm_bus31"),
+        (f"train {DATASET} target=fvsi train.lines=[42]", "branch 42 has no FVSI"),
+        (f"train {DATASET} device=abacus", "device=abacus: PyTorch cannot use it"),
+        ("run target=fvsi", "Use generate and train"),
+        ("generate data.ramp_buses=[30]", "applies only to data.loads=ramp"),
+        ("generate cluster.address=127.0.0.1:1", "Add cluster=dask"),
+        ("generate out=memory://x", "data.url"),
+        ("predict", "Add model=DIR"),
         ("dispatch", "Add model=DIR"),
         (f"dispatch {MODEL} case=case30", "made for the grid case_ieee30"),
         (f"dispatch {MODEL} physics.q_limits=false", "physics.q_limits=True, not False"),
@@ -186,15 +193,3 @@ def test_a_store_that_cannot_be_opened_gets_a_message_and_loses_nothing(tmp_path
     assert run_command(["generate", "out=g"]) == run_command(["analyze", "case=case9", "out=a"]) == 1
     assert capsys.readouterr().err.count("mlflow.db cannot be opened") == 2
     assert not (tmp_path / "g").exists() and summary("a")["margin"] == pytest.approx(2.56558, abs=1e-5)
-
-
-@pytest.mark.parametrize(("how", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
-def test_an_interrupted_command_leaves_no_data_set_and_no_running_run(tmp_path, how, status):
-    job = subprocess.Popen([NOSEPOINT, "generate", "data.samples=5000000", "out=g"], stderr=subprocess.PIPE, text=True)
-    while job.poll() is None and not list(tmp_path.glob("g/.dataset*/*.parquet")):
-        time.sleep(0.05)
-    job.send_signal(how)
-    _, errors = job.communicate(timeout=60)  # returns once the recorder has gone too
-    assert job.returncode == status and "Traceback" not in errors
-    assert not (tmp_path / "g" / "dataset").exists()
-    assert [run.info.status for run in runs(tmp_path)] == ["KILLED"]

@@ -53,9 +53,11 @@ def test_the_exported_model_alone_reaches_the_reported_accuracy(folder):
     inputs = np.column_stack([np.stack(rows[item["column"]])[:, item["index"]] for item in card["inputs"]])
     predicted = onnxruntime.InferenceSession(folder / "out/train/model/model.onnx").run(None, {"inputs": inputs})[0]
     error = 100 * np.abs(predicted / rows["margin"] - 1)
-    assert error.mean() <= 0.25
+    assert error.mean() <= 0.1 and error.max() <= 2
     reported = summary(folder / "out/train")
     assert [reported["test_mape_pct"], reported["test_max_pct"]] == pytest.approx([error.mean(), error.max()])
+    assert reported["test_coverage_pct"] > 98 and reported["test_near_collapse_coverage_pct"] > 97
+    assert reported["test_in_domain_pct"] > 99 and reported["fixed_load_explained"] > 0.99
 
 
 def test_the_day_ends_secure_and_its_costs_add_up(folder):

@@ -1,0 +1,2 @@
+name: threads
+address: null

@@ -1,0 +1,5 @@
+defaults:
+  - bp
+  - _self_
+
+name: spso

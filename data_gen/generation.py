@@ -1,0 +1,143 @@
+"""Makes, resumes, mends or extends a data set. Each shard is a task that can run anywhere, and run twice."""
+
+import hashlib
+import json
+import tempfile
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..grid import InputError, Solver
+from ..grid.progress import Advance
+from ..grid.storage import check_replaceable, plain
+from ..grid.writer import write_case
+from .dataset import CASE, FORMAT_VERSION, MANIFEST, RECIPE, Dataset, Manifest, Shard
+from .labelling import label
+from .provenance import GridIdentity
+from .recipe import Recipe
+from .shards import Span, checksum, decode, encode, publish, rejected_in, shard_name, span_of
+
+# Calls task(item, threads) for each item, and gives the results in any order.
+Engine = Callable[[Callable[[Any, int], Any], Sequence[Any]], Iterable[Any]]
+
+_BUS_ROWS_PER_SHARD = 600_000
+_solvers: dict[tuple[str, int], Solver] = {}  # this process's latest
+
+
+@dataclass(frozen=True)
+class Made:
+    shard: Shard
+    rejected: int
+    seconds: float  # in the solver
+    reused: bool
+    margin_min: float
+    margin_max: float
+    below_1_1: int
+    above_1_9: int
+
+
+def check_folder(folder: Path, recipe: Recipe) -> None:
+    """Refuse a folder that holds anything but shards of this recipe, or a data set from before there were recipes."""
+    check_replaceable(folder, MANIFEST, RECIPE, CASE, "part-*.parquet", "_part-*.parquet", ".*.partial")
+    if _spans(folder) and not _follows(folder, recipe):
+        raise InputError(
+            f"{folder}: it already holds rows of another case, load history or settings, or of another release. "
+            "Choose another place, or delete this one."
+        )
+
+
+def generate_dataset(
+    folder: Path, recipe: Recipe, samples: int, shard_rows: int | None, engine: Engine, advance: Advance
+) -> tuple[Dataset, list[Made]]:
+    """Rows 0 to `samples` - 1. The manifest is written last, so a data set that has one is whole."""
+    case = recipe.sampler.controls.case
+    check_folder(folder, recipe)
+    folder.mkdir(parents=True, exist_ok=True)
+    publish(folder / RECIPE, recipe.digest.encode())
+    shard_rows = shard_rows or int(np.clip(_BUS_ROWS_PER_SHARD // len(case.buses), 64, 5000))
+    made = []
+    for one in engine(partial(_make, folder.absolute(), recipe), _plan(_spans(folder), samples, shard_rows)):
+        made.append(one)
+        advance(one.shard.rows)
+    made.sort(key=lambda one: one.shard.file)
+
+    manifest = Manifest(
+        format_version=FORMAT_VERSION,
+        grid=GridIdentity.of(case),
+        physics=recipe.physics,
+        id=hashlib.sha256(f"{recipe.digest} {samples}".encode()).hexdigest()[:16],
+        seed=recipe.sampler.seed,
+        samples=samples,
+        rejected=sum(one.rejected for one in made),
+        sampling=recipe.sampling(),
+        shards=[one.shard for one in made],
+    )
+    with tempfile.TemporaryDirectory() as scratch:
+        write_case(Path(scratch, CASE), case)
+        publish(folder / CASE, Path(scratch, CASE).read_bytes())
+    publish(folder / MANIFEST, json.dumps(plain(manifest.model_dump()), indent=2).encode() + b"\n")
+    _tidy(folder, {shard.file for shard in manifest.shards})
+    return Dataset(folder, manifest), made
+
+
+def _spans(folder: Path) -> list[Span]:
+    return [span for path in folder.iterdir() if (span := span_of(path.name))] if folder.is_dir() else []
+
+
+def _follows(folder: Path, recipe: Recipe) -> bool:
+    return (folder / RECIPE).is_file() and (folder / RECIPE).read_bytes() == recipe.digest.encode()
+
+
+def _plan(found: list[Span], samples: int, shard_rows: int) -> list[Span]:
+    """The shards that are there, of whatever size, and new ones for the gaps."""
+    usable = {span.first: span for span in sorted(found, key=lambda s: s.rows) if span.first + span.rows <= samples}
+    starts, plan, first = np.array([*sorted(usable), samples]), [], 0
+    while first < samples:
+        stop = min(first - first % shard_rows + shard_rows, int(starts[np.searchsorted(starts, first, "right")]))
+        plan.append(usable.get(first) or Span(first, stop - first))
+        first += plan[-1].rows
+    return plan
+
+
+def _make(folder: Path, recipe: Recipe, span: Span, threads: int) -> Made:
+    if not _follows(folder, recipe):
+        raise InputError(f"{folder}: a worker does not see this folder. Use one that all machines share, or data.url.")
+    old = folder / span.file if span.file else None
+    content, seconds = old.read_bytes() if old and old.is_file() else b"", 0.0
+    sha256 = checksum(content)
+    reused = shard_name(span, sha256) == (span.file or "").lstrip("_")
+    if not reused:
+        samples = np.arange(span.first, span.first + span.rows)
+        labelled = label(recipe.sampler, _solver(recipe, threads), samples, recipe.n1_margin)
+        content, seconds = encode(labelled.table, labelled.rejected), labelled.seconds
+        sha256 = checksum(content)
+    path = folder / shard_name(span, sha256)
+    if not reused or path.name != span.file:
+        publish(path, content)
+    if old and old.name != path.name:
+        old.unlink(missing_ok=True)
+    margin = decode(content, ["margin"])["margin"].to_numpy()
+    figures = float(margin.min()), float(margin.max()), int((margin < 1.1).sum()), int((margin > 1.9).sum())
+    return Made(Shard(file=path.name, rows=span.rows, sha256=sha256), rejected_in(content), seconds, reused, *figures)
+
+
+def _solver(recipe: Recipe, threads: int) -> Solver:
+    if (solver := _solvers.get((recipe.digest, threads))) is None:
+        _solvers.clear()
+        solver = _solvers[recipe.digest, threads] = Solver(recipe.sampler.controls.case, recipe.physics, threads)
+    return solver
+
+
+def _tidy(folder: Path, listed: set[str]) -> None:
+    """Shards beyond the rows now asked for are hidden, not deleted: they serve again when more are."""
+    for path in list(folder.iterdir()):
+        if path.name in listed or path.name.startswith("_"):
+            continue
+        if span_of(path.name):
+            path.rename(path.with_name(f"_{path.name}"))
+        else:
+            path.unlink(missing_ok=True)

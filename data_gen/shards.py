@@ -1,0 +1,62 @@
+"""A shard's file. Its name holds its rows and its checksum, so one rename publishes all three."""
+
+import hashlib
+import re
+import uuid
+from dataclasses import dataclass
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+_NAME = re.compile(r"_?part-(\d{12})-(\d+)-([0-9a-f]{16})\.parquet")
+_REJECTED = b"nosepoint.rejected"
+_FEW_VALUES = ["split", "bs_mvar.list.element", "tap.list.element"]
+
+
+@dataclass(frozen=True)
+class Span:
+    """Rows of a data set, and the file that seems to hold them, if there is one."""
+
+    first: int
+    rows: int
+    file: str | None = None
+
+
+def span_of(file: str) -> Span | None:
+    match = _NAME.fullmatch(file)
+    return match and Span(int(match[1]), int(match[2]), file)
+
+
+def shard_name(span: Span, sha256: str) -> str:
+    return f"part-{span.first:012}-{span.rows}-{sha256[:16]}.parquet"
+
+
+def checksum(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def encode(table: pa.Table, rejected: int) -> bytes:
+    sink, table = pa.BufferOutputStream(), table.replace_schema_metadata({_REJECTED: str(rejected)})
+    pq.write_table(table, sink, compression="zstd", use_dictionary=_FEW_VALUES, write_statistics=["sample", "margin"])
+    return sink.getvalue().to_pybytes()
+
+
+def decode(content: bytes, columns: list[str]) -> pa.Table:
+    """Those of these columns that the shard has."""
+    return pq.ParquetFile(pa.BufferReader(content)).read(columns, use_threads=False)
+
+
+def rejected_in(content: bytes) -> int:
+    return int(pq.read_metadata(pa.BufferReader(content)).metadata[_REJECTED])
+
+
+def publish(path: Path, content: bytes) -> None:
+    """An atomic write that also works on remote storage, and when two machines write the same file at once."""
+    hidden = path.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        hidden.write_bytes(content)
+        (hidden.replace if isinstance(hidden, Path) else hidden.rename)(path)
+    except BaseException:
+        hidden.unlink(missing_ok=True)
+        raise

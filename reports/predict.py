@@ -1,0 +1,45 @@
+"""The report of predictions."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from .figures import BLUE, ORANGE, RED, Figures
+from .page import Report
+
+_MOST_DOTS, _WORST_ROWS = 5000, 10
+
+
+def predict_report(summary: Mapping[str, Any], table: pd.DataFrame) -> Report:
+    inside, name = table["in_domain"], "worst N-1 margin" if summary["target"] == "n1_margin" else "margin"
+    if "margin" in table:
+        shown, label = pd.DataFrame({"value": table["margin"], "bound": table["margin_lower"]}), "Margin (× load)"
+    else:
+        upper = [column for column in table if column.endswith("_upper")]
+        values = table[[column.removesuffix("_upper") for column in upper]]
+        shown = pd.DataFrame({"value": values.max(axis=1), "bound": table[upper].max(axis=1)})
+        name, label = "largest FVSI", "Largest FVSI"
+    shown = shown.set_axis(pd.RangeIndex(1, len(shown) + 1, name="row"))
+    trusted, doubted = shown[inside.to_numpy()], shown[~inside.to_numpy()]
+    worst = trusted.sort_values("bound", ascending="margin" in table, kind="stable")[:_WORST_ROWS]
+
+    figures, step = Figures(), 1 + len(shown) // _MOST_DOTS
+    caption = f"The predicted {name} of each row" + (f"; one row in {step} is drawn." if step > 1 else ".")
+    with figures.plot("predictions", caption, "Row of the input", label) as axes:
+        axes.plot(trusted["value"][::step], ".", color=BLUE, ms=5, label="predicted")
+        axes.plot(trusted["bound"][::step], "_", color=ORANGE, ms=5, label="safe bound")
+        # A prediction outside the domain can be anything, so it must not set the scale.
+        rows = doubted.index[::step]
+        if len(rows):
+            axes.plot(rows, [0.02] * len(rows), "x", color=RED, transform=axes.get_xaxis_transform(), label="outside")
+        axes.locator_params(axis="x", integer=True)
+
+    answer = f"{len(doubted):,} of {len(shown):,} rows are unlike the training data: do not rely on their predictions."
+    answer = answer if len(doubted) else f"All {len(shown):,} rows are like the training data."
+    if len(worst):
+        value, bound = worst.iloc[0]
+        where = "of the others is" if len(doubted) else "is"
+        answer += f" The worst {where} row {worst.index[0]:,}, with a {name} of {value:.4f} and a bound of {bound:.4f}."
+    tables = {"The worst rows": worst.rename(columns={"value": name}).reset_index()}
+    return Report(f"Predictions for {summary['case']}", answer, figures, tables)

@@ -1,0 +1,151 @@
+"""`train` and `predict` as commands, the model in MLflow, and the two studies of surrogates."""
+
+import json
+import shutil
+from contextlib import chdir
+
+import pandas as pd
+import pytest
+
+from nosepoint.pipelines.cli import run_command
+from support import DATA
+from support.commands import runs, store, summary
+from support.servers import fetch, free_port, running, wait_for
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    with chdir(folder := tmp_path_factory.mktemp("surrogates")):
+        assert run_command(["generate", "data.samples=120", "out=g"]) == 0
+        sweep = "train --multirun dataset=g trainer=bp,pso,spso,ehpso trainer.epochs=3 trainer.generations=3 out=t"
+        assert run_command(sweep.split()) == 0
+        yield folder
+
+
+def predictions(*arguments):
+    shutil.rmtree("p", ignore_errors=True)
+    assert run_command(["predict", "model=t/0", *arguments, "out=p"]) == 0
+    return pd.read_csv("p/predictions.csv")
+
+
+def expected():
+    tests = pd.read_csv("t/0/test_predictions.csv")
+    return tests[["margin_predicted", "margin_lower", "in_domain"]].rename(columns={"margin_predicted": "margin"})
+
+
+def example():
+    return pd.read_csv("t/0/model/example.csv").copy()
+
+
+def test_the_four_trainers_log_the_same_names(folder):
+    trainings = runs(folder)[1:5]
+    assert [run.info.run_name.split()[-1] for run in trainings] == ["bp", "pso", "spso", "ehpso"]
+    assert len({frozenset(run.data.metrics) for run in trainings}) == 1
+    assert {"validation_loss", "test_p99_pct", "test_coverage_pct", "baseline_boosting_mape_pct"} <= set(
+        trainings[0].data.metrics
+    )
+    assert trainings[0].data.metrics["fixed_load_mape_pct"] > 0
+
+
+def test_columns_go_by_name_in_any_format(folder):
+    shuffled = example().iloc[:, ::-1].rename(columns=str.upper).assign(note="=1+1")
+    shuffled.to_csv("rows.csv", sep=";", decimal=",", index=False)
+    shuffled.drop(columns=shuffled.filter(like="IN_SERVICE").columns).to_parquet("rows.parquet")
+    for path in ("rows.csv", "rows.parquet"):
+        pd.testing.assert_frame_equal(predictions(f"input={path}"), expected()[:5])
+    whole, is_test = predictions("input=g"), pd.read_parquet("g/dataset")["split"] == "test"
+    pd.testing.assert_frame_equal(whole[is_test].reset_index(drop=True), expected())
+    assert summary("p")["rows"] == 120
+
+
+def test_a_changed_setting_that_is_no_input_is_flagged(folder):
+    rows = example().iloc[[expected()["in_domain"].idxmax()] * 3]
+    rows.assign(vg_gen1=[1.06, 1.0, 1.06], in_service_branch3=[True, True, False]).to_csv("x.csv")
+    assert predictions("input=x.csv")["in_domain"].tolist() == [True, False, False]
+
+
+@pytest.mark.parametrize(
+    ("change", "arguments", "message"),
+    [
+        (lambda rows: rows.drop(columns=["pd_mw_bus5", "vg_gen2"]), "", "no column pd_mw_bus5, vg_gen2"),
+        (lambda rows: rows.drop(columns="in_service_branch41"), "", "no column in_service_branch41"),
+        (lambda rows: rows.assign(vg_gen2=[1, 1, None, 1, 1]), "", "line 4, column 'vg_gen2': the cell is empty"),
+        (lambda rows: rows.assign(in_service_branch2=2), "", "2 is no status"),
+        (None, "grid=ieee14", "made for the grid case_ieee30"),
+        (None, "physics.growth=slack", "physics.growth=follow, not slack"),
+        (None, "stress.outages=[3]", "stress changes a case"),
+        (None, "model=models:/nothing/1", "model=models:/nothing/1: "),
+        (None, "input=nowhere.csv", "nowhere.csv"),
+    ],
+)
+def test_what_does_not_fit_the_model_is_named(folder, capsys, change, arguments, message):
+    (change or pd.DataFrame)(example()).to_csv("bad.csv", index=False)
+    assert run_command(["predict", "model=t/0", "input=bad.csv", *arguments.split(), "out=none"]) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert message in line and not (folder / "none").exists()
+
+
+def test_rows_of_another_grid_and_a_typed_default_are_refused(folder, capsys):
+    assert run_command(["generate", "case=case30", "physics.q_limits=false", "data.samples=20", "out=other"]) == 0
+    assert run_command(["predict", "model=t/0", "input=other"]) == 2
+    assert run_command(["train", "dataset=other", "physics.q_limits=true"]) == 2
+    errors = capsys.readouterr().err
+    assert "not for case30" in errors and "physics.q_limits=False, not True" in errors
+
+
+def test_the_registered_model_has_no_pickle_and_scores_over_http(folder):
+    run = runs(folder)[1]
+    uri, files = run.data.tags["nosepoint.model_uri"], store(folder).list_artifacts(run.info.run_id, "model")
+    assert uri == "models:/case_ieee30-margin/1" and not [file for file in files if file.path.endswith((".pkl", ".py"))]
+    port, tracking = free_port(), f"sqlite:///{folder}/mlruns/mlflow.db"
+    serve = ("models", "serve", "-m", uri, "--env-manager", "local", "--host", "127.0.0.1", "--port", str(port))
+    with running("mlflow", *serve, MLFLOW_TRACKING_URI=tracking):
+        for source in (uri, f"runs:/{run.info.run_id}/model"):
+            found = predictions(f"model={source}", "input=t/0/model/example.csv")
+            pd.testing.assert_frame_equal(found, expected()[:5])
+        wait_for(lambda: fetch(port, "/ping"))
+        rows = example().iloc[:, ::-1].astype({"in_service_branch1": int}).to_dict("split", index=False)
+        answer = json.loads(fetch(port, "/invocations", {"dataframe_split": rows}))
+    pd.testing.assert_frame_equal(pd.DataFrame(answer["predictions"]), expected()[:5])
+
+
+def test_the_first_releases_data_set_still_trains_for_every_target(folder):
+    for target in ("n1_margin", "fvsi"):
+        arguments = [f"dataset={DATA / 'format1'}", f"target={target}", "trainer.epochs=2", f"out={target}"]
+        assert run_command(["train", *arguments]) == 0
+    assert predictions("model=fvsi", "input=g").shape == (120, 2 * 41 + 1)
+
+
+def test_the_study_of_trainers_ranks_them_and_reuses_its_trials(folder):
+    study = "study experiment=fvsi_trainers study.seeds=1 study.hidden=[5] study.sweep_seeds=1 study.bp_epochs=20"
+    arguments = [*study.split(), "study.iterations=[2,2]", "out=s"]
+    assert run_command(arguments) == 0
+    table = pd.read_csv("s/trainers.csv").query("case == 'case14' and trainer != 'pso_long'")
+    assert table["sse_published"].tolist() == [0.0222, 0.037, 0.0131, 0.00409]
+    assert summary("s")["case14_ranking"] == table.sort_values("sse_median")["trainer"].tolist()
+    first = pd.read_csv("s/trials.csv")["cpu_seconds"]
+    next((folder / "s" / "trials").iterdir()).write_text("{")
+    assert run_command(arguments) == 0
+    assert (pd.read_csv("s/trials.csv")["cpu_seconds"] != first).sum() == 1
+
+
+def test_the_study_of_accuracy_sets_ours_beside_the_papers(folder):
+    assert run_command(["study", "experiment=margin_surrogate", "data.samples=120", "trainer.epochs=3", "out=m"]) == 0
+    table = pd.read_csv("m/accuracy.csv", index_col="model")
+    assert table["mape_pct"]["published"] == 3.72 and table["components"]["flows_pca_99"] < table["components"]["flows"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("generating", "training", "most"),
+    [
+        ("grid=ieee30", "train.inputs=flows", 0.25),
+        ("grid=ieee118", "target=margin", 0.5),
+        ("data.outage_rate=0.7", "target=margin", 1),
+        ("data.outage_rate=0.7", "target=n1_margin", 1),
+    ],
+)
+def test_the_defaults_reach_their_accuracy(tmp_path, monkeypatch, generating, training, most):
+    monkeypatch.chdir(tmp_path)
+    assert run_command(["generate", generating, "out=g"]) == run_command(["train", "dataset=g", training, "out=t"]) == 0
+    assert summary("t")["test_mape_pct"] <= most and summary("t")["test_coverage_pct"] > 98
