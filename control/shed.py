@@ -65,6 +65,8 @@ class Shedding:
         controlled, set_point = controlled_buses(case, gen.in_service) & self._live, np.zeros(len(case.buses))
         set_point[case.gen_index[gen.in_service]] = gen.vg[gen.in_service]
         self.held_low: Bools = controlled & (set_point < vm_min - ROUNDING)  # buses with a set point below the floor
+        # A voltage that is held on the floor may round to just below it. Otherwise the search allows nothing.
+        self._aim = vm_min - ROUNDING * (np.abs(set_point[controlled] - vm_min) <= ROUNDING).any()
         limit = np.where(self.held_low[case.gen_index], gen.qg_min, gen.qg_max)
         self._q_limit = np.bincount(case.gen_index, np.where(gen.in_service, limit, 0), len(case.buses))
         self._limited = controlled & ~slack_buses(case) & np.isfinite(self._q_limit) & solver.physics.q_limits
@@ -75,9 +77,10 @@ class Shedding:
         if untouched.feasible or not self._candidates.size:
             return untouched
         with progress("Search", None) as advance:
-            # On many buses, every random plan sheds about half. Even ones span the range.
-            known = self._even(np.array([1, 0, 0.1, 0.25]))
-            found = optimiser.minimise(violations_of(self._problem(self._limits, advance)), self._space, random, known)
+            # On many buses every random plan sheds about half, while the slack can balance only a narrow range.
+            evaluate, even = violations_of(self._problem(self._limits, advance)), self._even(EVEN_SHARES)
+            known = even[[best_of(*evaluate(even)), 0, -1]]
+            found = optimiser.minimise(evaluate, self._space, random, known)
         return self.checked(self._per_bus(found.x))
 
     def refined(self, plan: Plan, progress: Progress = silent) -> Plan:
@@ -95,7 +98,8 @@ class Shedding:
             x = found[best_of(*violations_of(evaluate)(found))]
             if few:
                 x = refine(evaluate, space, x, iterations=100).x
-        # The solvers leave crumbs, which would name buses that have nothing to do.
+        # The solvers leave crumbs, which would name buses that have nothing to do, or keep a few watts of a load.
+        x = np.where(x > space.upper - 1e-12, space.upper, x)
         tidy = (self.checked(self._per_bus(np.where(x < space.lower + crumb, space.lower, x))) for crumb in _CRUMBS)
         return next((plan for plan in tidy if plan.feasible), None) or self.checked(self._per_bus(x))
 
@@ -150,7 +154,7 @@ class Shedding:
         A regulated voltage does not answer to shedding, so it counts with the reactive power that keeps it there:
         what is left to Qmax if it is held above the floor, and to Qmin if below. That is continuous and has a slope.
         """
-        below, plants = self._vm_min - flow.vm - ROUNDING, self._limited
+        below, plants = self._aim - flow.vm, self._limited
         room = generation(flow, self._solver.physics).imag[:, plants] - self._q_limit[plants]
         used_up = flow.at_limit[:, plants] == np.where(self.held_low[plants], -1, 1)
         below[:, plants] += _VM_PER_Q * np.where(used_up, 0.0, room) / flow.case.base_mva

@@ -53,6 +53,7 @@ def test_any_prices_bounds_and_zip_loads_cost_what_ipopt_finds(seed, scale, impe
         least_shedding(case, 0.95, price, low, high, impedance), rel=1e-4
     )
     loaded = case.buses.pd_mw > 0
+    assert plan.after.flow.vm.min() >= 0.95
     assert (plan.fractions >= low * loaded).all() and (plan.fractions <= high * loaded).all()
 
 
@@ -99,6 +100,13 @@ def test_the_margin_leads_to_a_solution_when_no_even_plan_has_one():
     )
     assert problem.refined(problem.checked(loads.max_fraction)).feasible
     assert problem.search(BeeSwarm(4, 60), np.random.default_rng(0)).feasible
+
+
+def test_the_search_finds_the_narrow_range_that_a_large_grids_slack_can_balance():
+    """Of the even cuts, only those from about 15% to 22% have a solution."""
+    case = stressed(1.2, (), "case300")
+    plan = Shedding(Solver(case), Loads.of(case), 0.88).search(BeeSwarm(4, 1), np.random.default_rng(0))
+    assert plan.feasible and plan.after.flow.vm.min() >= 0.88 and residual(case, plan) < 1e-7
 
 
 def test_under_too_low_a_cap_it_gives_the_plan_nearest_to_a_solution():
