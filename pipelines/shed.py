@@ -15,7 +15,7 @@ from ..grid import Margins, Physics, PowerFlow, Solver
 from ..grid.arrays import Bools, Floats
 from ..grid.flows import generation
 from ..grid.topology import slack_buses
-from ..grid.writer import write_solution
+from ..grid.writer import solved_case, write_solution
 from ..reports.shed import shed_report
 from .grids import grid_of
 from .optimizers import optimiser_of
@@ -24,6 +24,8 @@ from .schemas.common import StressConfig
 from .schemas.shed import ShedConfig
 from .shed_inputs import is_priced, loads_of, priorities_of, relays_of
 from .stage import Result, stage
+
+_UNLIMITED_MVAR = 9999.0  # as in MATPOWER's cases; some solvers cannot share an infinite range between units
 
 
 def execute(config: ShedConfig, out: Path) -> Result:
@@ -93,7 +95,7 @@ def _table(plan: Plan, before: Margins, loads: Loads, classes: np.ndarray, tripp
 def _totals(plan: Plan, before: Margins, physics: Physics) -> dict[str, Any]:
     flow, case = plan.after.flow, before.flow.case
     lowest = np.nanargmin(flow.vm[0]) if flow.solved[0] else None
-    slack_mw = float(generation(flow, physics)[0, slack_buses(case)].real.sum())
+    slack = complex(generation(flow, physics)[0, slack_buses(case)].sum())
     return {
         "feasible": plan.feasible,
         "shed_mw": plan.shed_mw,
@@ -108,8 +110,9 @@ def _totals(plan: Plan, before: Margins, physics: Physics) -> dict[str, Any]:
         "loss_mw": float(flow.loss_mw[0]),
         "solved_before": bool(before.flow.solved[0]),
         "margin_before": float(before.margin[0]),
-        "slack_mw": slack_mw,
-        **_unenforced_limits(flow, slack_mw),
+        "slack_mw": slack.real,
+        "slack_mvar": slack.imag,
+        **_unenforced_limits(flow, slack.real),
     }
 
 
@@ -140,6 +143,17 @@ def _reason(problem: Shedding, plan: Plan, loads: Loads, unprotected: Bools) -> 
 
 def _write_solution(path: Path, plan: Plan, physics: Physics, vm_min: float) -> None:
     flow, case = plan.after.flow, plan.after.flow.case
-    floored = replace(case, buses=replace(case.buses, vm_min=np.full(len(case.buses), vm_min)))
+    gen, solved = case.generators, solved_case(flow, physics).generators
     verdict = "The plan meets the limits." if plan.feasible else "NOT FEASIBLE: this is the least violating plan found."
-    write_solution(path, replace(flow, case=floored), physics, [f"After shedding {plan.shed_mw:.6g} MW.", verdict])
+    notes = [f"After shedding {plan.shed_mw:.6g} MW.", verdict]
+    # A solver that enforces reactive limits at the slack too would otherwise solve another problem.
+    units = gen.in_service & slack_buses(case)[case.gen_index] & flow.solved[0]
+    if (units & ((solved.qg_mvar > gen.qg_max) | (solved.qg_mvar < gen.qg_min))).any():
+        had = f"{gen.qg_min[units].sum():g} to {gen.qg_max[units].sum():g} MVAr"
+        notes.append(
+            f"The slack is outside its reactive limits, {had}. The plan ignores them, so they are lifted here."
+        )
+        wide = max(_UNLIMITED_MVAR, 2 * np.abs(solved.qg_mvar[units]).sum())
+        gen = replace(gen, qg_min=np.where(units, -wide, gen.qg_min), qg_max=np.where(units, wide, gen.qg_max))
+    buses = replace(case.buses, vm_min=np.full(len(case.buses), vm_min))
+    write_solution(path, replace(flow, case=replace(case, buses=buses, generators=gen)), physics, notes)

@@ -12,6 +12,7 @@ from .figures import BLUE, GREY, ORANGE, RED, Figures
 from .page import Report
 
 _MOST_BARS, _MOST_CURVES, _MOST_ROWS = 25, 5, 50
+_FAR_FREQUENCY_PCT = 2.0  # 49 Hz of 50, about where under-frequency relays begin
 
 
 def shed_report(
@@ -70,11 +71,13 @@ def draw_timeline(axes: Axes, timeline: pd.DataFrame, vm_min: float, thresholds:
     axes.axhline(vm_min, color=RED, ls="--", lw=1, label=f"floor, {vm_min:g}")
     for index, threshold in enumerate(sorted(set(thresholds))):
         axes.axhline(threshold, color=GREY, ls=":", lw=1, label=None if index else "relay thresholds")
+    if (cleared := _cleared_s(timeline)) is not None:
+        axes.axvline(cleared, color="black", ls="-.", lw=0.8, label="outages clear")
     if timeline["collapsed"].iloc[-1]:
         axes.axvspan(last, edges[-1], color=RED, alpha=0.15, lw=0, label="collapse")
         axes.text(
             (last + edges[-1]) / 2,
-            0.03,
+            0.85,
             "Collapse:\nno steady state",
             color=RED,
             ha="center",
@@ -138,7 +141,7 @@ def _plan(summary: Mapping[str, Any], vm_min: float, min_margin: float | None) -
         return f"Nothing needs shedding: {lowest}, and {margin}."
     count, share = summary["buses_shed"], summary["shed_mw"] / (summary["shed_mw"] + summary["kept_mw"])
     cost = f", for ${summary['cost']:,.2f} an hour" if summary["priced"] else ""
-    start = "" if summary["solved_before"] else " Without it there is no power-flow solution."
+    start = "" if summary["solved_before"] else " Without shedding there is no power-flow solution."
     where = f"at {count} bus{'es' * (count > 1)}"
     return f"Shed {shed} ({share:.1%} of the load) {where}{cost}. Then {lowest}, and {margin}.{start}"
 
@@ -165,4 +168,13 @@ def _relays(summary: Mapping[str, Any], timeline: pd.DataFrame) -> str:
         when = f"after {last['time_s']:g} s, with {shed} shed" if last["time_s"] else "at once, before any can trip"
         return f"Left to the relays, the grid collapses {when}."
     verdict = "below" if summary["relay_outcome"] == "low_voltage" else "which meets"
-    return f"The relays would shed {shed} and leave a lowest voltage of {last['vm_min']:.3f} p.u., {verdict} the floor."
+    cleared, drift = _cleared_s(timeline), timeline["frequency_change_pct"].abs().max()
+    who = "The relays" if cleared is None else f"If the outages clear after {cleared:g} s, the relays"
+    sentence = f"{who} would shed {shed} and leave a lowest voltage of {last['vm_min']:.3f} p.u., {verdict} the floor."
+    if drift > _FAR_FREQUENCY_PCT:
+        sentence += f" The frequency moves by {drift:.1f}%, and frequency relays are not modelled."
+    return sentence
+
+
+def _cleared_s(timeline: pd.DataFrame) -> float | None:
+    return next(iter(timeline.loc[timeline["cause"].str.contains("outages clear"), "time_s"]), None)

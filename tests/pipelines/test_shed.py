@@ -36,7 +36,9 @@ def test_the_papers_event_sheds_the_optimum_and_pypower_reproduces_it(capsys):
     solved, converged = runpf({"version": "2", "baseMVA": 100.0, **written}, ppoption(VERBOSE=0, OUT_ALL=0))
     assert converged and solved["bus"][:, 2].sum() == pytest.approx(254.36, abs=0.01)
     np.testing.assert_allclose(solved["bus"][:, 7], plan["vm"], atol=1e-7)
-    assert (solved["gen"][1:, 2] <= solved["gen"][1:, 3] + 1e-4).all() and solved["bus"][:, 7].min() > 0.95 - 1e-7
+    assert (solved["gen"][:, 2] <= solved["gen"][:, 3] + 1e-4).all() and solved["bus"][:, 7].min() > 0.95 - 1e-7
+    assert solved["gen"][1:, 3].tolist() == [50, 40, 24, 24]  # only the slack's limit is lifted
+    assert found["slack_mvar"] == pytest.approx(solved["gen"][0, 2], abs=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -68,11 +70,12 @@ def test_the_users_classes_prices_bounds_and_protection_give_ipopts_cost():
     assert "<b>" not in Path("out/report.html").read_text()
 
 
-def test_relays_take_their_keys_and_spare_protected_loads():
-    keys = "relay.stages=[{vm:0.9,delay_s:2,fraction:0.1}] relay.clear_s=3 relay.droop=[0.05,0.04,0,0,0]"
+def test_relays_take_their_keys_and_spare_protected_loads(capsys):
+    keys = "relay.stages=[{vm:0.9,delay_s:2,fraction:0.1}] relay.clear_s=3 relay.droop=[0.1,0.08,0,0,0]"
     assert run_command(f"{QUICK} stress.load_scale=1.6 stress.outages=[5] shed.protected=[14] {keys}".split()) == 0
     plan = pd.read_csv("out/plan.csv", index_col="bus")
     assert pd.read_csv("out/timeline.csv")["time_s"].tolist()[1:] == [0, 2, 3]
+    assert "If the outages clear after 3 s, the relays" in (said := capsys.readouterr().out) and "frequency" in said
     assert plan["relay_shed_mw"][[14, 13]].tolist() == pytest.approx([0, 0.1 * 1.6 * 13.5])
 
 
