@@ -77,7 +77,7 @@ def _read(path: Path, source: str) -> Case:
     head = text[:10_000].lstrip()
     if head.startswith("{") or suffix == ".json":
         case = read_net(net_from_json(text, source), name, source)
-    elif suffix == ".raw" or (suffix != ".m" and re.match(r"@!|[01][ \t]*[, \t][ \t]*[\d.]+[ \t]*[,/ \t]", head)):
+    elif suffix == ".raw" or (suffix != ".m" and re.match(r"@!|[01][, \t]++[\d.]++[,/ \t]", head)):
         case = read_raw(text, name, source)
     elif suffix == ".cdf" or (suffix != ".m" and re.search(r"(?im)^[ \t]*BUS DATA", head)):
         case = read_cdf(text, name, source)

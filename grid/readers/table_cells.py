@@ -24,6 +24,8 @@ _REMEDY = "Save the table as CSV, xlsx or Parquet."
 _HEAD = 60  # rows that decide the separator and the header
 _CHUNK = 200_000  # cells held as Python strings at once
 _VALUE = re.compile(r"[-+−]?[.,]?\d[-+\d.,:/'%\sTZeE]*$|\d+[-/.:]\d")  # looks like a number, a date or a time
+_NO_RESULT = re.compile(rb'<c (?![^<>]*t="str")[^<>]*+><f[^<>]*+>[^<]*+</f>(?:<v ?/>|<v></v>)?</c>')
+_MERGED_DOWN = re.compile(rb'mergeCell ref="([A-Z]{1,3})(\d+):\1(\d+)"')
 
 Row = tuple[int, list[str]]  # with its line in the file
 
@@ -78,7 +80,7 @@ def _text_rows(text: str, separator: str, strict: bool = False) -> Iterator[Row]
 def _separator(text: str) -> str:
     """The one that splits most rows alike. In a tie the comma loses, because it may be the decimal mark."""
     lines = [line.strip() for line in text.split("\n") if line.strip()][:_HEAD]
-    heading = next((line for line in reversed(lines) if not re.fullmatch(r"[-+]?\d*,?\d+", line)), ",")
+    heading = next((line for line in reversed(lines) if not re.fullmatch(r"[-+]?(\d*+,)?\d++", line)), ",")
     if not set(heading) & set("\t;|,") and not _VALUE.match(heading) and heading != lines[-1]:
         return "\t"  # one column, perhaps of decimal commas
 
@@ -173,8 +175,10 @@ def _workbook_rows(data: bytes, source: str) -> Iterator[Row]:
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             check_size(sum(part.file_size for part in archive.infolist()), source, "its decompressed content")
+            # A workbook from a script holds formulas without results, which must not pass for empty cells.
+            calculated = not any(_NO_RESULT.search(archive.read(part)) for part in archive.infolist())
         with warnings.catch_warnings(action="ignore"):  # of styles and extensions, which hold no values
-            book = load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
+            book = load_workbook(io.BytesIO(data), read_only=True, data_only=calculated, keep_links=False)
             heads = {
                 sheet.title: list(islice(_sheet_rows(sheet, source), _HEAD))
                 for sheet in book.worksheets
@@ -185,7 +189,7 @@ def _workbook_rows(data: bytes, source: str) -> Iterator[Row]:
         if len(tables) > 1:
             raise InputError(f"{source}: sheets {listing(tables)} each hold a table. Keep one, or hide the others.")
         for title in (tables or used)[:1]:
-            yield from _sheet_rows(book[title], source)
+            yield from _unmerged(_sheet_rows(book[title], source), book[title])
     except InputError:
         raise
     except Exception as error:  # openpyxl lets the errors of its zip, XML and value parsers through
@@ -201,6 +205,24 @@ def _sheet_rows(sheet: Any, source: str) -> Iterable[Row]:
         cells = [cell_text(value) for value in values]
         if any(map(str.strip, cells)):
             yield line, cells
+
+
+def _unmerged(rows: Iterable[Row], sheet: Any) -> Iterator[Row]:
+    """A cell that is merged down a column stands for each of its rows."""
+    from openpyxl.utils import column_index_from_string
+
+    starts: dict[int, list[tuple[int, int]]] = {}
+    with sheet._get_source() as part:  # openpyxl's streaming mode does not report merged cells
+        for letters, first, last in _MERGED_DOWN.findall(part.read()):
+            starts.setdefault(int(first), []).append((column_index_from_string(letters.decode()) - 1, int(last)))
+    held: dict[int, tuple[int, str]] = {}
+    for line, cells in rows:
+        held = {k: (last, text) for k, (last, text) in held.items() if line <= last}
+        held |= {k: (last, cells[k]) for k, last in starts.get(line, ()) if k < len(cells)}
+        for k, (_, text) in held.items():
+            cells += [""] * (k + 1 - len(cells))
+            cells[k] = text
+        yield line, cells
 
 
 def cell_text(value: object) -> str:

@@ -1,6 +1,7 @@
 import csv
 import datetime as dt
 import io
+import re
 import zipfile
 
 import numpy as np
@@ -85,6 +86,24 @@ def test_workbooks_and_parquet(read):
         read(workbook(a=[["x"], [1.234], ["1,5"]])).numbers("x")
     stamps = pd.date_range("2024-01-01", periods=3, freq="15min", tz="Europe/Oslo", name="time")
     assert_clean(read(pd.DataFrame({"load_mw": LOADS}, stamps).to_parquet()))
+
+
+def test_merged_cells_and_formulas_without_results_are_not_empty(read):
+    book, data = Workbook(), io.BytesIO()
+    for row in (["bus", "price", "protected"], [3, 5, "yes"], [4, "=B2*2"], [5, 6]):
+        book.active.append(row)
+    book.active.merge_cells("C2:C3")
+    book.save(data)
+    table = read(data.getvalue())
+    assert table.texts("protected") == ["yes", "yes", ""]
+    with pytest.raises(InputError, match=r"row 3, column 'price': '=B2\*2' is not a number"):
+        table.numbers("price", empty=0)
+
+    calculated = io.BytesIO()
+    with zipfile.ZipFile(data) as old, zipfile.ZipFile(calculated, "w") as new:
+        for name in old.namelist():
+            new.writestr(name, re.sub(rb"</f>.*?</c>", b"</f><v>10</v></c>", old.read(name)))
+    assert read(calculated.getvalue()).numbers("price").tolist() == [5, 10, 6]
 
 
 @pytest.mark.parametrize(
