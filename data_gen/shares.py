@@ -1,5 +1,6 @@
 """How the buses' shares of the total load vary together: at random, or as in a user's history."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,7 @@ from scipy.special import ndtri
 
 from ..grid import Case, InputError
 from ..grid.arrays import Floats
+from ..grid.errors import listing, warn
 from ..grid.tables import read_table
 from .draws import Stream, uniforms
 from .load_columns import bus_columns
@@ -40,6 +42,10 @@ class Shares:
                 f"{path}: {len(columns)} bus loads at {len(table)} times show no correlation. Give at least "
                 f"{_FEWEST_ROWS} rows, and a column of MW for each of two or more buses, named like pd_mw_bus14."
             )
+        known = {*columns.values(), *bus_columns(table, case, "qd_mvar").values()}
+        named = zip(table.headings, table.columns, strict=True)
+        if unread := [repr(heading) for heading, key in named if key not in known and re.search(r"\d", key)]:
+            warn(path, f"the column {listing(unread)} is not used. If it is a bus's load, name it like pd_mw_bus14.")
         loads = np.column_stack([table.numbers(name) for name in columns.values()])
         total = np.abs(loads).sum(axis=1, keepdims=True)
         if not total.all():

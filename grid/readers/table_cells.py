@@ -111,7 +111,7 @@ def _header_position(rows: list[list[str]]) -> tuple[int, bool]:
         return next(k for k, cells in enumerate(filled) if 2 * len(cells) > width), False
     k = candidates[0 if first_value is None else -1]
     above = len(filled[k - 1]) if k and wordy[k - 1] else 0
-    return k, above in (width, len(rows[k])) and above > len(filled[k])
+    return k, above in (width, len(rows[k])) and above > len(set(filled[k]))
 
 
 def _below_header(rows: Iterator[Row], source: str, word: str) -> tuple[list[str], list[pa.ChunkedArray], list[int]]:

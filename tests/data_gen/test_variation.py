@@ -72,6 +72,12 @@ def test_sampled_shares_have_the_historys_spread_and_correlation(tmp_path):
     assert np.corrcoef(sampled.T) == pytest.approx(np.corrcoef(seen.T), abs=0.04)
 
 
+def test_a_history_column_that_is_left_out_is_named(tmp_path):
+    (tmp_path / "loads.csv").write_text("hour,bus2,bus3,q_bus3,Bus 4 (kW)\n" + "1,2,3,4,5\n" * 10)
+    with pytest.warns(UserWarning, match=r"the column 'Bus 4 \(kW\)' is not used"):
+        Shares.from_history(str(tmp_path / "loads.csv"), CASE, 0.1)
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

@@ -138,6 +138,7 @@ def test_headers_and_decimal_marks(read, text, columns, last):
         ("a,b\n1,1e999\n", "not a number"),
         ("a,b\n,MW\n1,2\n", "line 2: this looks like a row of units"),
         ("a,b,c\n,kW,%\n1,2,\n3,4,\n", "line 2: this looks like a row of units"),
+        ("a,b\nMW,MW\n1,2\n", "line 2: this looks like a row of units"),
         ("b,c\n1,2\n3,4\nEnd of data\n", "line 4, column 'b': 'End of data' is not a number"),
         ("a,b\n1,2,5\n2,3,5\n", "line 2: there are more values than the 2 column names"),
         ("a;b\n1;1.234\n", "line 2, column 'b': 1.234 may be a fraction or thousands"),
