@@ -70,7 +70,7 @@ def _ends(case: Case, mask: Bools) -> str:
 
 
 def _numbers(case: Case) -> Iterator[str]:
-    if not 0 < case.base_mva < _LARGEST:
+    if not 1 / _LARGEST < case.base_mva < _LARGEST:
         yield f"baseMVA is {case.base_mva}. Give a positive number, usually 100."
     for name, table in (("bus", case.buses), ("generator", case.generators), ("branch", case.branches)):
         for field in fields(table):
@@ -106,7 +106,7 @@ def _bus_references(case: Case) -> Iterator[str]:
 def _impedances(case: Case) -> Iterator[str]:
     branch = case.branches
     closed = branch.in_service & usable_branches(case)
-    if (short := closed & (branch.r == 0) & (branch.x == 0)).any():
+    if (short := closed & (np.hypot(branch.r, branch.x) < 1 / _LARGEST)).any():
         yield (
             f"branch row {_rows(short)} has zero impedance{_ends(case, short)}. "
             "Give it a small reactance or merge its buses."
@@ -116,9 +116,9 @@ def _impedances(case: Case) -> Iterator[str]:
             f"branch row {_rows(loop)} starts and ends at the same bus{_ends(case, loop)}. "
             "Correct one end or remove the row."
         )
-    if (negative := branch.tap <= 0).any():
+    if (negative := branch.tap < 1 / _LARGEST).any():
         yield (
-            f"branch row {_rows(negative)} has a negative tap ratio{_ends(case, negative)}. "
+            f"branch row {_rows(negative)} has a vanishing or negative tap ratio{_ends(case, negative)}. "
             "Give a positive one, or 0 for a line."
         )
     if (crossed := branch.tap_min > branch.tap_max).any():

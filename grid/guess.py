@@ -27,7 +27,12 @@ def linear_guess(case: Case, loaded: bool = True) -> Complexes:
     signed = np.where(branch.x < 0, -weight, weight) / branch.tap
     shift = np.radians(branch.shift_deg)
     angle = _potentials(
-        case, signed, shift, loaded * injection / case.base_mva, slack | dead, np.radians(bus.va_deg) * slack
+        case,
+        signed,
+        shift,
+        loaded * injection / case.base_mva,
+        slack | dead,
+        np.radians(np.where(slack, bus.va_deg, 0)),
     )
     log_set_point = np.zeros(len(bus))
     units = gen.in_service & controlled[case.gen_index]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, Ints
-from .matlab_functions import CONSTANTS, ELEMENTWISE, FILLS, OF_MATRICES
+from .matlab_functions import CONSTANTS, ELEMENTWISE, FILLS, OF_MATRICES, OF_STRUCTURES
 from .matlab_tokens import Tokens
 
 Value = np.ndarray | str | list[Any] | dict[str, Any]
@@ -161,7 +161,7 @@ class Expressions:
         name = tokens.take()
         if name.text == "end" and self._extent:
             return np.array([[float(self._extent[-1])]])
-        known = name.text in (*CONSTANTS, *ELEMENTWISE, *FILLS, *OF_MATRICES, "struct", "loadcase")
+        known = name.text in (*CONSTANTS, *ELEMENTWISE, *FILLS, *OF_MATRICES, *OF_STRUCTURES, "repmat", "loadcase")
         case = None if known else self._load(name.text)
         if not known and case is None:
             tokens.fail(f"'{name.text}' is not a variable or a function that can be read. {_ADVICE}", name.line)
@@ -178,10 +178,8 @@ class Expressions:
             tokens.fail(f"'{name.text}' is not read with these arguments. {_ADVICE}", name.line)
 
     def _result(self, name: str, arguments: list[Any]) -> Value:
-        if name == "struct":
-            if any(isinstance(value, list) for value in arguments):  # that makes an array of structures
-                raise TypeError
-            return {arguments[k]: arguments[k + 1] for k in range(0, len(arguments), 2)}
+        if name in OF_STRUCTURES:
+            return OF_STRUCTURES[name](*arguments)
         if name == "loadcase":
             case = self._load(arguments[0].removesuffix(".m")) if isinstance(arguments[0], str) else arguments[0]
             if not isinstance(case, dict):
@@ -193,13 +191,14 @@ class Expressions:
             return np.array([[CONSTANTS[name]]])
         if name in ELEMENTWISE and len(arguments) == 1:
             return ELEMENTWISE[name](self.numeric(arguments[0]))
-        if name not in FILLS:
+        if name not in (*FILLS, "repmat"):
             return np.atleast_2d(OF_MATRICES[name](*map(self.array if name == "size" else self.numeric, arguments)))
+        tile = self.array(arguments.pop(0)) if name == "repmat" else np.array([[FILLS[name]]])
         sizes = [size for argument in arguments for size in self.numeric(argument).ravel()[:3].tolist()] or [1.0]
         if len(sizes) > 2 or not all(size >= 0 and size.is_integer() for size in sizes):
             raise TypeError
-        self.charge(max(sizes[0], 1) * max(sizes[-1], 1))
-        return np.full((int(sizes[0]), int(sizes[-1])), FILLS[name])
+        self.charge(max(sizes[0], 1) * max(sizes[-1], 1) * max(tile.size, *tile.shape, 1))
+        return np.tile(tile, (int(sizes[0]), int(sizes[-1])))
 
     def _combine(self, symbol: str, left: Floats, right: Floats) -> np.ndarray:
         scalars = {
@@ -244,10 +243,13 @@ class Expressions:
             if tokens.take().text == closing:
                 return [(line, row) for line, row in rows if row]
 
-    def _matrix(self) -> np.ndarray:
-        blocks: list[np.ndarray] = []
-        size = 0
-        for line, row in self._rows("]"):
+    def _matrix(self) -> Value:
+        rows, blocks, size = self._rows("]"), list[np.ndarray](), 0
+        if rows and all(isinstance(part, str) for _, row in rows for part in row):
+            self.charge(sum(len(part) for _, row in rows for part in row))
+            texts = ["".join(row) for _, row in rows]
+            return texts if len(texts) > 1 else texts[0]
+        for line, row in rows:
             if isinstance(row[0], float):
                 block = np.array([row])
             else:

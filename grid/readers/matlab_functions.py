@@ -5,15 +5,20 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.special import cosdg, sindg, tandg
 
 from ..arrays import Floats
 
-CONSTANTS = {"Inf": np.inf, "inf": np.inf, "NaN": np.nan, "nan": np.nan, "pi": np.pi, "true": True, "false": False}
-FILLS = {"zeros": 0.0, "ones": 1.0} | {name: value for name, value in CONSTANTS.items() if name != "pi"}
+_FILLING = {"Inf": np.inf, "inf": np.inf, "NaN": np.nan, "nan": np.nan, "true": True, "false": False}
+CONSTANTS = _FILLING | {"pi": np.pi, "eps": 2.0**-52, "nargin": 0.0}  # MATPOWER calls a case without arguments
+FILLS = _FILLING | {"zeros": 0.0, "ones": 1.0}
 ELEMENTWISE: dict[str, Callable[[Floats], Any]] = {
     "abs": np.abs, "sqrt": np.sqrt, "exp": np.exp, "log": np.log, "floor": np.floor, "ceil": np.ceil,
     "sin": np.sin, "cos": np.cos, "tan": np.tan, "asin": np.arcsin, "acos": np.arccos, "atan": np.arctan,
     "isnan": np.isnan, "isinf": np.isinf, "round": lambda x: np.trunc(x + np.copysign(0.5, x)),
+    "log10": np.log10, "deg2rad": np.deg2rad, "rad2deg": np.rad2deg,
+    "sind": sindg, "cosd": cosdg, "tand": tandg, "asind": lambda x: np.rad2deg(np.arcsin(x)),
+    "acosd": lambda x: np.rad2deg(np.arccos(x)), "atand": lambda x: np.rad2deg(np.arctan(x)),
 }  # fmt: skip
 
 
@@ -50,9 +55,35 @@ OF_MATRICES: dict[str, Callable[..., Any]] = {
     "find": _find,
     "ismember": lambda matrix, others: np.isin(matrix, others),
     "sum": partial(_reduced, np.add),
+    "mean": lambda matrix: _reduced(np.add, matrix) / (len(matrix) if len(matrix) > 1 else matrix.size),
+    "any": partial(_reduced, np.logical_or),
+    "all": partial(_reduced, np.logical_and),
+    "isempty": lambda matrix: not matrix.size,
     "min": partial(_extreme, np.fmin),
     "max": partial(_extreme, np.fmax),
 }
+
+
+def _struct(*arguments: Any) -> dict[str, Any]:
+    if any(isinstance(value, list) for value in arguments):  # that makes an array of structures
+        raise TypeError
+    return {arguments[k]: arguments[k + 1] for k in range(0, len(arguments), 2)}
+
+
+def _has_field(structure: Any, name: Any) -> np.ndarray:
+    if not isinstance(structure, dict):
+        raise TypeError
+    return np.array([[name in structure]])
+
+
+def _without_fields(structure: Any, names: Any) -> dict[str, Any]:
+    names = names if isinstance(names, list) else [names]
+    if not all(_has_field(structure, name) for name in names):
+        raise TypeError
+    return {name: structure[name] for name in structure.keys() - names}
+
+
+OF_STRUCTURES: dict[str, Callable[..., Any]] = {"struct": _struct, "isfield": _has_field, "rmfield": _without_fields}
 
 
 def _numbered(names: str) -> dict[str, int]:

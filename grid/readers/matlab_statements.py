@@ -3,7 +3,7 @@
 Nothing is executed, and any other statement is an error: skipping one could leave ohms read as per unit.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,7 +18,8 @@ MAX_LOOPED = 10_000_000  # characters that loops read again, in all
 
 _OPENS_BLOCK = {"if", "for", "while", "switch", "try", "parfor"}
 _SEPARATORS = (";", ",", "\n")
-_DISPLAY = ("clc", "close", "format", "disp", "fprintf", "warning")
+_CLEAR = ("clear", "clearvars")
+_DISPLAY = ("clc", "close", "format", "disp", "fprintf", "warning", "tic", "toc")
 
 
 @dataclass
@@ -110,20 +111,30 @@ class _Interpreter:
             self._blocks.pop()
         elif self._changes_nothing():
             self._skip_statement()
+        elif tokens.next.text in _CLEAR and not tokens.is_assigned():
+            self._clear()
         elif tokens.accept("define_constants"):
             for columns in INDEX_FUNCTIONS.values():
-                self._define(list(columns), columns)
+                self._define(list(columns), columns.values())
         elif tokens.accept("["):
             names = self._names()
             tokens.expect("=")
-            if tokens.next.text not in INDEX_FUNCTIONS or len(names) > len(INDEX_FUNCTIONS[tokens.next.text]):
-                tokens.unexpected("one of " + ", ".join(INDEX_FUNCTIONS) + " with its usual outputs")
-            self._define(names, INDEX_FUNCTIONS[tokens.take().text])
+            self._define(names, self._outputs(len(names)))
         else:
             self._assignment()
 
-    def _define(self, names: list[str], columns: dict[str, int]) -> None:
-        for name, number in zip(names, columns.values(), strict=False):
+    def _outputs(self, count: int) -> Iterable[float]:
+        tokens = self._tokens
+        if tokens.next.text == "size" and count == 2:
+            sizes = self._expressions.numeric(self._expressions.value())
+            if sizes.size == 2:
+                return sizes.flat
+        elif len(INDEX_FUNCTIONS.get(tokens.next.text, ())) >= max(count, 1):
+            return INDEX_FUNCTIONS[tokens.take().text].values()
+        tokens.unexpected("size or one of " + ", ".join(INDEX_FUNCTIONS) + " with its usual outputs")
+
+    def _define(self, names: list[str], numbers: Iterable[float]) -> None:
+        for name, number in zip(names, numbers, strict=False):
             self._variables[name] = np.array([[float(number)]])
 
     def _enter_first_true_branch(self) -> None:
@@ -168,8 +179,16 @@ class _Interpreter:
 
     def _changes_nothing(self) -> bool:
         name = self._tokens.next.text
-        idle = name in _DISPLAY or (name in ("clear", "clearvars") and not self._variables)
+        idle = name in _DISPLAY or (name in _CLEAR and not self._variables)
         return idle and name not in self._variables and not self._tokens.is_assigned()
+
+    def _clear(self) -> None:
+        self._tokens.take()
+        names = []
+        while self._tokens.next.kind == "name":
+            names.append(self._name())
+        for name in list(self._variables) if names in ([], ["all"], ["variables"]) else names:
+            self._variables.pop(name, None)
 
     def _skip_statement(self) -> None:
         tokens, brackets = self._tokens, 0

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from nosepoint.grid import CaseWarning, InputError, load_case
+from nosepoint.grid import CaseWarning, InputError, Solver, load_case
 from nosepoint.grid.readers import matlab_expressions
 from nosepoint.grid.readers.matlab_statements import interpret
 from support import DATA
@@ -55,6 +55,11 @@ def read(tmp_path):
         ("mpc.x = 1; for i = 1:0, mpc.x = 2; end", [[1]]),
         ("mpc.x = [1 2]; mpc.x(1) = 3; old = mpc; a = mpc.x'; mpc.x(1) = 4; mpc.x = [old.x a(1)];", [[3, 2, 3]]),
         ("clear all; clc\nmpc = struct('x', 1); disp('a; b'), fprintf('%d\\n', [1, 2]); mpc.x = 2;", [[2]]),
+        ("[m, n] = size(ones(2, 3)); mpc.x = repmat([m n], m, 1);", [[2, 3], [2, 3]]),
+        ("mpc.x = [round(100 * tand(acosd(0.8))) mean([1 2]) mean([1 2; 3 6]) log10(100)];", [[75, 1.5, 2, 4, 2]]),
+        ("v = [5 6]; mpc.x = [any([0 2]) all([0 2]) isempty([]) v(any([0 1; 0 0]))];", [[1, 0, 1, 6]]),
+        ("mpc.ab = 1; s = rmfield(mpc, ['a' 'b']); mpc.x = [isfield(mpc, 'ab') isfield(s, 'ab')];", [[1, 0]]),
+        ("function mpc = scaled(k)\nif nargin < 1, k = 2; end\nmpc.x = k; clear k", [[2]]),
         ("function s = my-case()\ns.x = 1;\nend\n", [[1]]),
     ],
 )
@@ -69,7 +74,9 @@ def test_matlab_semantics(source, expected):
         ("system('touch ran');", "starts with 'system' cannot be interpreted"),
         ("while 1, end", "starts with 'while'"),
         ("if 1, k = rand(2); end", "'rand'"),
-        ("clear mpc", "starts with 'clear'"),
+        ("k = 1; clear j k; j = k;", "'k' is not a variable"),
+        ("mpc = rmfield(mpc, 'absent');", "not read with these arguments"),
+        ("k = repmat(mpc.bus, 1e4, 1e3);", "elements"),
         ("mpc = loadcase('/other.m');", "only for a .m case in this folder"),
         ("k = sum(mpc.bus, 2);", "not read with these arguments"),
         ("k = mpc.bus(3);", "only for a vector"),
@@ -105,7 +112,8 @@ def test_a_statement_that_cannot_be_interpreted_is_an_error_with_its_line(read, 
         ("mpc.branch(2, 2) = 99;", "branch row 2 is at bus 99"),
         ("mpc.branch(4, 4) = 0;", "branch row 4 has zero impedance"),
         ("mpc.branch(4, 2) = 3;", "branch row 4 starts and ends at the same bus"),
-        ("mpc.branch(4, 9) = -1;", "branch row 4 has a negative tap"),
+        ("mpc.branch(4, 9) = -1;", "branch row 4 has a vanishing or negative tap"),
+        ("mpc.branch(4, 9) = 1e-200;", "branch row 4 has a vanishing or negative tap"),
         ("mpc.branch(3:4, 11) = 0;", "bus 4 has load or generation but no path to a slack"),
         ("mpc.gen(2, 5) = 70;", "generator row 2 has no room between Qmin and Qmax"),
         ("mpc.gen(2, 6) = 0;", "generator row 2 has no positive voltage set point"),
@@ -165,6 +173,12 @@ def test_edits_do_not_copy_the_table_and_all_work_is_bounded(read, monkeypatch):
     assert interpret(table + "mpc.x(1, 1) = mpc.x(1, 1) + 1;\n" * 200, "test")["x"][0, 0] == 200
     with pytest.raises(InputError, match="computes more than the limit"):
         interpret(table + "mpc.x = -mpc.x;\n" * 200, "test")
+
+
+@pytest.mark.filterwarnings("error")
+def test_stored_voltages_may_be_anything(read):
+    case = read(PLAIN + "mpc.bus(2:4, 8:9) = [NaN Inf; 0 NaN; Inf 1e300];")
+    assert Solver(case).power_flow().vm == pytest.approx(Solver(quirk("plain")).power_flow().vm)
 
 
 def test_format_version_1(read):
