@@ -13,7 +13,7 @@ from scipy.sparse.linalg import splu
 from .arrays import Bools, Complexes, Floats
 from .flows import PowerFlow
 
-_NO_FLOW = 1e-9  # p.u.
+NO_FLOW = 1e-9  # p.u.
 
 
 def fvsi(flow: PowerFlow) -> Floats:
@@ -45,9 +45,9 @@ def vcpi(flow: PowerFlow) -> Floats:
     """P / Pmax = 2 (|S| |Z| + P R + Q X) / Vs^2, at the end where active power is delivered; 0 if at neither."""
     s_from, s_to = flow.series.s_from, flow.series.s_to
     # With no active power to tell the ends apart, reactive power does.
-    tie = np.abs(s_to.real - s_from.real) < _NO_FLOW
+    tie = np.abs(s_to.real - s_from.real) < NO_FLOW
     index, delivered = vcpi_at(flow, np.where(tie, s_to.imag < s_from.imag, s_to.real < s_from.real))
-    return index * (delivered >= -_NO_FLOW)
+    return index * (delivered >= -NO_FLOW)
 
 
 def vcpi_at(flow: PowerFlow, to_receives: Bools | bool) -> tuple[Floats, Floats]:

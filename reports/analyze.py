@@ -22,7 +22,7 @@ _ENDINGS = {
 def analyze_report(analysis: Analysis) -> Report:
     summary, buses, figures = analysis.summary, analysis.buses, Figures()
     if len(analysis.pv_curves):
-        _pv_curves(figures, analysis)
+        plot_pv_curves(figures, analysis)
     if len(analysis.qv_curves):
         caption = "QV curves: what a condenser must give to hold each voltage. The depth below zero is the reserve."
         with figures.plot("qv_curves", caption, "Voltage (p.u.)", "Reactive power (MVAr)") as axes:
@@ -59,7 +59,7 @@ def analyze_report(analysis: Analysis) -> Report:
     return Report(f"Voltage stability of {summary['case']}", _answer(summary), figures, tables)
 
 
-def _pv_curves(figures: Figures, analysis: Analysis) -> None:
+def plot_pv_curves(figures: Figures, analysis: Analysis) -> None:
     curves, summary = analysis.pv_curves, analysis.summary
     # With no growth in MW, as when only reactive load grows, the load factor is the axis.
     x, x_label = ("load_mw", "Total load (MW)") if curves["load_mw"].std() > 0 else ("load_factor", "Load factor")

@@ -1,0 +1,109 @@
+"""The report of an optimal power flow."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..control.opf import TOLERANCE, Outcome
+from ..control.opf_results import Results
+from ..grid.errors import listing
+from .analyze import plot_pv_curves
+from .figures import BLUE, GREY, ORANGE, RED, Figures
+from .page import Report
+
+INDEX_NAMES = {"lmn": "Lmn", "vcpi": "VCPI", "fvsi": "FVSI"}
+_ROWS = 30
+_BARS = 20
+
+
+def opf_report(results: Results, outcome: Outcome) -> Report:
+    summary, tables, figures = results.summary, results.tables, Figures()
+    if outcome.answer.state.flow.solved[0]:
+        _generation(figures, tables["generators"])
+        _voltages(figures, tables["buses"])
+        caption = "The lines with the largest indices. In a meshed grid these can stay small up to collapse."
+        plot_indices(figures, "indices", caption, tables["branches"], outcome.problem.stability.largest)
+    if len(results.collapse.pv_curves):
+        plot_pv_curves(figures, results.collapse)
+    limits = tables["limits"].replace(-np.inf, np.nan).sort_values("excess_pu", ascending=False)
+    shown = {
+        "Limits that are broken": limits[limits["excess_pu"] > TOLERANCE],
+        "Limits that bind": limits[limits["excess_pu"].abs() <= TOLERANCE].drop(columns="excess_pu").sort_index(),
+        "Generators": tables["generators"],
+        "Taps, shunts and set points": tables["controls"],
+    }
+    shown = {
+        heading + (f" (the first {_ROWS} of {len(table)})" if len(table) > _ROWS else ""): table.head(_ROWS)
+        for heading, table in shown.items()
+    }
+    answer = _feasible(results, outcome) if summary["feasible"] else _infeasible(results, outcome)
+    return Report(f"Optimal power flow of {summary['case']}", answer, figures, shown)
+
+
+def _generation(figures: Figures, generators: pd.DataFrame) -> None:
+    units = generators.nlargest(_BARS, "pg_mw")
+    caption = "Each generator's output and limits" + (f", for the {_BARS} largest." if len(generators) > _BARS else ".")
+    with figures.plot("generation", caption, "Generator's bus", "Output (MW)") as axes:
+        places = np.arange(len(units))
+        axes.bar(places, units["pg_mw"], color=BLUE, label="output")
+        # A limit that is meant as none would flatten the bars.
+        limits = units[["min_mw", "max_mw"]].where(lambda mw: mw.abs() <= 5 * units["pg_mw"].abs().max())
+        axes.plot(np.repeat(places, 2), limits.to_numpy().ravel(), "_", color="black", ms=14, label="limits")
+        axes.set_xticks(places, units["bus"], rotation=90 * (len(units) > 10))
+
+
+def _voltages(figures: Figures, buses: pd.DataFrame) -> None:
+    buses = buses.dropna(subset="vm").sort_values("vm")
+    caption = "Bus voltages, from the lowest, and each bus's limits."
+    with figures.plot("voltages", caption, "Buses, by voltage", "Voltage (p.u.)") as axes:
+        places = np.arange(1, len(buses) + 1)
+        axes.plot(places, buses["vm"], ".-", ms=4, color=BLUE, label="voltage")
+        limits = buses[["vm_min", "vm_max"]].where(lambda vm: (vm - 1).abs() <= 0.3)
+        axes.plot(np.repeat(places, 2), limits.to_numpy().ravel(), "_", color=GREY, ms=5, label="limits")
+
+
+def plot_indices(
+    figures: Figures, name: str, caption: str, branches: pd.DataFrame, limits: Mapping[Any, float]
+) -> None:
+    lines = branches.loc[branches[list(INDEX_NAMES)].max(axis=1).dropna().nlargest(_BARS).index]
+    with figures.plot(name, caption, "Branch (row in the case)", "Index") as axes:
+        places = np.arange(len(lines))
+        for shift, (index, label), colour in zip((-1, 0, 1), INDEX_NAMES.items(), (BLUE, ORANGE, RED), strict=True):
+            axes.bar(places + 0.27 * shift, lines[index], 0.27, color=colour, label=label)
+            if index in limits:
+                axes.axhline(limits[index], color=colour, ls="--", lw=1, label=f"{label} limit")
+        axes.set_xticks(places, lines["branch"], rotation=90 * (len(branches) > 999))
+
+
+def _feasible(results: Results, outcome: Outcome) -> str:
+    summary, name = results.summary, outcome.problem.objective
+    what = {"cost": "cost", "loss": "loss"}.get(name) or f"sum of {INDEX_NAMES[name]}"
+    amount = {"cost": "{:,.3f} $/h", "loss": "{:,.4f} MW"}.get(name, "{:.4f}").format
+    answer = f"The least {what} found is {amount(summary['value'])}, with every limit met"
+    if outcome.answer is not outcome.swarm:
+        alone = amount(summary["swarm_value"]) if summary["swarm_feasible"] else "no feasible point"
+        answer += f"; the swarm alone reached {alone}"
+    facts = [f"the cost is {summary['cost']:,.3f} $/h"] * (name != "cost" and bool(np.isfinite(summary["cost"])))
+    facts += [f"losses are {summary['loss_mw']:,.3f} MW"] * (name != "loss")
+    facts += [f"generators give {summary['reactive_mvar']:,.1f} MVAr"]
+    answer += f". There, {', '.join(facts)}, and the largest L-index is {summary['l_index_max']:.4f}. "
+    if not np.isfinite(summary["margin"]):
+        return answer + "No finite margin was found."
+    return answer + f"The margin is {summary['margin']:.4f}: collapse comes at {summary['max_load_mw']:,.1f} MW."
+
+
+def _infeasible(results: Results, outcome: Outcome) -> str:
+    summary, broken = results.summary, outcome.answer.broken
+    answer = "No feasible answer was found. "
+    if (capacity := results.tables["generators"]["max_mw"].sum()) < summary["load_mw"]:
+        answer += f"The load is {summary['load_mw']:,.1f} MW, and the generators can give {capacity:,.1f} MW. "
+    if outcome.answer.state.flow.solved[0]:
+        passed = broken["min"].where(broken["value"] < broken["min"], broken["max"])
+        rows = zip(broken["limit"], broken["value"], passed, broken["unit"], strict=True)
+        facts = [f"{name} ({value:,.6g} against {f'{limit:,.6g} {unit}'.strip()})" for name, value, limit, unit in rows]
+        answer += f"The nearest one breaks the limit on: {listing(facts, 3)}. "
+    else:
+        answer += "No setting that was tried has a power-flow solution. "
+    return answer + "Relax a limit, raise optimizer.evaluations, or see what load must go with `nosepoint shed`."
