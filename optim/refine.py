@@ -90,9 +90,11 @@ class _LocalProblem:
         """Run SLSQP from the best candidate. Says whether it gained enough to be worth another run."""
         slopes, first, tier = self.slopes(self.best_z), self.best[0][0], self.tier
         scale = np.abs(slopes[0]).max() or 1.0
-        clearance = CLEARANCE * slopes[1:].any(axis=1)
-        room = {"type": "ineq", "fun": lambda z: -self.values(z)[1:] - clearance, "jac": lambda z: -self.slopes(z)[1:]}
+        clearance = np.where(slopes[1:].any(axis=1), CLEARANCE, 0.0)
         enough, path = 100 * tolerance * scale, []
+
+        def objective(z: np.ndarray) -> float:
+            return (self.values(z)[0] - first) / scale if self._is_known(z) else _FAR
 
         def gradient(z: np.ndarray) -> np.ndarray:
             path.append(self.values(z)[0])
@@ -100,19 +102,12 @@ class _LocalProblem:
                 raise _Stop
             return self.slopes(z)[0] / scale
 
-        with contextlib.suppress(_Stop):
-            minimize(
-                lambda z: (self.values(z)[0] - first) / scale if self._is_known(z) else _FAR,
-                self.best_z,
-                jac=gradient,
-                method="SLSQP",
-                bounds=[(0, 1)] * len(self._span),
-                constraints=[room] if len(slopes) > 1 else [],
-                options={"maxiter": max(iterations, 1), "ftol": tolerance},
-            )
+        self._slsqp(objective, gradient, self.best_z, clearance, iterations, tolerance)
         # Its path runs just outside the constraints, so a run that is cut short may have met no good candidate.
         if self._values[0] < self.best[0][0] - enough:
             self.restore(self._at.clip(0, 1), _PATIENCE)
+        if self.tier == 0 and self._values[0] < self.best[0][0] - enough:
+            self._project(self._at.clip(0, 1), clearance)
         return self.tier == 0 and (tier > 0 or first - self.best[0][0] > enough)
 
     def restore(self, start: np.ndarray, iterations: int) -> None:
@@ -132,6 +127,31 @@ class _LocalProblem:
                 ftol=1e-4,
                 gtol=1e-14,
                 max_nfev=max(iterations, 2),
+            )
+
+    def _project(self, start: np.ndarray, clearance: np.ndarray) -> None:
+        """Step to the nearest feasible point. `restore` sees only broken constraints, and zigzags where many bind."""
+
+        def distance(z: np.ndarray) -> float:
+            if (self.values(z)[1:] <= 0).all():
+                raise _Stop
+            return (z - start) @ (z - start) / 2
+
+        self._slsqp(distance, lambda z: z - start, start, clearance, _PATIENCE, 1e-20)
+
+    def _slsqp(
+        self, objective: Callable, gradient: Callable, start: np.ndarray, clearance: np.ndarray, most: int, ftol: float
+    ) -> None:
+        room = {"type": "ineq", "fun": lambda z: -self.values(z)[1:] - clearance, "jac": lambda z: -self.slopes(z)[1:]}
+        with contextlib.suppress(_Stop):
+            minimize(
+                objective,
+                start,
+                jac=gradient,
+                method="SLSQP",
+                bounds=[(0, 1)] * len(start),
+                constraints=[room] if clearance.size else [],
+                options={"maxiter": max(most, 1), "ftol": ftol},
             )
 
     def values(self, z: np.ndarray) -> np.ndarray:
