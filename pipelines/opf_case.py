@@ -39,6 +39,8 @@ def _with_generators(case: Case, opf: ProblemConfig) -> Case:
     gen = case.generators
     columns = {name: getattr(gen, name).copy() for name in _COLUMNS.values()}
     for given in opf.generators:
+        if sum(other.generator == given.generator for other in opf.generators) > 1:
+            raise InputError(f"opf.generators: generator {given.generator} is listed more than once. List it once.")
         if given.generator > len(gen):
             raise InputError(
                 f"opf.generators: {case.name} has no generator {given.generator}. "
