@@ -16,8 +16,6 @@ from scipy.io import savemat
 from nosepoint.grid import load_case
 from nosepoint.grid.tables import read_table
 
-SIZES = (20_000, 200_000)  # buses, or rows of 20 numbers
-
 
 def chain(size: int) -> dict[str, np.ndarray]:
     """A slack and a line to each next load."""
@@ -59,8 +57,20 @@ def write_json(path: Path, size: int) -> None:
     path.write_text(json.dumps({name: {"_class": "DataFrame", "_object": text} for name, text in texts.items()}))
 
 
+def loads(size: int) -> pd.DataFrame:
+    return pd.DataFrame(np.random.default_rng(0).random((size, 20))).add_prefix("bus")
+
+
 def write_csv(path: Path, size: int) -> None:
-    pd.DataFrame(np.random.default_rng(0).random((size, 20))).add_prefix("bus").to_csv(path, index=False)
+    loads(size).to_csv(path, index=False)
+
+
+def write_parquet(path: Path, size: int) -> None:
+    loads(size).to_parquet(path)
+
+
+def write_xlsx(path: Path, size: int) -> None:
+    loads(size).to_excel(path, index=False)
 
 
 def read_numbers(path: Path) -> np.ndarray:
@@ -81,19 +91,30 @@ def measure(read: Callable[[Path], object], path: Path) -> tuple[float, float]:
 
 
 def main() -> None:
-    jobs = [(f".{write.__name__[6:]}", write, load_case) for write in (write_m, write_mat, write_raw, write_json)]
-    jobs += [(".csv", write_csv, read_numbers), ("pandas.csv", write_csv, pd.read_csv)]
-    print(f"{'format':12}" + "".join(f"{f'{size:,}: s':>14}{'MB':>7}" for size in SIZES))
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool,
-    ):
-        for name, write, read in jobs:
+    jobs = (  # with the smaller size, in buses or in rows of 20 numbers
+        ("MATPOWER", "m", write_m, load_case, 20_000),
+        ("MAT-file", "mat", write_mat, load_case, 20_000),
+        ("PSS/E RAW", "raw", write_raw, load_case, 20_000),
+        ("pandapower JSON", "json", write_json, load_case, 20_000),
+        ("CSV", "csv", write_csv, read_numbers, 10_000),
+        ("CSV, by pandas", "csv", write_csv, pd.read_csv, 10_000),
+        ("Parquet", "parquet", write_parquet, read_numbers, 10_000),
+        ("xlsx", "xlsx", write_xlsx, read_numbers, 1000),
+        ("xlsx, by pandas", "xlsx", write_xlsx, pd.read_excel, 1000),
+    )
+    print("| Format | Size | Seconds | MB | Seconds at 10 times the size | MB |\n|---|---|---|---|---|---|")
+    context = multiprocessing.get_context("forkserver")  # a fresh process for each reading, without its imports
+    context.set_forkserver_preload(["nosepoint.grid.tables", "pyarrow.parquet", "openpyxl"])
+    with tempfile.TemporaryDirectory() as folder, context.Pool(1, maxtasksperchild=1) as pool:
+        for name, suffix, write, read, size in jobs:
             cells = []
-            for size in SIZES:
-                write(path := Path(folder, f"grid{name}"), size)
-                cells.append("{:14.2f}{:7.0f}".format(*pool.apply(measure, (read, path))))
-            print(f"{name:12}" + "".join(cells))
+            for scaled in (size, 10 * size):
+                if not (path := Path(folder, f"{scaled}.{suffix}")).exists():
+                    write(path, scaled)
+                cells.append("{:.2f} | {:.0f}".format(*pool.apply(measure, (read, path))))
+            print(f"| {name} | {size:,} | {' | '.join(cells)} |")
+        seconds, megabytes = pool.apply(measure, (load_case, "case_SyntheticUSA"))
+        print(f"| `case_SyntheticUSA` | 82,000 | {seconds:.2f} | {megabytes:.0f} | | |")
 
 
 if __name__ == "__main__":
