@@ -59,8 +59,12 @@ def dispatch_schemes_report(
             for device in dict.fromkeys(devices[:1] + devices[-1:]):
                 compare(device, f"The {device_label(device)}", device, y_label, method)
 
-    headed = {heading: tables[name] for name, heading in _HEADINGS.items()}
+    headed = {heading: tables[name].rename(columns=_worded) for name, heading in _HEADINGS.items()}
     return Report(f"Three dispatch schemes on {summary['case']}", _answer(summary, runs, planned), figures, headed)
+
+
+def _worded(column: str) -> str:
+    return device_label(column).replace("_", " ")
 
 
 def _answer(summary: Mapping[str, Any], runs: pd.DataFrame, planned: int) -> str:
@@ -74,5 +78,5 @@ def _answer(summary: Mapping[str, Any], runs: pd.DataFrame, planned: int) -> str
     return (
         f"Every scheme keeps every interval secure. Losses and switching cost, by objective: {ranking('paper')} "
         f"with the paper's algorithm, and {ranking('refined')} with the refined search. "
-        f"Planning the whole day saves a further ${summary['day_saving']:,.0f}."
+        f"Planning the whole day takes ${summary['day_saving']:,.0f} off the refined total."
     )

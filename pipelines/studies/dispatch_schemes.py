@@ -111,7 +111,8 @@ def _operations(
 ) -> pd.DataFrame:
     published = {scheme: dict(zip(their_devices, counts, strict=True)) for scheme, counts in theirs.items()}
     table = _beside(published, schemes, pd.DataFrame(schemes["operations"].tolist())[devices])
-    return table.assign(total=table.iloc[:, 2:].sum(axis=1).astype(int))
+    table.insert(2, "total", table.iloc[:, 2:].sum(axis=1).astype(int))
+    return table
 
 
 def _loss_costs(schemes: pd.DataFrame) -> pd.DataFrame:

@@ -11,9 +11,9 @@ from nosepoint.control.dispatch_problem import Day
 from nosepoint.control.limits import Limits
 from nosepoint.data_gen.daily_curve import daily_curve, scaled_points
 from nosepoint.grid import Solver
-from nosepoint.grid.controls import Bank, Controls, SetPoint, set_points_of, tap_changers_of
+from nosepoint.grid.controls import Bank, Controls, SetPoint
 from nosepoint.optim.aco import AntColony
-from support.grids import cached_case, ieee30_controls, two_bus, two_bus_margin
+from support.grids import cached_case, ieee30_controls, ieee118_controls, two_bus, two_bus_margin
 from support.relaxation import relaxed_day
 
 
@@ -27,11 +27,6 @@ def schedule(controls, levels, min_margin=1.06, bound=None, vm_min=0.9, generati
 
 def total_cost(found, controls, hours):
     return 60 * hours * found.after.flow.loss_mw.sum() + (found.steps @ controls.step_cost).sum()
-
-
-def ieee118_controls():
-    case = cached_case("case118")
-    return Controls(case, tap_changers_of(case), set_points=set_points_of(case, np.full(118, 0.9), np.full(118, 1.1)))
 
 
 @pytest.mark.parametrize("method", ["refined", "colony", "paper"])

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from nosepoint.grid import OperatingPoints, Physics, Solver, load_case
-from nosepoint.grid.controls import Bank, Controls, Reactor, SetPoint, TapChanger
+from nosepoint.grid.controls import Bank, Controls, Reactor, SetPoint, TapChanger, set_points_of, tap_changers_of
 from nosepoint.grid.readers.matpower import case_from_fields
 
 from . import DATA
@@ -71,3 +71,8 @@ def ieee30_controls():
         [Reactor(22, 10)],
         [SetPoint(bus, 0.9, 1.1) for bus in (2, 5, 8, 11, 13)],
     )
+
+
+def ieee118_controls():
+    case = cached_case("case118")
+    return Controls(case, tap_changers_of(case), set_points=set_points_of(case, np.full(118, 0.9), np.full(118, 1.1)))
