@@ -1,6 +1,7 @@
 """`nosepoint dispatch`."""
 
 import hashlib
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 
-from ..control.dispatch import Dispatch, Policy, Schedule
+from ..control.dispatch import Dispatch, Method, Policy, Schedule
 from ..control.dispatch_problem import Day
 from ..control.dispatch_profile import read_profile
 from ..control.dispatch_table import constrained_margin, schedule_table, schedule_totals
@@ -19,6 +20,7 @@ from ..grid import Case, InputError, Physics, PowerFlow, Solver
 from ..grid.arrays import Floats
 from ..grid.progress import Progress
 from ..grid.storage import replacing
+from ..grid.topology import meshed_branches
 from ..models.stored import StoredModel
 from ..optim.aco import AntColony
 from ..reports.dispatch import dispatch_report
@@ -28,6 +30,8 @@ from .registry import open_model
 from .schemas.dispatch import DispatchConfig, Dispatching
 from .stage import Result, stage
 from .tracking import Run
+
+_MOST_CONTROLS_REFINED = 200  # SLSQP is dense: its time grows with the cube of this
 
 
 def execute(config: DispatchConfig, out: Path, parent: Run | None = None) -> Result:
@@ -59,13 +63,18 @@ class Job:
         self.model = _surrogate(config, self.case, physics) if wanted.margin_source == "surrogate" else None
         self._solver = Solver(self.case, physics, config.workers)
         self._day = _day_of(config, self._solver)
+        n1 = self.model.card.target == "n1_margin" if self.model else bool(wanted.n1)
+        if n1 and not meshed_branches(self.case, self.case.branches.in_service).size:
+            raise InputError(
+                f"dispatch.n1: every outage splits {self.case.name}, so it has no N-1 margin. Leave it out."
+            )
+        method = wanted.method or _affordable_method(len(self.controls))
+        self._policy = Policy(wanted.objective, wanted.energy_price, n1, method, wanted.horizon)
 
     def solve(self, progress: Progress) -> tuple[Schedule, pd.DataFrame, dict[str, Any]]:
         """The schedule, its table and its summary."""
         config, wanted, model, day = self._config, self._config.dispatch, self.model, self._day
-        n1 = model.card.target == "n1_margin" if model else bool(wanted.n1)
-        policy = Policy(wanted.objective, wanted.energy_price, n1, wanted.method, wanted.horizon)
-        dispatch = Dispatch(self._solver, self.controls, self._limits, policy, self._bound if model else None)
+        dispatch = Dispatch(self._solver, self.controls, self._limits, self._policy, self._bound if model else None)
         schedule = dispatch.schedule(day, AntColony(**config.aco.model_dump()), config.seed, progress)
         predicted = model.assess(schedule.after.flow).value if model else np.full(len(day), np.nan)
         table = schedule_table(schedule, day, self.controls, wanted.energy_price, predicted)
@@ -81,7 +90,18 @@ class Job:
     def _bound(self, flow: PowerFlow) -> Floats:
         assert self.model is not None
         said = self.model.assess(flow)
-        return said.value if self._config.dispatch.method == "paper" else np.where(said.in_domain, said.lower, np.nan)
+        return said.value if self._policy.method == "paper" else np.where(said.in_domain, said.lower, np.nan)
+
+
+def _affordable_method(controls: int) -> Method:
+    if controls <= _MOST_CONTROLS_REFINED:
+        return "refined"
+    warnings.warn(
+        f"With {controls} controls the answer is not refined, and may be far from the cheapest. "
+        "List fewer in grid.taps and grid.set_points, or allow the time with dispatch.method=refined.",
+        stacklevel=2,
+    )
+    return "colony"
 
 
 def _day_of(config: Dispatching, solver: Solver) -> Day:

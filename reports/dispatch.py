@@ -25,7 +25,7 @@ def dispatch_report(
     figures, broken, margin = Figures(), schedule[~schedule["feasible"]], constrained_margin(schedule)
     middle = schedule["hour"] + schedule["duration_hours"] / 2
 
-    which = "margin" if margin == "margin" else "margin after the worst branch outage"
+    which = "margin" if margin == "margin" else "margin after the worst outage that keeps the grid whole"
     caption = f"The exact {which}, with no control touched and after dispatch."
     with over_the_day(figures, "margin", caption, "Margin (× present load)") as axes:
         stairs(axes, schedule, f"{margin}_before", color=GREY, label="before")

@@ -5,7 +5,7 @@ dispatch:
   margin_source: surrogate
   horizon: interval
   energy_price: 60.0
-  method: refined
+  method: null
   n1: null
   profile: null
   max_tap_operations: null

@@ -14,7 +14,7 @@ class ProblemConfig(Section):
     margin_source: Literal["surrogate", "exact"]
     horizon: Horizon
     energy_price: NotNegative
-    method: Method
+    method: Method | None
     n1: bool | None
     profile: Text | None
     max_tap_operations: Operations | None

@@ -62,9 +62,16 @@ def test_an_insecure_interval_is_marked_and_the_rest_is_written(capsys):
     assert "nosepoint shed" in capsys.readouterr().out
 
 
-def test_a_model_of_the_intact_margin_cannot_speak_for_outages(capsys):
-    assert run(f"dispatch {MODEL} dispatch.n1=true out=refused") == 2
-    assert "Train one with target=n1_margin" in capsys.readouterr().err and not Path("refused").exists()
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        (MODEL, "Train one with target=n1_margin"),
+        ("case=case33bw dispatch.margin_source=exact", "every outage splits case33bw"),
+    ],
+)
+def test_an_n1_margin_that_cannot_be_had(keys, message, capsys):
+    assert run(f"dispatch {keys} dispatch.n1=true out=refused") == 2
+    assert message in capsys.readouterr().err and not Path("refused").exists()
 
 
 def test_the_study_sets_our_tables_beside_the_papers():
