@@ -1,6 +1,5 @@
 """`nosepoint dispatch`."""
 
-import hashlib
 import warnings
 from pathlib import Path
 from typing import Any
@@ -80,12 +79,6 @@ class Job:
         table = schedule_table(schedule, day, self.controls, wanted.energy_price, predicted)
         totals = schedule_totals(schedule, table, wanted.min_margin)
         return schedule, table, {"case": self.case.name, **totals, "model_id": model.card.id if model else None}
-
-    def fingerprint(self) -> str:
-        """A digest of what was read from files."""
-        points = self._day.points
-        loads = hashlib.sha256(np.column_stack([points.pd_mw, points.qd_mvar, self._day.hours]).tobytes()).hexdigest()
-        return " ".join([self.case.fingerprint, loads[:16], self.model.card.id if self.model else ""])
 
     def _bound(self, flow: PowerFlow) -> Floats:
         assert self.model is not None

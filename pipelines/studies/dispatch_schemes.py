@@ -16,7 +16,6 @@ from ..schemas import part_of
 from ..schemas.dispatch import DispatchConfig
 from ..schemas.dispatch_schemes import DispatchSchemesConfig
 from ..stage import Result, stage
-from ..tracking import Run
 from ..trials import run_trials
 from . import dispatch_schemes_paper as paper
 
@@ -32,12 +31,12 @@ def execute(config: DispatchSchemesConfig, out: Path) -> Result:
     training = config.model is None and config.dispatch.margin_source == "surrogate"
     if training:
         require_margin_target(config, config.target, f"target={config.target}")
-    job = Job(_varied(config, config.model, **({"margin_source": "exact"} if training else {})))
+    job = Job(_varied(config, **({"margin_source": "exact"} if training else {})))
     with stage("study", config.experiment, config, out) as this:
-        model = _trained(config, out, this.run) if training else config.model
-        inputs = Job(_varied(config, model)).fingerprint()
-        settings = [{"model": model, "inputs": inputs, **changes} for changes in _variants(config)]
-        trials = run_trials("Days", _day, settings, config, out)
+        if training:
+            learn(config, out, this.run)
+            config = config.model_copy(update={"model": str(out / "train" / "model")})
+        trials = run_trials("Days", _day, _variants(config), config, out)
         runs = pd.DataFrame(trials)
         schedules = [pd.DataFrame(trial["schedule"], dtype=float) for trial in trials]
         schemes = runs[: 2 * len(_SCHEMES)]
@@ -63,11 +62,6 @@ def execute(config: DispatchSchemesConfig, out: Path) -> Result:
         return this.finish(summary, report, tables | {"schedules": pd.concat(keyed)})
 
 
-def _trained(config: DispatchSchemesConfig, out: Path, run: Run) -> str:
-    learn(config, out, run)
-    return str((out / "train" / "model").resolve())
-
-
 def _variants(config: DispatchSchemesConfig) -> list[dict[str, Any]]:
     """The schemes by each method come first, and then the day plan."""
     wanted = config.dispatch
@@ -83,13 +77,12 @@ def _variants(config: DispatchSchemesConfig) -> list[dict[str, Any]]:
     return [plain | change for change in changes]
 
 
-def _varied(config: DispatchSchemesConfig, model: str | None, **changes: Any) -> DispatchConfig:
-    return part_of(config, DispatchConfig, model=model, dispatch=config.dispatch.model_copy(update=changes))
+def _varied(config: DispatchSchemesConfig, **changes: Any) -> DispatchConfig:
+    return part_of(config, DispatchConfig, dispatch=config.dispatch.model_copy(update=changes))
 
 
-def _day(config: DispatchSchemesConfig, model: str | None, inputs: str, **changes: Any) -> dict[str, Any]:
-    """`inputs` is there so that a kept trial is not taken for one of other files."""
-    job, started = Job(_varied(config, model, **changes)), time.process_time()
+def _day(config: DispatchSchemesConfig, **changes: Any) -> dict[str, Any]:
+    job, started = Job(_varied(config, **changes)), time.process_time()
     schedule, table, summary = job.solve(silent)
     return summary | {
         "cpu_seconds": time.process_time() - started,
