@@ -49,6 +49,7 @@ class Schedule:
     repaired: Bools
     generations: Ints
     broken: list[list[str]]  # the limits that the interval does not meet
+    broken_before: list[list[str]]
     saving: float | None  # $ of loss and switching that planning the whole day saved
     surrogate_share: float  # of the ants, those whose margin came from the surrogate
 
@@ -94,17 +95,18 @@ class Dispatch:
 
         settings, watch = np.array([answer.settings for answer in plan]), self._problem.margin
         untouched, points = controls.untouched(day.points), controls.apply(day.points, settings)
-        after, steps = self._solver.margins(points), controls.steps(settings)
+        before, after, steps = self._solver.margins(untouched), self._solver.margins(points), controls.steps(settings)
         n1 = (n1_margins(self._solver, untouched), n1_margins(self._solver, points)) if self._policy.n1 else None
         return Schedule(
             settings=settings,
             steps=steps,
-            before=self._solver.margins(untouched),
+            before=before,
             after=after,
             n1=n1,
             repaired=np.array(repaired),
             generations=np.array(generations),
-            broken=self._broken(after, np.minimum(after.margin, n1[1]) if n1 else after.margin, steps),
+            broken=self._with_spent_devices(self._broken(after, n1[1] if n1 else None), steps),
+            broken_before=self._broken(before, n1[0] if n1 else None),
             saving=saving,
             surrogate_share=watch.bounded / watch.asked,
         )
@@ -129,14 +131,18 @@ class Dispatch:
             return interval.confirmed(settings)
         return self._refinement.refined(replace(interval, problem=self._tie_broken), settings)
 
-    def _broken(self, after: Margins, margin: Floats, steps: Ints) -> list[list[str]]:
-        """A margin that could not be found counts as broken. Devices with no step left are named as a cause."""
-        check, controls = self._problem.check, self._controls
+    def _broken(self, state: Margins, n1: Floats | None) -> list[list[str]]:
+        """A margin that could not be found counts as broken."""
+        check, margin = self._problem.check, state.margin if n1 is None else np.minimum(state.margin, n1)
         names = [*check.names[:-1], "N-1 margin" if self._policy.n1 else check.names[-1]]
-        broken = [
+        return [
             [names[column] for column in np.flatnonzero(row)] if solved else ["no power-flow solution"]
-            for row, solved in zip(check.violations(after.flow, margin), after.flow.solved, strict=True)
+            for row, solved in zip(check.violations(state.flow, margin), state.flow.solved, strict=True)
         ]
+
+    def _with_spent_devices(self, broken: list[list[str]], steps: Ints) -> list[list[str]]:
+        """Where a limit is broken, the devices with no step left are named as a cause."""
+        controls = self._controls
         for limits, spent in zip(broken, steps.cumsum(axis=0) >= controls.max_operations, strict=True):
             if limits:
                 limits.extend(f"operations of {controls.names[device]}" for device in np.flatnonzero(spent))

@@ -38,7 +38,13 @@ def schedule_table(
     }
     for name, values, discrete in zip(controls.names, schedule.settings.T, controls.discrete, strict=True):
         columns[name] = values.astype(int) if discrete else values
-    columns |= {"duration_hours": day.hours, "loss_cost_before": before.flow.loss_mw * day.hours * energy_price}
+    columns |= {
+        "duration_hours": day.hours,
+        "loss_cost_before": before.flow.loss_mw * day.hours * energy_price,
+        "vm_min_before": np.fmin.reduce(before.flow.vm, axis=1),
+        "vm_max_before": np.fmax.reduce(before.flow.vm, axis=1),
+        "broken_limits_before": ["; ".join(names) for names in schedule.broken_before],
+    }
     if schedule.n1 is not None:
         columns |= {"n1_margin_before": schedule.n1[0], "n1_margin_predicted": predicted, "n1_margin": schedule.n1[1]}
     if day.times is not None:
@@ -63,6 +69,7 @@ def schedule_totals(schedule: Schedule, table: pd.DataFrame, min_margin: float) 
         "capacitor_operations": int(table["capacitor_operations"].sum()),
         "intervals": len(table),
         "intervals_short_before": int((~(table[f"{margin}_before"] >= min_margin)).sum()),
+        "intervals_infeasible_before": sum(map(bool, schedule.broken_before)),
         "intervals_infeasible": int((~table["feasible"]).sum()),
         "intervals_repaired": int(table["repaired"].sum()),
         "surrogate_share_pct": 100 * schedule.surrogate_share,

@@ -36,6 +36,11 @@ def dispatch_report(
         if len(broken):
             axes.plot(middle[broken.index], broken[margin], "x", color=RED, label="a limit is broken")
 
+    with over_the_day(figures, "voltages", "The lowest and the highest bus voltage.", "Voltage (p.u.)") as axes:
+        for suffix, color, label in (("_before", GREY, "before"), ("", BLUE, "after")):
+            stairs(axes, schedule, f"vm_min{suffix}", color=color, label=label)
+            stairs(axes, schedule, f"vm_max{suffix}", color=color)
+
     with over_the_day(figures, "loss", "Active power lost in the branches.", "Loss (MW)") as axes:
         stairs(axes, schedule, "loss_mw_before", color=GREY, label="before")
         stairs(axes, schedule, "loss_mw", color=BLUE, label="after")
@@ -112,7 +117,8 @@ def _success(summary: Mapping[str, Any], margin: str, min_margin: float) -> str:
     before, saving = summary["loss_cost_before"], summary.get("day_saving", math.nan)
     return (
         f"All {summary['intervals']} intervals are secure, with an exact {'N-1 ' * (margin != 'margin')}margin of at "
-        f"least {summary[f'{margin}_min']:.3f}; {summary['intervals_short_before']} were below {min_margin:g}. "
+        f"least {summary[f'{margin}_min']:.3f}. With no control touched, {summary['intervals_infeasible_before']} "
+        f"broke a limit, and {summary['intervals_short_before']} had a margin below {min_margin:g}. "
         f"Losses cost ${summary['loss_cost']:,.0f}"
         + (f", against ${before:,.0f} before," if math.isfinite(before) else "")
         + f" and switching ${summary['switching_cost']:,.0f}."

@@ -41,6 +41,7 @@ def test_it_switches_just_enough_steps_to_keep_the_margin(method):
     assert needed == [0, 4, 11, 0]
     assert found.settings[:, 0].tolist() == [0, 4, 11, 11]
     assert found.steps[:, 0].tolist() == [0, 4, 7, 0]
+    assert found.broken_before == [[], ["margin"], ["margin"], []] and found.feasible.all()
     assert found.after.margin == pytest.approx(margin(found.settings[:, 0], np.array(levels)))
 
 
@@ -176,4 +177,4 @@ def test_an_interval_that_cannot_be_secured_names_its_limits(horizon):
 @pytest.mark.parametrize("horizon", ["interval", "day"])
 def test_a_grid_without_controls_is_only_checked(horizon):
     found = schedule(Controls(two_bus(1, 0.4)), [0.5, 1.68], horizon=horizon)
-    assert found.broken == [[], ["voltage at bus 2", "margin"]]
+    assert found.broken == found.broken_before == [[], ["voltage at bus 2", "margin"]]
