@@ -5,7 +5,7 @@ is computed exactly, and an answer that falls short is mended with exact margins
 """
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -37,6 +37,12 @@ class Policy:
     horizon: Horizon = "interval"
 
 
+class WorstOutage(NamedTuple):
+    before: Floats  # the margin that it leaves
+    after: Floats
+    branch: Ints  # after dispatch, by 1-based row
+
+
 @dataclass(frozen=True, eq=False)
 class Schedule:
     """One row per interval."""
@@ -45,7 +51,7 @@ class Schedule:
     steps: Ints  # how far each tap and bank moved from the interval before; 0 for continuous controls
     before: Margins  # with no control touched
     after: Margins
-    n1: tuple[Floats, Floats] | None  # the worst outage's margin before and after, if it is the constraint
+    n1: WorstOutage | None  # if it is the constraint
     repaired: Bools
     generations: Ints
     broken: list[list[str]]  # the limits that the interval does not meet
@@ -96,7 +102,10 @@ class Dispatch:
         settings, watch = np.array([answer.settings for answer in plan]), self._problem.margin
         untouched, points = controls.untouched(day.points), controls.apply(day.points, settings)
         before, after, steps = self._solver.margins(untouched), self._solver.margins(points), controls.steps(settings)
-        n1 = (n1_margins(self._solver, untouched), n1_margins(self._solver, points)) if self._policy.n1 else None
+        n1 = None
+        if self._policy.n1:
+            margins = n1_margins(self._solver, untouched), n1_margins(self._solver, points)
+            n1 = WorstOutage(*margins, watch.worst_outages(points))
         return Schedule(
             settings=settings,
             steps=steps,
@@ -105,8 +114,8 @@ class Dispatch:
             n1=n1,
             repaired=np.array(repaired),
             generations=np.array(generations),
-            broken=self._with_spent_devices(self._broken(after, n1[1] if n1 else None), steps),
-            broken_before=self._broken(before, n1[0] if n1 else None),
+            broken=self._with_spent_devices(self._broken(after, n1.after if n1 else None), steps),
+            broken_before=self._broken(before, n1.before if n1 else None),
             saving=saving,
             surrogate_share=watch.bounded / watch.asked,
         )

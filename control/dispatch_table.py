@@ -5,17 +5,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..grid.arrays import Floats
 from ..grid.controls import Controls
+from ..models.stored import Assessment
 from .dispatch import Schedule
 from .dispatch_problem import Day
 
 
 def schedule_table(
-    schedule: Schedule, day: Day, controls: Controls, energy_price: float, predicted: Floats
+    schedule: Schedule, day: Day, controls: Controls, energy_price: float, said: Assessment | None
 ) -> pd.DataFrame:
-    """`predicted` is the surrogate's value for the margin that is constrained."""
-    before, after = schedule.before, schedule.after
+    """`said` is the surrogate's word on the margin that is constrained."""
+    before, after, n1 = schedule.before, schedule.after, schedule.n1
+    predicted = said.value if said else np.nan
     columns: dict[str, Any] = {
         "interval": np.arange(len(day)),
         "hour": day.starts,
@@ -23,7 +24,7 @@ def schedule_table(
         "loss_mw_before": before.flow.loss_mw,
         "loss_mw": after.flow.loss_mw,
         "margin_before": before.margin,
-        "margin_predicted": predicted if schedule.n1 is None else np.nan,
+        "margin_predicted": predicted if n1 is None else np.nan,
         "margin": after.margin,
         "vm_min": np.fmin.reduce(after.flow.vm, axis=1),
         "vm_max": np.fmax.reduce(after.flow.vm, axis=1),
@@ -45,8 +46,11 @@ def schedule_table(
         "vm_max_before": np.fmax.reduce(before.flow.vm, axis=1),
         "broken_limits_before": ["; ".join(names) for names in schedule.broken_before],
     }
-    if schedule.n1 is not None:
-        columns |= {"n1_margin_before": schedule.n1[0], "n1_margin_predicted": predicted, "n1_margin": schedule.n1[1]}
+    if n1:
+        columns |= {"n1_margin_before": n1.before, "n1_margin_predicted": predicted, "n1_margin": n1.after}
+        columns["n1_branch"] = n1.branch
+    if said:
+        columns["in_domain"] = said.in_domain
     if day.times is not None:
         columns["time"] = day.times
     return pd.DataFrame(columns)

@@ -75,8 +75,8 @@ class Job:
         config, wanted, model, day = self._config, self._config.dispatch, self.model, self._day
         dispatch = Dispatch(self._solver, self.controls, self._limits, self._policy, self._bound if model else None)
         schedule = dispatch.schedule(day, AntColony(**config.aco.model_dump()), config.seed, progress)
-        predicted = model.assess(schedule.after.flow).value if model else np.full(len(day), np.nan)
-        table = schedule_table(schedule, day, self.controls, wanted.energy_price, predicted)
+        said = model.assess(schedule.after.flow) if model else None
+        table = schedule_table(schedule, day, self.controls, wanted.energy_price, said)
         totals = schedule_totals(schedule, table, wanted.min_margin)
         return schedule, table, {"case": self.case.name, **totals, "model_id": model.card.id if model else None}
 

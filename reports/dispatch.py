@@ -30,8 +30,9 @@ def dispatch_report(
     with over_the_day(figures, "margin", caption, "Margin (× present load)") as axes:
         stairs(axes, schedule, f"{margin}_before", color=GREY, label="before")
         stairs(axes, schedule, margin, color=BLUE, label="after")
-        if schedule[f"{margin}_predicted"].notna().any():
-            axes.plot(middle, schedule[f"{margin}_predicted"], ".", color=ORANGE, ms=3, label="predicted")
+        if "in_domain" in schedule and schedule["in_domain"].any():
+            predicted = schedule[f"{margin}_predicted"].where(schedule["in_domain"])
+            axes.plot(middle, predicted, ".", color=ORANGE, ms=3, label="predicted")
         axes.axhline(min_margin, color=RED, ls="--", lw=1, label=f"required, {min_margin:g}")
         if len(broken):
             axes.plot(middle[broken.index], broken[margin], "x", color=RED, label="a limit is broken")
@@ -65,8 +66,9 @@ def dispatch_report(
                 axes.yaxis.set_major_locator(MaxNLocator(integer=True))
 
     when = ["interval", "time" if "time" in schedule else "hour"]
+    causes = [*when, "load_mw", margin, "n1_branch", "vm_min", "vm_max", "broken_limits"]
     tables = {
-        "Intervals that break a limit": broken[[*when, "load_mw", margin, "vm_min", "vm_max", "broken_limits"]],
+        "Intervals that break a limit": broken.filter(causes),
         "Switching orders": _orders(schedule, when, steps, controls),
     }
     for heading, table in list(tables.items()):
@@ -104,7 +106,8 @@ def _orders(schedule: pd.DataFrame, when: list[str], steps: pd.DataFrame, contro
 
 def _failure(summary: Mapping[str, Any], broken: pd.DataFrame) -> str:
     first = broken.iloc[0]
-    limits = first["broken_limits"].split("; ")
+    outage = f"the margin without branch {first.get('n1_branch')}"
+    limits = first["broken_limits"].replace("N-1 margin", outage).split("; ")
     named = "; ".join(limits[:3]) + (f" and {len(limits) - 3} more" if len(limits) > 3 else "")
     return (
         f"No secure settings were found for {len(broken)} of {summary['intervals']} intervals, first for "

@@ -60,23 +60,23 @@ def dispatch_schemes_report(
                 compare(device, f"The {device_label(device)}", device, y_label, method)
 
     headed = {heading: tables[name].rename(columns=_worded) for name, heading in _HEADINGS.items()}
-    return Report(f"Three dispatch schemes on {summary['case']}", _answer(summary, runs, planned), figures, headed)
+    return Report(f"Three dispatch schemes on {summary['case']}", _answer(runs, planned), figures, headed)
 
 
 def _worded(column: str) -> str:
     return device_label(column).replace("_", " ")
 
 
-def _answer(summary: Mapping[str, Any], runs: pd.DataFrame, planned: int) -> str:
+def _answer(runs: pd.DataFrame, planned: int) -> str:
     if insecure := int((~runs["feasible"]).sum()):
         return f"{insecure} of the {len(runs)} days hold an insecure interval, so their costs cannot be compared."
 
-    def ranking(method: str) -> str:
-        rows = runs[:planned].loc[lambda rows: rows["method"] == method].sort_values("total_cost")
-        return ", ".join(f"{row.objective} ${row.total_cost:,.0f}" for row in rows.itertuples())
+    def cheapest(method: str) -> str:
+        best = runs[:planned].loc[lambda rows: rows["method"] == method].nsmallest(1, "total_cost").iloc[0]
+        return f"objective={best['objective']}, at ${best['total_cost']:,.0f}"
 
     return (
-        f"Every scheme keeps every interval secure. Losses and switching cost, by objective: {ranking('paper')} "
-        f"with the paper's algorithm, and {ranking('refined')} with the refined search. "
-        f"Planning the whole day takes ${summary['day_saving']:,.0f} off the refined total."
+        f"Every scheme keeps every interval secure. In losses and switching together, the cheapest by the paper's "
+        f"algorithm is {cheapest('paper')}; by the refined search it is {cheapest('refined')}. "
+        f"Planned as a whole, the day costs ${runs['total_cost'][planned]:,.0f}."
     )

@@ -79,11 +79,12 @@ def test_an_optimistic_surrogate_is_caught_and_repaired(method):
 def test_the_worst_outage_can_be_the_constraint():
     controls, levels = ieee30_controls(), [0.8, 0.87]
     found = schedule(controls, levels, 1.2, n1=True)
-    assert found.feasible.all() and found.n1[0][1] < 1.15 and found.steps[1].any()
+    assert found.feasible.all() and found.n1.before[1] < 1.15 and found.steps[1].any()
     assert not schedule(controls, levels, 1.2).steps.any()
     whole = np.setdiff1d(np.arange(41), [12, 15, 33])  # the other three lines feed buses 11, 13 and 26 alone
     outages = found.after.flow.points[1].replace(in_service=np.arange(41) != whole[:, None])
-    assert 1.2 <= Solver(controls.case).margins(outages).margin.min() == found.n1[1][1] < 1.21
+    margins = Solver(controls.case).margins(outages).margin
+    assert 1.2 <= margins.min() == found.n1.after[1] < 1.21 and found.n1.branch[1] == whole[margins.argmin()] + 1
 
 
 def test_each_objective_wins_on_its_own_measure():
@@ -155,9 +156,11 @@ def test_a_rating_binds():
     rating = np.where(np.arange(41) == 15, 0.5 * free.after.flow.st_mva[0, 15], 0)
     case = replace(controls.case, branches=replace(controls.case.branches, rating_mva=rating))
     kinds = (controls.taps, controls.banks, controls.reactors, controls.set_points)
-    found = schedule(Controls(case, *(controls.devices[kind] for kind in kinds)), [1.2], objective="loss")
+    rated = Controls(case, *(controls.devices[kind] for kind in kinds))
+    found, least = schedule(rated, [1.2], objective="loss"), relaxed_day(rated, [1.2])
     flow = found.after.flow
-    assert found.feasible.all() and 0.99 < max(flow.sf_mva[0, 15], flow.st_mva[0, 15]) / rating[15] <= 1
+    assert found.feasible.all() and max(flow.sf_mva[0, 15], flow.st_mva[0, 15]) <= rating[15]
+    assert free.after.flow.loss_mw[0] < least < flow.loss_mw[0] < 1.0005 * least
 
 
 def test_a_slack_that_is_a_control_has_no_reactive_limit():

@@ -59,7 +59,23 @@ def test_an_insecure_interval_is_marked_and_the_rest_is_written(capsys):
     assert table["broken_limits"].tolist() == ["", "N-1 margin", "no power-flow solution", ""]
     assert table["feasible"].tolist() == (table["n1_margin"] >= 1.06).tolist() and table["margin"][1] > 1.06
     assert summary("short")["total_cost"] is None and len(pd.read_parquet("short/points.parquet")) == 4
-    assert "nosepoint shed" in capsys.readouterr().out
+    said = capsys.readouterr().out
+    assert "nosepoint shed" in said and "the margin without branch 1" in said  # one of the slack's two lines
+
+
+def test_a_model_is_not_trusted_at_loads_that_it_never_saw():
+    assert run(f"dispatch {MODEL} out=unseen", "hour,load_scale|0,0.3|1,0.35") == 0
+    assert not pd.read_csv("unseen/schedule.csv")["in_domain"].any() and summary("unseen")["surrogate_share_pct"] == 0
+
+
+@pytest.mark.slow
+def test_a_model_of_the_worst_outage_makes_that_the_constraint():
+    keys = "target=n1_margin data.samples=400 trainer.epochs=20 grid.peak_load=0.95 dispatch.min_margin=1.2"
+    assert run(f"run {keys} out=n1", "hour,load_scale|0,0.7|1,0.87") == 0
+    table = pd.read_csv("n1/dispatch/schedule.csv")
+    assert table["n1_margin_before"][1] < 1.2 <= table["n1_margin"].min() < 1.21
+    assert table["n1_margin_predicted"].tolist() == pytest.approx(table["n1_margin"].tolist(), rel=0.15)
+    assert table["margin_predicted"].isna().all() and summary("n1")["surrogate_share_pct"] > 50
 
 
 @pytest.mark.parametrize(

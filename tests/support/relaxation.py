@@ -7,7 +7,7 @@ import numpy as np
 def relaxed_day(controls, levels, vm_min=0.9, vm_max=1.1, mw_cost=1.0, switching=False):
     """The least sum of `mw_cost` x loss over the load levels and, with `switching`, of the steps' cost.
 
-    One slack, at its own voltage; every other generator is free within its reactive limits. No margin or rating.
+    One slack, at its own voltage; every other generator is free within its reactive limits. No margin.
     """
     case = controls.case
     taps, banks, reactors = (controls.devices[kind] for kind in (controls.taps, controls.banks, controls.reactors))
@@ -30,18 +30,21 @@ def relaxed_day(controls, levels, vm_min=0.9, vm_max=1.1, mw_cost=1.0, switching
     q = [level * bus.qd_mvar[i] / base - vm[i] ** 2 * shunt[i] for i in range(size)]
     for k, i in enumerate(case.gen_index.tolist()):
         p[i], q[i] = p[i] - level * gen.pg_mw[k] / base, q[i] - qg[k]
-    loss = 0
+    loss, loadings = 0, []
     for k, (f, t) in enumerate(zip(case.from_index.tolist(), case.to_index.tolist(), strict=True)):
         y, ends = 1 / complex(line.r[k], line.x[k]), {f: vm[f] / ratio[k], t: vm[t]}
         for i, j in ((f, t), (t, f)):
             cos, sin = (ends[i] * ends[j] * wave(va[i] - va[j]) for wave in (casadi.cos, casadi.sin))
             sent = y.real * (ends[i] ** 2 - cos) - y.imag * sin
-            p[i], loss = p[i] + sent, loss + sent * base
-            q[i] += -(y.imag + line.b[k] / 2) * ends[i] ** 2 + y.imag * cos - y.real * sin
+            sent_q = -(y.imag + line.b[k] / 2) * ends[i] ** 2 + y.imag * cos - y.real * sin
+            p[i], q[i], loss = p[i] + sent, q[i] + sent_q, loss + sent * base
+            if line.rating_mva[k] > 0:
+                loadings.append((sent**2 + sent_q**2) * (base / line.rating_mva[k]) ** 2)
 
     slack, balanced = bus.type == 3, np.flatnonzero(bus.type != 3)
     state, free = casadi.vertcat(position, absorbed, vm, va, qg), slack[case.gen_index]
-    physics = casadi.Function("physics", [state, level], [loss, casadi.vertcat(*(p[i] for i in balanced), *q)])
+    outputs = [loss, casadi.vertcat(*(p[i] for i in balanced), *q), casadi.vertcat(*loadings)]
+    physics = casadi.Function("physics", [state, level], outputs)
     held, top = gen.vg[free][0], [tap.positions - 1 for tap in taps] + [bank.steps for bank in banks]
     top += [reactor.max_mvar for reactor in reactors]
     lower = np.r_[
@@ -51,8 +54,10 @@ def relaxed_day(controls, levels, vm_min=0.9, vm_max=1.1, mw_cost=1.0, switching
 
     day = casadi.Opti()
     states, count = day.variable(len(lower), len(levels)), len(levels)
-    losses, balance = physics.map(count)(states, np.array(levels, float)[None])
+    losses, balance, loading = physics.map(count)(states, np.array(levels, float)[None])
     day.subject_to(casadi.vec(balance) == 0)
+    if loadings:
+        day.subject_to(casadi.vec(loading) <= 1)
     day.subject_to(day.bounded(np.tile(lower, count), casadi.vec(states), np.tile(upper, count)))
     day.set_initial(states, np.tile(np.r_[np.array(top) / 2, np.ones(size), np.zeros(size + len(gen))], (count, 1)).T)
     cost = mw_cost * casadi.sum2(losses)
