@@ -20,7 +20,7 @@ from ..grid.progress import Advance, Progress, silent
 from ..grid.topology import controlled_buses, energised_buses, slack_buses
 from ..optim.constraints import best_of
 from ..optim.problem import Optimiser, Space
-from ..optim.refine import Signed, refine, violations_of
+from ..optim.refine import Signed, in_batches, refine, violations_of
 from ..optim.working_set import refine_in_rounds
 from .limits import ROUNDING
 from .shed_loads import EVEN_SHARES, Loads, after_shedding, load_buses, margin_gain
@@ -28,7 +28,6 @@ from .shed_loads import EVEN_SHARES, Loads, after_shedding, load_buses, margin_g
 _OFF_THE_NOSE = 1.0001  # the least margin that the search aims for: on the nose itself, solvers disagree
 _VM_PER_Q = 0.1  # p.u.; a typical reactance, which turns reactive power into a voltage
 _FEW_CANDIDATES = 150  # up to here, it is cheap to refine from several starts, and all candidates at once
-_ROWS_PER_BATCH = 256
 _CRUMBS = (1e-4, 1e-6, 1e-8)
 
 
@@ -132,15 +131,10 @@ class Shedding:
 
     def _problem(self, judge: Callable[[Floats, Margins], tuple[Floats, Floats]], advance: Advance) -> Signed:
         def evaluate(x: Floats) -> tuple[Floats, Floats]:
-            parts = []
-            for first in range(0, len(x), _ROWS_PER_BATCH):
-                fractions = self._per_bus(x[first : first + _ROWS_PER_BATCH])
-                parts.append(judge(fractions, self._after(fractions)))
-                advance(len(fractions))
-            objective, constraints = map(np.concatenate, zip(*parts, strict=True))
-            return objective, constraints
+            fractions = self._per_bus(x)
+            return judge(fractions, self._after(fractions))
 
-        return evaluate
+        return in_batches(evaluate, advance)
 
     def _limits(self, fractions: Floats, after: Margins) -> tuple[Floats, Floats]:
         short = max(self._min_margin or 0, _OFF_THE_NOSE) - after.margin

@@ -16,6 +16,7 @@ Signed = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 CLEARANCE = 1e-7  # how far inside each constraint the solver aims, so that its answer meets them outright
 _FAR = 1e6  # stands for an infinity, and for a candidate that cannot be evaluated
 _MOST_RESTARTS = 6
+_ROWS_PER_BATCH = 256
 _PATIENCE = 15  # iterations
 
 
@@ -27,6 +28,20 @@ def violations_of(evaluate: Signed) -> Evaluate:
         return objective, np.maximum(constraints, 0.0)
 
     return clipped
+
+
+def in_batches(evaluate: Signed, advance: Callable[[int], object]) -> Signed:
+    """A gradient has a row for each variable. This bounds its memory, and counts the rows as they are done."""
+
+    def batched(population: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        parts = []
+        for first in range(0, len(population), _ROWS_PER_BATCH):
+            parts.append(evaluate(rows := population[first : first + _ROWS_PER_BATCH]))
+            advance(len(rows))
+        objective, constraints = map(np.concatenate, zip(*parts, strict=True))
+        return objective, constraints
+
+    return batched
 
 
 def refine(

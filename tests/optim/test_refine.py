@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from nosepoint.optim.problem import Space
-from nosepoint.optim.refine import refine, violations_of
+from nosepoint.optim.refine import in_batches, refine, violations_of
 
 
 def box(low, high, discrete=None):
@@ -71,6 +71,12 @@ def test_it_needs_no_constraints():
 def test_violations_drop_the_room_left_and_keep_what_is_unknown():
     violation = violations_of(lambda x: (x[:, 0], x))(np.array([[-1, 2, np.nan]]))[1]
     np.testing.assert_array_equal(violation, [[0, 2, np.nan]])
+
+
+def test_batches_are_bounded_counted_and_joined_in_order():
+    counts, x = [], np.arange(1200.0).reshape(600, 2)
+    objective, constraints = in_batches(lambda rows: (rows[:, 0], rows), counts.append)(x)
+    assert (objective == x[:, 0]).all() and (constraints == x).all() and sum(counts) == 600 > max(counts)
 
 
 def test_a_run_cut_short_keeps_its_progress_and_is_feasible():
