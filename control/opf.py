@@ -9,7 +9,7 @@ A swarm searches and SLSQP refines. Neither decides what is feasible: `confirm` 
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -19,8 +19,8 @@ from ..grid.arrays import Floats
 from ..grid.flows import generation
 from ..grid.indices import LINE_INDICES
 from ..grid.progress import Advance, Progress, silent
-from ..optim.problem import Optimiser, Solution
-from ..optim.refine import CLEARANCE, refine
+from ..optim.problem import Optimiser
+from ..optim.refine import CLEARANCE, in_batches, refine
 from .opf_controls import OpfControls
 from .opf_limits import Index, OpfLimits, Stability, State, indexed_branches
 from .opf_objectives import Objective, ObjectiveName, Smoothed, missing_costs
@@ -63,6 +63,7 @@ class Opf:
     objective: ObjectiveName
     stability: Stability
     workers: int | None = None
+    iterations: int = 500  # of each run of the refinement
 
     def __post_init__(self) -> None:
         if self.objective == "cost" and (cause := missing_costs(self.controls.case)):
@@ -116,22 +117,19 @@ class Opf:
         return min(answers, key=Answer.rank)
 
     def _descents(self, start: Answer, advance: Advance) -> Iterator[Answer]:
-        def refined(objective: Smoothed, settings: Floats) -> Solution:
-            def signed(candidates: Floats) -> tuple[Floats, Floats]:
-                state = self._evaluated(candidates, False, self.stability.min_margin is not None)
-                value, conditions = objective(state)
-                advance(len(candidates))
-                return value, np.c_[self._limits.signed(state), conditions]
-
-            return refine(signed, self.controls.space, settings)
-
         for series in self._objective.smoothed(start.state):
             settings = start.settings
             for objective in series:
-                found = refined(objective, settings)
+                evaluate = in_batches(partial(self._signed, objective), advance)
+                found = refine(evaluate, self.controls.space, settings, self.iterations)
                 yield self.confirm(settings := found.x)
                 if not found.feasible:
                     break
+
+    def _signed(self, objective: Smoothed, settings: Floats) -> tuple[Floats, Floats]:
+        state = self._evaluated(settings, False, self.stability.min_margin is not None)
+        value, conditions = objective(state)
+        return value, np.c_[self._limits.signed(state), conditions]
 
     def _evaluated(self, settings: Floats, q_limits: bool, with_margin: bool) -> State:
         points = self.controls.points(settings)

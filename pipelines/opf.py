@@ -6,6 +6,7 @@ from typing import get_args
 from ..control.opf import Opf, Outcome
 from ..control.opf_limits import Index, Stability
 from ..control.opf_results import results_of
+from ..grid import InputError
 from ..grid.progress import Progress
 from ..grid.writer import write_solution
 from ..optim.problem import Optimiser
@@ -17,10 +18,19 @@ from .progress import progress_bar
 from .schemas.opf import OpfConfig
 from .stage import Result, stage
 
+_MOST_TO_REFINE = 2e7  # controls x buses; each copy of the slopes then takes about 0.7 GB
+
 
 def execute(config: OpfConfig, out: Path) -> Result:
     problem, swarm = problem_of(config), optimiser_of(config.optimizer)
-    with stage("opf", f"{problem.controls.case.name} {config.opf.objective}", config, out) as this:
+    case, space = problem.controls.case, problem.controls.space
+    controls = int((space.upper > space.lower).sum())
+    if config.opf.refine and controls * len(case.buses) > _MOST_TO_REFINE:
+        raise InputError(
+            f"{case.name} has {controls:,} controls on {len(case.buses):,} buses, too many for the refinement's dense "
+            "matrices. Add opf.refine=false, or free fewer controls with grid.taps and grid.set_points."
+        )
+    with stage("opf", f"{case.name} {config.opf.objective}", config, out) as this:
         outcome = solve(problem, swarm, config, progress_bar)
         results = results_of(outcome)
         report = opf_report(results, outcome)
@@ -37,7 +47,7 @@ def problem_of(config: OpfConfig) -> Opf:
     (case, physics), opf = grid_of(config), config.opf
     largest = {name: limit for name, limit in _index_limits(config).items() if isinstance(limit, float)}
     stability = Stability(largest, opf.min_margin)
-    return Opf(opf_controls(case, config.grid, opf), physics, opf.objective, stability, config.workers)
+    return Opf(opf_controls(case, config.grid, opf), physics, opf.objective, stability, config.workers, opf.iterations)
 
 
 def solve(problem: Opf, swarm: Optimiser, config: OpfConfig, progress: Progress) -> Outcome:

@@ -7,6 +7,7 @@ opf:
   auto_share: 0.9
   min_margin: null
   refine: true
+  iterations: 500
   generators: []
   ratings: null
   case_shunts: true

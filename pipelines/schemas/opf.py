@@ -39,6 +39,7 @@ class ProblemConfig(Section):
     auto_share: Share
     min_margin: Annotated[float, Field(ge=1)] | None
     refine: bool
+    iterations: Count
     generators: list[GeneratorConfig]
     ratings: list[NotNegative] | None
     case_shunts: bool

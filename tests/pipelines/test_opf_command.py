@@ -10,6 +10,7 @@ from pypower.totcost import totcost
 
 from nosepoint.grid.readers.matlab_statements import interpret
 from nosepoint.pipelines.cli import run_command
+from nosepoint.pipelines.studies.index_opf_paper import PAPER, conclusions
 from support.commands import summary
 
 QUICK = "opf optimizer.evaluations=1000 out=out"
@@ -92,6 +93,7 @@ def test_with_no_feasible_answer_the_nearest_is_written_and_marked(scale, reason
     ("keys", "message"),
     [
         ("case=case4gs", "case4gs has no generator costs"),
+        pytest.param("case=case9241pegase", "too many for the refinement", marks=pytest.mark.slow),
         ("opf.objective=price", "opf.objective"),
         ("opf.max_lmn=-1", "a number above 0, 'auto' or null"),
         ("opf.ratings=[1,2]", "has 41 branches"),
@@ -103,3 +105,20 @@ def test_with_no_feasible_answer_the_nearest_is_written_and_marked(scale, reason
 def test_bad_input_is_refused_with_its_cause(keys, message, capsys):
     assert run_command(f"{QUICK} {keys}".split()) == 2
     assert message in capsys.readouterr().err and not Path("out").exists()
+
+
+def test_the_papers_conclusions_are_counted_on_its_own_tables():
+    """In its tables 1, 3, 5 and 7, VCPI, not FVSI, has the lowest L-index under heavy load."""
+    counted = conclusions(PAPER)[["holds", "of"]]
+    assert counted.loc["An index objective carries more load than least cost"].tolist() == [12, 12]
+    assert counted.loc["The FVSI objective has the lowest L-index"].tolist() == [2, 4]
+
+
+def test_the_study_sets_seven_formulations_beside_the_papers():
+    keys = "study.grids=[ieee30] study.seeds=1 study.swarm_runs=2 optimizer.evaluations=400 out=out"
+    assert run_command(f"study experiment=index_opf {keys}".split()) == 0
+    table = pd.read_csv("out/formulations.csv").set_index(["situation", "formulation"])
+    assert len(table) == 14 == summary("out")["feasible_runs"]
+    assert table.loc[("heavy_load", "cost"), ["cost", "paper_cost"]].tolist() == pytest.approx([1264.396, 1268.5738])
+    assert (table["cost"].groupby("situation").idxmin().str[1] == "cost").all()
+    assert Path("out/figures/pv_ieee30_outage.png").exists() and Path("out/figures/indices_ieee30.png").exists()
