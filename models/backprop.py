@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 
 import torch
-from torch.nn.functional import smooth_l1_loss, softshrink
+from torch.nn.functional import mse_loss, smooth_l1_loss, softshrink
 
 from .network import Lesson, linear_layers
 
@@ -18,7 +19,9 @@ def backpropagate(lesson: Lesson) -> Iterator[int]:
     network, blocks = lesson.network, lesson.blocks
     first_layer = linear_layers(network)[0].weight.detach()
     optimiser = torch.optim.Adam(network.parameters(), fused=first_layer.device.type in ("cpu", "cuda"))
-    pull = min(_PULL * first_layer.shape[1] / blocks.rows, _MOST_PULL)
+    robust = lesson.loss == "robust"
+    loss = partial(smooth_l1_loss, beta=_QUADRATIC_BELOW) if robust else partial(mse_loss)
+    pull = robust * min(_PULL * first_layer.shape[1] / blocks.rows, _MOST_PULL)
     seen = 0
     for _ in range(lesson.epochs):
         for number in lesson.random.permutation(len(blocks)):
@@ -28,7 +31,7 @@ def backpropagate(lesson: Lesson) -> Iterator[int]:
                 seen += len(rows)
                 optimiser.param_groups[0]["lr"] = rate
                 optimiser.zero_grad()
-                smooth_l1_loss(network(inputs[rows]), targets[rows], beta=_QUADRATIC_BELOW).backward()
+                loss(network(inputs[rows]), targets[rows]).backward()
                 optimiser.step()
                 first_layer.copy_(softshrink(first_layer, rate * pull))
         yield 1

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Literal
 
 import numpy as np
 import torch
@@ -11,6 +12,7 @@ from torch.nn.functional import silu
 from .blocks import Block, Blocks
 
 Batch = tuple[torch.Tensor, torch.Tensor]
+Loss = Literal["robust", "squared"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +23,7 @@ class Lesson:
     epochs: int
     batch_size: int
     learning_rate: float
+    loss: Loss
     particles: int
     generations: int
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, Self
+from typing import Any, Self, get_args
 
 import numpy as np
 import torch
@@ -17,7 +17,7 @@ from ..grid import InputError
 from ..grid.arrays import Floats
 from ..grid.progress import Advance
 from .blocks import Block, Blocks
-from .network import Lesson, linear_layers, new_network
+from .network import Lesson, Loss, linear_layers, new_network
 from .reduction import Reduction
 from .trainers import TRAINERS, train
 
@@ -42,6 +42,7 @@ class SurrogateRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         patience: int = 100,
         batch_size: int = 256,
         learning_rate: float = 0.01,
+        loss: Loss = "robust",
         particles: int = 30,
         generations: int = 100,
         device: str = "cpu",
@@ -55,6 +56,7 @@ class SurrogateRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         self.patience = patience
         self.batch_size = batch_size
         self.learning_rate = learning_rate
+        self.loss = loss
         self.particles = particles
         self.generations = generations
         self.device = device
@@ -88,8 +90,9 @@ class SurrogateRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
 
 def fit_blocks(model: SurrogateRegressor, blocks: Blocks, validation: Block, advance: Advance = lambda _: None) -> None:
     """Fit to rows that may not fit in memory. Targets and predictions have a column per output."""
-    if model.trainer not in TRAINERS:
-        raise InputError(f"trainer is {model.trainer!r}. Choose from {', '.join(TRAINERS)}.")
+    for name, choices in (("trainer", TRAINERS), ("loss", get_args(Loss))):
+        if getattr(model, name) not in choices:
+            raise InputError(f"{name} is {getattr(model, name)!r}. Choose from {', '.join(choices)}.")
     device, reduction = usable_device(model.device), Reduction.fit(blocks, model.pca_variance)
 
     def learned(targets: Floats) -> Floats:
@@ -112,7 +115,7 @@ def fit_blocks(model: SurrogateRegressor, blocks: Blocks, validation: Block, adv
         fed.add(*prepared(*block))
     random = np.random.default_rng(model.random_state)
     network = new_network([len(reduction.varying), *model.hidden, len(centre)], random).to(device)
-    settings = model.epochs, model.batch_size, model.learning_rate, model.particles, model.generations
+    settings = model.epochs, model.batch_size, model.learning_rate, model.loss, model.particles, model.generations
     with _one_thread():
         lesson = Lesson(network, fed.close(), random, *settings)
         model.curves_, model.evaluations_ = train(model.trainer, lesson, prepared(*validation), model.patience, advance)

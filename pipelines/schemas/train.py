@@ -31,6 +31,7 @@ class TrainerConfig(Section):
     patience: Count
     batch_size: Count
     learning_rate: Annotated[float, Field(gt=0, le=1)]
+    loss: Literal["robust", "squared"]
     particles: Annotated[int, Field(ge=2)]
     generations: Count
 

@@ -37,7 +37,8 @@ _SYSTEMS = {
     "case_ieee30": _System(33, 800, (0.023, 0.1643, 0.0177, 0.0107)),
 }
 _HIDDEN, _HELD_OUT = 5, 0.15
-_GENERATIONS, _PATIENCE = 100, 10  # of each EHPSO swarm, and in swarms
+_GENERATIONS, _PATIENCE = 400, 8  # of each EHPSO swarm, and in swarms
+_LEARNING_RATE = 0.05  # on all rows at once; BP minimises the squared error that it is judged by, as the swarms do
 _LONG_PSO = "pso_long"  # the paper's PSO gets far fewer evaluations than its EHPSO; this one gets about as many
 _LONG_GENERATIONS = 40  # times the paper's
 
@@ -98,7 +99,10 @@ def _training(config: FvsiTrainersConfig, case: str, trainer: str, hidden: int, 
         trainer.removesuffix("_long"),
         hidden=[hidden],
         epochs=(most := epochs.get(trainer, study.bp_epochs)),
-        patience=_PATIENCE if trainer == "ehpso" else most if trainer in epochs else iterations,
+        patience=_PATIENCE if trainer == "ehpso" else most,
+        batch_size=len(fvsi),
+        learning_rate=_LEARNING_RATE,
+        loss="squared",
         generations=_GENERATIONS,
         random_state=seed,
     )

@@ -59,7 +59,8 @@ def test_columns_go_by_name_in_any_format(folder):
 
 
 def test_a_changed_setting_that_is_no_input_is_flagged(folder):
-    rows = example().iloc[[expected()["in_domain"].idxmax()] * 3]
+    learned, card = pd.read_parquet("g/dataset").iloc[0], json.loads((folder / "t/0/model/model.json").read_text())
+    rows = pd.DataFrame([{entry["name"]: learned[entry["column"]][entry["index"]] for entry in card["inputs"]}] * 3)
     rows.assign(vg_gen1=[1.06, 1.0, 1.06], in_service_branch3=[True, True, False]).to_csv("x.csv")
     assert predictions("input=x.csv")["in_domain"].tolist() == [True, False, False]
 
