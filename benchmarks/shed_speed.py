@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from commands import measure
+from timing import measure
 
 from nosepoint.control.shed import Shedding
 from nosepoint.control.shed_loads import Loads

@@ -4,30 +4,18 @@ Run it with `make bench`. Case names as arguments replace the default four.
 """
 
 import sys
-import time
-from collections.abc import Callable
 from functools import partial
 from itertools import cycle
 
 import numpy as np
 from peers import TARGETS, LightSim, Pandapower
+from timing import timed
 
 from nosepoint.grid import Case, OperatingPoints, Physics, Solver, load_case
 
 CASES = ("case_ieee30", "case118", "case1354pegase", "case9241pegase")
 BUS_ROWS = 1_200_000  # rows x buses in a batch
 ROUNDS = 15
-
-
-def timed(rounds: int, **calls: Callable[[], object]) -> dict[str, np.ndarray]:
-    """Each call's microseconds in each round. They take turns, so a round's ratios see the same machine."""
-    times = {name: np.empty(rounds) for name in calls}
-    for turn in range(rounds):
-        for name, call in calls.items():
-            start = time.perf_counter()
-            call()
-            times[name][turn] = (time.perf_counter() - start) * 1e6
-    return times
 
 
 def scenarios(case: Case, count: int) -> OperatingPoints:
