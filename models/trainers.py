@@ -18,6 +18,7 @@ TRAINERS: dict[str, list[Search]] = {
     "spso": [backpropagate, swarm_around],
     "ehpso": [swarm_restarted],
 }
+_SETTLED = 0.9  # of the epochs
 
 
 class History(NamedTuple):
@@ -32,8 +33,9 @@ def train(trainer: str, lesson: Lesson, validation: Block, patience: int, advanc
     watched = lesson.on_device(lesson.blocks[0]), lesson.on_device(validation)
     best_error, best_weights = math.inf, get_weights(network)
     for search in TRAINERS[trainer]:
-        stale = 0
-        for spent in search(lesson):
+        # Until its learning rate has fallen, back-propagation's error is mostly noise, and its gains are still to come.
+        stale, earliest_end = 0, _SETTLED * lesson.epochs if search is backpropagate else 0
+        for epoch, spent in enumerate(search(lesson)):
             evaluations += spent
             with torch.no_grad():
                 for curve, (inputs, targets) in zip(curves.values(), watched, strict=True):
@@ -41,7 +43,7 @@ def train(trainer: str, lesson: Lesson, validation: Block, patience: int, advanc
             advance(1)
             if (error := curves["validation_loss"][-1]) < best_error:
                 best_error, best_weights, stale = error, get_weights(network), 0
-            elif (stale := stale + 1) >= patience:
+            elif (stale := stale + 1) >= patience and epoch >= earliest_end:
                 break
         set_weights(network, best_weights)
     return History(curves, evaluations)

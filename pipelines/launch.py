@@ -23,7 +23,7 @@ from yaml import YAMLError
 
 from ..grid.errors import InputError, suggestion
 from .exits import BROKEN, DONE, INFEASIBLE, refuse
-from .overrides import CommandLine, parse_command_line, quoted
+from .overrides import CommandLine, note_swept, parse_command_line, quoted
 from .progress import announcing_compilation
 from .schemas import schema_of, unknown_key, validated
 from .schemas.common import Config
@@ -86,6 +86,7 @@ def _run_jobs(command: str, line: CommandLine) -> int:
                 if context.mode == RunMode.MULTIRUN:
                     folder /= "" if out_per_job else str(context.job.num)
                     print(f"Job {context.job.num}: {' '.join(context.overrides.task)}")
+                note_swept(line, context.overrides.task)
                 status = _execute(command, config, folder)
             except (InputError, OmegaConfBaseException) as error:
                 status = refuse(_explained(command, line, error))

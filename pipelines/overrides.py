@@ -2,16 +2,19 @@
 
 import os
 import re
+from contextvars import ContextVar
 from dataclasses import dataclass
 from itertools import pairwise
 
 from hydra.core.hydra_config import HydraConfig
+from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString
 
 PATH_KEYS = (
     *("case", "grid.case", "out", "dataset", "model", "input"),
     *("data.history", "data.url", "dispatch.profile", "shed.priorities"),
 )
+SWEPT = ContextVar[tuple[str, ...]]("swept", default=())  # the running job's values of the keys that a sweep varies
 _INTERPOLATION, _ESCAPED = re.compile(r"(\\*)\$\{"), r"\1\1\\${"
 _FLAGS_WITH_VALUE = (
     "--cfg",
@@ -69,6 +72,12 @@ def _with_path_quoted(override: str, multirun: bool) -> str:
         return override
     paths = value.split(",") if multirun else [value]
     return f"{key}={','.join(quoted(path) for path in paths)}"
+
+
+def note_swept(line: CommandLine, job: list[str]) -> None:
+    parsed = OverridesParser.create().parse_overrides(line.overrides if line.multirun else [])
+    keys = {item.get_key_element() for item in parsed if item.is_sweep_override()}
+    SWEPT.set(tuple(setting.replace("'", "") for setting in job if setting.partition("=")[0] in keys))
 
 
 def overridden_keys() -> set[str]:

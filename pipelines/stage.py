@@ -16,6 +16,7 @@ from ..reports.figures import Figure
 from ..reports.page import Report, render
 from .inputs import file_digest, work_digest
 from .out_folder import CONFIG, RUN, claimed, flattened, settings_of
+from .overrides import SWEPT
 from .schemas.common import Config
 from .tracking import Run, TrackingError, tracked
 
@@ -89,6 +90,12 @@ class Stage:
         return Result(summary, report, report.answer)
 
 
+def _run_name(command: str, subject: str) -> str:
+    """With the swept settings that the subject does not already show, so that a sweep's runs can be told apart."""
+    shown = subject.split()
+    return " ".join([command, subject, *(setting for setting in SWEPT.get() if setting.partition("=")[2] not in shown)])
+
+
 @contextmanager
 def stage(
     command: str, subject: str, config: Config, out: Path, parent: Run | None = None, brief: bool = False
@@ -101,7 +108,7 @@ def stage(
     try:
         with (
             claimed(command, config, out),
-            tracked(command, f"{command} {subject}", dict(flattened(settings)), parent, out / RUN) as run,
+            tracked(command, _run_name(command, subject), dict(flattened(settings)), parent, out / RUN) as run,
         ):
             if not brief:
                 run.id()

@@ -37,7 +37,7 @@ def execute(config: TrainConfig, out: Path, parent: Run | None = None) -> Result
         warnings.warn(f"{lack}, so the test with fixed loads is left out. Add case= and any stress.", stacklevel=2)
     solver = Solver(case, dataset.manifest.physics, config.workers) if case else None
 
-    subject = f"{dataset.manifest.grid.name} {config.trainer.name}" + f" {config.target}" * (config.target != "margin")
+    subject = f"{config.trainer.name} {dataset.manifest.grid.name}" + f" {config.target}" * (config.target != "margin")
     with stage("train", subject, config, out, parent) as this:
         this.run.record.link("dataset", dataset.manifest.id, maker="generate")
         result = this.reused() or _train(config, dataset, task, solver, this)

@@ -8,6 +8,7 @@ from ..grid.errors import InputError
 from .exits import DONE, refuse
 from .store import experiment_name, open_store, tracking_uri, unusable
 from .usage import UI_PORT
+from .views import OVERVIEW, page_of, save_views
 
 _HOST = "127.0.0.1"
 
@@ -22,10 +23,11 @@ def serve(arguments: list[str]) -> int:
     except InputError as error:
         return refuse(error)
     try:
-        _, experiment = open_store(uri, experiment_name())
+        client, experiment = open_store(uri, experiment_name())
+        save_views(client, experiment)
     except Exception as error:  # each database driver has its own kinds
         return refuse(f"{unusable(uri, error)}.")
-    print(f"MLflow UI: http://{_HOST}:{port}/#/experiments/{experiment}/runs (Ctrl-C stops it)", flush=True)
+    print(f"MLflow UI: http://{_HOST}:{port}{page_of(experiment, OVERVIEW)} (Ctrl-C stops it)", flush=True)
     command = [sys.executable, "-P", "-m", "mlflow", "server", "--backend-store-uri", uri]
     command += ["--host", _HOST, "--port", str(port), "--workers", "1"]
     # The job runner would start a dozen more processes.

@@ -39,6 +39,7 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
 def test_every_key_is_in_the_manual(command):
     manual, keys = "".join(page.read_text() for page in PAGES), list(keys_of(schema_of(command)))
     leaves = {key for key in keys if not any(other.startswith(f"{key}.") for other in keys)} - {
+        "cluster.name",
         "trainer.name",
         "optimizer.name",
     }

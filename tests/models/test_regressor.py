@@ -61,7 +61,9 @@ def test_training_stops_early_keeps_the_best_weights_and_scales_by_training_rows
     misleading, training = (inputs + 5, margins[::-1].copy()), two_bus_rows(0, 400)
     regressor = fit(validation=misleading, patience=5)
     curve = regressor.curves_["validation_loss"]
-    assert len(curve) == np.argmin(curve) + 6 < 300
+    assert np.argmin(curve) + 6 <= len(curve) < 300
+    swarmed = fit(trainer="pso", validation=misleading, patience=5).curves_["validation_loss"]
+    assert len(swarmed) == np.argmin(swarmed) + 6
     kept = np.mean((np.log(regressor.predict(misleading[0]) / misleading[1]) / np.log(training[1]).std()) ** 2)
     assert kept == pytest.approx(min(curve), rel=1e-4)
     assert regressor.reduction_.mean == pytest.approx(training[0].mean(axis=0))

@@ -122,6 +122,7 @@ def test_a_sweep_gives_each_job_a_folder_and_a_run(tmp_path):
     found = [summary(f"sweep/{job}") for job in range(4)]
     assert [job["case"] for job in found] == ["case9", "case14"] * 2 and len({job["dataset_id"] for job in found}) == 4
     assert [run.data.params["seed"] for run in runs(tmp_path)] == ["1", "1", "2", "2"]
+    assert runs(tmp_path)[1].info.run_name == "generate case14 seed=1"
     assert {path.name for path in tmp_path.iterdir()} == {"sweep", "mlruns"}
 
 

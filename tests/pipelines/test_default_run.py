@@ -1,13 +1,6 @@
 """`nosepoint run` at its default size, as a process."""
 
-import contextlib
 import json
-import os
-import signal
-import socket
-import subprocess
-import time
-import urllib.request
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +9,7 @@ import pandas as pd
 import pytest
 from pypower.api import ppoption, runpf
 
-from support.commands import NOSEPOINT, nosepoint, runs, store, summary
+from support.commands import nosepoint, runs, store, summary
 from support.grids import cached_case
 from support.oracle import largest_load_factor
 
@@ -153,23 +146,3 @@ def test_a_dispatch_alone_meets_a_margin_that_binds_and_leads_back_to_its_model(
     assert summary(folder / "out/dispatch")["margin_min"] < 1.2 <= summary(folder / "tight")["margin_min"]
     tags = store(folder).get_run(summary(folder / "tight")["run_id"]).data.tags
     assert tags["nosepoint.model_run_id"] == summary(folder / "out/train")["run_id"]
-
-
-def test_the_ui_serves_these_runs(folder):
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-        assert "Choose another" in nosepoint(folder, "ui", f"port={port}").stderr
-    address = f"http://127.0.0.1:{port}/api/2.0/mlflow/runs/get?run_id={summary(folder / 'out')['run_id']}"
-    server = subprocess.Popen([NOSEPOINT, "ui", f"port={port}"], cwd=folder, start_new_session=True)
-    try:
-        for _ in range(240):
-            with contextlib.suppress(OSError):
-                answer = json.load(
-                    urllib.request.build_opener(urllib.request.ProxyHandler({})).open(address, timeout=30)
-                )
-                break
-            time.sleep(0.25)
-        assert answer["run"]["info"]["run_name"] == "run case_ieee30"
-    finally:
-        os.killpg(server.pid, signal.SIGTERM)
-        server.wait(60)

@@ -39,7 +39,7 @@ def example():
 
 def test_the_four_trainers_log_the_same_names(folder):
     trainings = runs(folder)[1:5]
-    assert [run.info.run_name.split()[-1] for run in trainings] == ["bp", "pso", "spso", "ehpso"]
+    assert [run.info.run_name.split()[1] for run in trainings] == ["bp", "pso", "spso", "ehpso"]
     assert len({frozenset(run.data.metrics) for run in trainings}) == 1
     assert {"validation_loss", "test_p99_pct", "test_coverage_pct", "baseline_boosting_mape_pct"} <= set(
         trainings[0].data.metrics
