@@ -3,14 +3,13 @@
 Arrays have a row per candidate, and buses and plants in the solver's order.
 """
 
-import hashlib
 import math
 from collections.abc import Callable
 from typing import Any
 
 from numba import njit
 
-from .kernel.entry import _SOURCES
+from .kernel.entry import SOURCES_DIGEST
 from .kernel.equations import shape_loads
 from .kernel.jit import OPTIONS, kernel
 from .kernel.layout import Network, Rows, Workspace
@@ -123,4 +122,4 @@ def _compile(sources: str) -> tuple[Callable[..., None], ...]:
     return tuple(njit(each, cache=True, no_cfunc_wrapper=True, **OPTIONS) for each in (set_load, sweep, evaluate))
 
 
-set_load, sweep, evaluate = _compile(hashlib.sha256(_SOURCES).hexdigest())
+set_load, sweep, evaluate = _compile(SOURCES_DIGEST)

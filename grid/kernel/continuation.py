@@ -239,7 +239,7 @@ def _retreat(results: Results, work: Workspace, lane: int) -> None:
     flat = abs(state.slope) < 1e-3 * state.anchor_lam and abs(state.slope) * state.taken < 1e-8 * state.anchor_lam
     if flat and not state.past_nose:
         _reach_end(results, work, lane, LimitKind.SADDLE_NODE.value, state.anchor_lam)
-        state.phase = IDLE
+        state.length = _LONGEST_TRACED  # hop over it, since this turn too may be one that a regulator recovers
 
 
 @kernel

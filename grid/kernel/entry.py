@@ -81,4 +81,5 @@ def _compile(sources: str) -> Callable[..., bool]:
 
 
 _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-tick = _compile(hashlib.sha256(_SOURCES).hexdigest())
+SOURCES_DIGEST = hashlib.sha256(_SOURCES).hexdigest()
+tick = _compile(SOURCES_DIGEST)

@@ -1,14 +1,16 @@
 """Margins against closed forms on two buses, and against an optimiser on meshed grids."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from nosepoint.data_gen.sampling import Sampler, Sampling
 from nosepoint.grid import InputError, LimitKind, LoadModel, Physics, Solver, Status
-from support.grids import cached_case, cached_solver, star, two_bus, two_bus_margin
+from support.grids import cached_case, cached_solver, case_at, ieee30_controls, star, two_bus, two_bus_margin
 from support.oracle import largest_load_factor
 
 X = 0.2
@@ -152,3 +154,17 @@ def test_generators_stop_growing_at_their_active_limits(ceilings):
     expected = largest_load_factor(case, supply=lambda lam: np.minimum(lam * pg, np.maximum(pg, [0, *ceilings])))
     assert Solver(case, Physics(q_limits=False, p_limits=True)).margins().margin[0] == pytest.approx(expected, abs=1e-6)
     assert expected != pytest.approx(2.64124, abs=1e-3)
+
+
+def test_a_turn_too_flat_to_locate_may_be_recovered_too():
+    """With line 1-2 out, this point turns at 0.691 while bus 8 is at Qmin, and then recovers."""
+    case, (point, _) = (
+        cached_case("case_ieee30"),
+        Sampler(ieee30_controls(), 1.5, Sampling(), 0).draw(np.array([13491])),
+    )
+    point = point.replace(in_service=np.arange(41) != 0)
+    expected = largest_load_factor(
+        case_at(case, SimpleNamespace(**{name: rows[0] for name, rows in point.columns().items()})),
+        held_at_max=[2, 5, 8, 13],
+    )
+    assert cached_solver("case_ieee30").margins(point).margin[0] == pytest.approx(expected, abs=1e-5)
