@@ -133,6 +133,10 @@ class Dispatch:
             traced_with = watch.outages_watched
             found = colony.minimise(interval.traced, interval.space, random, np.array([answer.settings, previous]))
             answer, generations = self._finished(interval, found.x), generations + found.generations
+        if not answer.secure:  # among hundreds of controls, a search can end further off than the day began
+            first = interval.space.snap(self._controls.initial())
+            if interval.confirmed(first).violation < answer.violation:
+                answer = self._finished(interval, first)
         return answer, repaired, generations
 
     def _finished(self, interval: Interval, settings: Floats) -> Answer:

@@ -151,6 +151,12 @@ def test_the_day_plan_saves_a_ration_for_the_peak():
     assert planned.feasible.all() and planned.steps.sum() <= 7
 
 
+def test_a_failed_search_leaves_the_grid_no_worse_than_the_day_began():
+    controls = ieee118_controls()
+    found = schedule(controls, [1.0], vm_min=0.94, generations=1, method="paper")
+    assert found.settings[0].tolist() == controls.initial().tolist() and found.feasible.all()
+
+
 def test_a_rating_binds():
     controls, free = ieee30_controls(), schedule(ieee30_controls(), [1.2], objective="loss")
     rating = np.where(np.arange(41) == 15, 0.5 * free.after.flow.st_mva[0, 15], 0)
