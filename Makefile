@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+BENCH ?= solver_speed commands surrogate_speed dispatch_speed opf_speed shed_speed loadflow_speed files_speed
 PACKAGES := conf control data_gen grid models optim pipelines reports
 
 .PHONY: run test test-slow lint bench
@@ -8,7 +9,7 @@ run: .venv/installed
 	$(BIN)/nosepoint run $(ARGS)
 
 test: .venv/installed
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 test-slow: .venv/installed
 	$(BIN)/pytest -m slow $(ARGS)
@@ -22,8 +23,7 @@ lint: .venv/installed
 	MYPYPATH="$$root" $(BIN)/mypy -p nosepoint
 
 bench: .venv-bench/installed
-	.venv-bench/bin/python benchmarks/solver_speed.py $(ARGS)
-	.venv-bench/bin/python benchmarks/commands.py
+	for name in $(BENCH); do .venv-bench/bin/python benchmarks/$$name.py $(ARGS) || exit; done
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv

@@ -1,6 +1,6 @@
 """Wall time of whole 96-interval days with exact margins, beside the 96.65 s an interval of Nakawiro and Erlich."""
 
-from commands import measure
+from timing import measure
 
 PUBLISHED_SECONDS = 96 * 96.65  # on 30 buses, and a computer of their time
 

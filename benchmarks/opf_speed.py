@@ -4,7 +4,7 @@ import sys
 import time
 from pathlib import Path
 
-from commands import measure
+from timing import measure
 
 from nosepoint.grid import Solver, load_case
 from nosepoint.optim.salp import SalpSwarm

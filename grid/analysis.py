@@ -15,7 +15,7 @@ from .collapse import Collapse, find_collapse
 from .contingencies import rank_outages
 from .errors import InputError, listing
 from .flows import Margins, PowerFlow, generation
-from .indices import fvsi, l_index, lmn, vcpi
+from .indices import LINE_INDICES, l_index
 from .kernel import layout
 from .kernel.layout import LimitKind
 from .physics import Physics
@@ -155,9 +155,7 @@ def _branch_table(flow: PowerFlow) -> pd.DataFrame:
             "branch": np.arange(1, len(branch) + 1),
             "from_bus": branch.from_bus,
             "to_bus": branch.to_bus,
-            "fvsi": fvsi(flow)[0],
-            "lmn": lmn(flow)[0],
-            "vcpi": vcpi(flow)[0],
+            **{name: index(flow)[0] for name, index in LINE_INDICES.items()},
             "pf_mw": flow.power_from[0].real,
             "qf_mvar": flow.power_from[0].imag,
             "pt_mw": flow.power_to[0].real,
@@ -182,7 +180,7 @@ def _summary(solver: Solver, margins: Margins, buses: pd.DataFrame, branches: pd
         "limit_kind": LimitKind(margins.limit_kind[0]).name.lower(),
         "max_load_mw": at_collapse,
         "l_index_max": float(buses["l_index"].max()),
-        **{f"{name}_max": float(branches[name].max()) for name in ("fvsi", "lmn", "vcpi")},
+        **{f"{name}_max": float(branches[name].max()) for name in LINE_INDICES},
     }
 
 

@@ -58,7 +58,7 @@ def vcpi_at(flow: PowerFlow, to_receives: Bools | bool) -> tuple[Floats, Floats]
     return _where_defined(flow, index), delivered.real
 
 
-LINE_INDICES = {"lmn": lmn, "vcpi": vcpi, "fvsi": fvsi}
+LINE_INDICES = {"fvsi": fvsi, "lmn": lmn, "vcpi": vcpi}
 
 
 def l_index(admittance: csr_array, voltage: Complexes, holds_voltage: Bools) -> Floats:
