@@ -20,30 +20,21 @@ _MEASURES = {
 }
 
 
-def index_opf_report(
-    summary: Mapping[str, Any],
-    tables: Mapping[str, pd.DataFrame],
-    best: pd.DataFrame,
-    lines: Mapping[str, pd.DataFrame],
-) -> Report:
-    """`best` has each formulation's best run, and `lines` each grid's branches as the case stands."""
-    figures = Figures()
+def index_opf_report(summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame], best: pd.DataFrame) -> Report:
+    """`best` has each formulation's best run."""
+    figures, counted = Figures(), tables["conclusions"].round(4)
     shown = {
-        "The paper's conclusions: in how many comparisons each holds, here and in its own tables": tables[
-            "conclusions"
-        ],
+        "The paper's conclusions: how often each holds by over 0.001%, here and in its own tables": counted,
         "Least cost ($/h) by the swarm alone, refined, and in the paper": tables["swarm"],
     }
     for (grid, situation), rows in tables["formulations"].groupby(["grid", "situation"], sort=False):
         name, title = f"{grid}_{situation}", f"{grid}, {situation.replace('_', ' ')}"
         _changes(figures, name, title, rows)
         _curves(figures, name, title, best[best["feasible"]].query("grid == @grid and situation == @situation"))
+        lines = pd.DataFrame(best["lines"][grid, situation, "cost"]).astype(dict.fromkeys(INDEX_NAMES, float))
+        plot_indices(figures, f"indices_{name}", f"{title}: the largest indices at least cost.", lines, {})
         brief = rows.drop(columns=["grid", "situation", "feasible_runs", "spread_pct"])
         shown[f"{title}: the best run, and the paper's"] = brief.rename(columns=_heading)
-    for grid, branches in lines.items():
-        plot_indices(
-            figures, f"indices_{grid}", f"{grid} as it stands: the lines with the largest indices.", branches, {}
-        )
     shown["Loadability (MW) under each physics"] = tables["loadability"].rename(columns=_heading)
     return Report("Line indices in an optimal power flow", _answer(summary, tables), figures, shown)
 

@@ -74,7 +74,7 @@ def plot_indices(
             axes.bar(places + 0.27 * shift, lines[index], 0.27, color=colour, label=label)
             if index in limits:
                 axes.axhline(limits[index], color=colour, ls="--", lw=1, label=f"{label} limit")
-        axes.set_xticks(places, lines["branch"], rotation=90 * (len(branches) > 999))
+        axes.set_xticks(places, lines["branch"], rotation=90 * (len(branches) > 99))
 
 
 def _feasible(results: Results, outcome: Outcome) -> str:

@@ -11,7 +11,7 @@ from omegaconf import OmegaConf
 
 from ...control.opf import Outcome
 from ...control.opf_results import results_of
-from ...grid import InputError, Solver, analyze
+from ...grid import InputError, Solver
 from ...grid.pv_curve import load_mw
 from ...reports.index_opf import index_opf_report
 from ..grids import grid_of
@@ -21,7 +21,7 @@ from ..schemas.index_opf import IndexOpfConfig
 from ..schemas.opf import OpfConfig
 from ..stage import Result, stage
 from ..trials import run_trials
-from .index_opf_paper import FORMULATIONS, HEAVY_LOAD, KEY, OUTAGES, PAPER, conclusions
+from .index_opf_paper import FORMULATIONS, HEAVY_LOAD, INDICES, KEY, OUTAGES, PAPER, conclusions
 
 _PHYSICS: dict[str, dict[str, Any]] = {
     f"{growth}_{'with' if q_limits else 'without'}_q_limits": {"growth": growth, "q_limits": q_limits}
@@ -33,7 +33,8 @@ def execute(config: IndexOpfConfig, out: Path) -> Result:
     if (config.case, config.grid.case, config.stress.load_scale, config.stress.outages) != (None, "case_ieee30", 1, []):
         raise InputError("index_opf sets its own grids and stress. Choose with study.grids, or use `nosepoint opf`.")
     presets: dict[str, dict[str, Any]] = {grid: _preset(grid) for grid in config.study.grids}
-    cases = {grid: grid_of(_opf_config(config, preset)) for grid, preset in presets.items()}
+    for preset in presets.values():  # refuses bad physics before any work
+        grid_of(_opf_config(config, preset))
     optimiser_of(config.optimizer)
     situations = [
         {"grid": grid, "situation": situation, "preset": preset | {"stress": preset["stress"] | stress}}
@@ -46,10 +47,9 @@ def execute(config: IndexOpfConfig, out: Path) -> Result:
         alone = pd.DataFrame(run_trials("Swarm alone", _swarm_trial, seeded, config, out))
         best = _best(runs)
         tables = _comparisons(runs, best) | {"swarm": _swarm_table(alone, best)}
-        lines = {grid: analyze(*case, curves=False).branches for grid, case in cases.items()}
         summary = _summary(runs, tables)
-        report = index_opf_report(summary, tables, best, lines)
-        return this.finish(summary, report, tables | {"runs": runs.drop(columns="curve")})
+        report = index_opf_report(summary, tables, best)
+        return this.finish(summary, report, tables | {"runs": runs.drop(columns=["curve", "lines"])})
 
 
 def _preset(grid: str) -> dict[str, Any]:
@@ -83,7 +83,8 @@ def _formulation_trial(
     if len(curves := results.collapse.pv_curves):
         upper, weakest = curves[curves["part"] == "upper"], curves.filter(like="vm_bus").columns[0]
         curve = {"bus": weakest.removeprefix("vm_bus"), "load_mw": list(upper["load_mw"]), "vm": list(upper[weakest])}
-    return results.summary | loadability | {"curve": curve}
+    lines = None if opf else results.tables["branches"][["branch", *INDICES]].to_dict("list")
+    return results.summary | loadability | {"curve": curve, "lines": lines}
 
 
 def _runs(situations: list[dict[str, Any]], config: IndexOpfConfig, out: Path) -> pd.DataFrame:

@@ -121,4 +121,4 @@ def test_the_study_sets_seven_formulations_beside_the_papers():
     assert len(table) == 14 == summary("out")["feasible_runs"]
     assert table.loc[("heavy_load", "cost"), ["cost", "paper_cost"]].tolist() == pytest.approx([1264.396, 1268.5738])
     assert (table["cost"].groupby("situation").idxmin().str[1] == "cost").all()
-    assert Path("out/figures/pv_ieee30_outage.png").exists() and Path("out/figures/indices_ieee30.png").exists()
+    assert all(Path(f"out/figures/{kind}_ieee30_outage.png").exists() for kind in ("pv", "indices"))
