@@ -41,8 +41,11 @@ class Figures(list[Figure]):
             has_legend = bool(axes.get_legend_handles_labels()[0])
             if has_legend:
                 axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1))
+            upright = axes.xaxis.majorTicks[0].label1.get_rotation()
             # Fixed margins: a layout engine would draw everything twice.
-            canvas.subplots_adjust(left=0.11, right=0.78 if has_legend else 0.97, bottom=0.14, top=0.96)
+            canvas.subplots_adjust(
+                left=0.11, right=0.78 if has_legend else 0.97, bottom=0.2 if upright else 0.14, top=0.96
+            )
             image = io.BytesIO()
             canvas.savefig(image, format="png", metadata={"Software": None})
         self.append(Figure(name, caption, image.getvalue()))

@@ -27,7 +27,7 @@ def opf_report(results: Results, outcome: Outcome) -> Report:
         plot_indices(figures, "indices", caption, tables["branches"], outcome.problem.stability.largest)
     if len(results.collapse.pv_curves):
         plot_pv_curves(figures, results.collapse)
-    limits = tables["limits"].replace(-np.inf, np.nan).sort_values("excess_pu", ascending=False)
+    limits = tables["limits"].replace(-np.inf, np.nan).round(9).sort_values("excess_pu", ascending=False)
     shown = {
         "Limits that are broken": limits[limits["excess_pu"] > TOLERANCE],
         "Limits that bind": limits[limits["excess_pu"].abs() <= TOLERANCE].drop(columns="excess_pu").sort_index(),
@@ -67,7 +67,9 @@ def _voltages(figures: Figures, buses: pd.DataFrame) -> None:
 def plot_indices(
     figures: Figures, name: str, caption: str, branches: pd.DataFrame, limits: Mapping[Any, float]
 ) -> None:
-    lines = branches.loc[branches[list(INDEX_NAMES)].max(axis=1).dropna().nlargest(_BARS).index]
+    # Each index against its own largest value, or VCPI would choose every line.
+    shares = branches[list(INDEX_NAMES)].apply(lambda index: index / (index.max() or 1.0))
+    lines = branches.loc[shares.max(axis=1).dropna().nlargest(_BARS).index]
     with figures.plot(name, caption, "Branch (row in the case)", "Index") as axes:
         places = np.arange(len(lines))
         for shift, (index, label), colour in zip((-1, 0, 1), INDEX_NAMES.items(), (BLUE, ORANGE, RED), strict=True):
@@ -106,4 +108,7 @@ def _infeasible(results: Results, outcome: Outcome) -> str:
         answer += f"The nearest one breaks the limit on: {listing(facts, 3)}. "
     else:
         answer += "No setting that was tried has a power-flow solution. "
-    return answer + "Relax a limit, raise optimizer.evaluations, or see what load must go with `nosepoint shed`."
+    return (
+        answer
+        + "Relax a limit, raise optimizer.evaluations, keep opf.refine on, or see what load must go with `nosepoint shed`."
+    )
