@@ -44,7 +44,9 @@ class OpfControls:
     def initial(self) -> Floats:
         """The case's own settings, with any shortfall or surplus shared among the units by the room they have."""
         pg_mw = self.case.generators.pg_mw.clip(self._low, self._high)
-        short = 1.02 * self.load_mw - pg_mw @ self.running  # with a guess at the losses
+        total = pg_mw @ self.running
+        # A surplus of up to 6% is taken for the case's own losses. Otherwise they are guessed at 2%.
+        short = 0.0 if self.load_mw <= total <= 1.06 * self.load_mw else 1.02 * self.load_mw - total
         room = ((self._high if short > 0 else self._low) - pg_mw) * self.running
         pg_mw = pg_mw + room * min(1.0, short / (room.sum() or np.inf))
         return self.space.snap(np.r_[pg_mw[self._units], self._devices.initial()])

@@ -12,6 +12,7 @@ from nosepoint.control.opf_controls import OpfControls
 from nosepoint.control.opf_limits import Stability
 from nosepoint.grid import Physics, Solver
 from nosepoint.grid.controls import Bank, Controls, SetPoint
+from nosepoint.grid.writer import solved_case
 from nosepoint.optim.salp import SalpSwarm
 from support.grids import cached_case, two_bus, two_bus_margin
 from support.opf import opf_problem
@@ -137,6 +138,14 @@ def test_a_limit_is_broken_from_1e_5_per_unit(table, column, row, limit, sign, u
         values[row] = value + sign * excess * unit
         tight = replace(case, **{table: replace(getattr(case, table), **{column: values})})
         assert confirmed(tight).broken["limit"].tolist() == broken
+
+
+def test_a_search_from_an_answer_is_no_worse_than_it():
+    problem = opf_problem("stress.outages=[12]")
+    answer = refined(problem)
+    solved = solved_case(answer.state.flow, problem.physics)
+    again = replace(problem, controls=OpfControls(Controls(solved))).solve(SalpSwarm(4, 0), 0, refined=False).answer
+    assert again.feasible and again.objective == pytest.approx(answer.objective)
 
 
 @given(st.integers(0, 2**32), st.sampled_from(["cost", "loss"]))
