@@ -54,6 +54,7 @@ class Outcome:
     problem: "Opf"
     swarm: Answer  # before refinement
     answer: Answer
+    refined: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +75,7 @@ class Opf:
 
     def solve(self, swarm: Optimiser, seed: int, refined: bool, progress: Progress = silent) -> Outcome:
         found = self._search(swarm, np.random.default_rng(seed), progress)
-        return Outcome(self, found, self._refined(found, progress) if refined else found)
+        return Outcome(self, found, self._refined(found, progress) if refined else found, refined)
 
     def tightened(self, answer: Answer, indices: Iterable[Index], share: float) -> "Opf":
         """With a limit on each of these indices, at a share of its largest value in `answer`."""

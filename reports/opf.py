@@ -84,7 +84,7 @@ def _feasible(results: Results, outcome: Outcome) -> str:
     what = {"cost": "cost", "loss": "loss"}.get(name) or f"sum of {INDEX_NAMES[name]}"
     amount = {"cost": "{:,.3f} $/h", "loss": "{:,.4f} MW"}.get(name, "{:.4f}").format
     answer = f"The least {what} found is {amount(summary['value'])}, with every limit met"
-    if outcome.answer is not outcome.swarm:
+    if outcome.refined:
         alone = amount(summary["swarm_value"]) if summary["swarm_feasible"] else "no feasible point"
         answer += f"; the swarm alone reached {alone}"
     facts = [f"the cost is {summary['cost']:,.3f} $/h"] * (name != "cost" and bool(np.isfinite(summary["cost"])))
@@ -108,7 +108,5 @@ def _infeasible(results: Results, outcome: Outcome) -> str:
         answer += f"The nearest one breaks the limit on: {listing(facts, 3)}. "
     else:
         answer += "No setting that was tried has a power-flow solution. "
-    return (
-        answer
-        + "Relax a limit, raise optimizer.evaluations, keep opf.refine on, or see what load must go with `nosepoint shed`."
-    )
+    effort = "raise optimizer.evaluations" if outcome.refined else "set opf.refine=true"
+    return answer + f"Relax a limit, {effort}, or see what load must go with `nosepoint shed`."
