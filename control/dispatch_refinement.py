@@ -8,6 +8,7 @@ import numpy as np
 from ..grid import Solver
 from ..grid.arrays import Bools, Floats
 from ..grid.flows import generation
+from ..grid.plants import reactive_limits
 from ..grid.topology import slack_buses
 from ..optim.problem import Space
 from ..optim.refine import Signed, refine
@@ -23,11 +24,7 @@ class Refinement:
     def __init__(self, problem: Problem) -> None:
         self._problem, self._controls, self._solver = problem, problem.controls, problem.margin.solver
         case = self._solver.case
-        units = case.generators
-        self._q_min, self._q_max = (
-            np.bincount(case.gen_index, np.where(units.in_service, limit, 0), len(case.buses))
-            for limit in (units.qg_min, units.qg_max)
-        )
+        self._q_min, self._q_max = reactive_limits(case)
         self._limited = (self._q_min < self._q_max) & ~slack_buses(case) & self._solver.physics.q_limits
         self._unlimited: dict[bytes, Solver] = {}
 

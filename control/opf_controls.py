@@ -1,26 +1,20 @@
 """What an optimal power flow may change: generator outputs, and the reactive controls, all continuously."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
 from ..grid import Case, InputError, OperatingPoints, PowerFlow
-from ..grid.arrays import Bools, Complexes, Floats, Ints
+from ..grid.arrays import Bools, Complexes, Floats
 from ..grid.controls import Bank, Controls, Reactor, SetPoint, TapChanger
 from ..grid.errors import listing
-from ..grid.topology import energised_buses, slack_buses
+from ..grid.plants import balancing_units
+from ..grid.points import case_at
+from ..grid.topology import energised_buses
 from ..optim.problem import Space
 
 
 def running_units(case: Case) -> Bools:
     return case.generators.in_service & energised_buses(case, case.branches.in_service)[case.gen_index]
-
-
-def balancing_units(case: Case) -> Ints:
-    """As in MATPOWER, the first unit in service at each slack takes the balance."""
-    units = np.flatnonzero(case.generators.in_service & slack_buses(case)[case.gen_index])
-    return units[np.unique(case.gen_index[units], return_index=True)[1]]
 
 
 class OpfControls:
@@ -57,13 +51,7 @@ class OpfControls:
         return self._devices.apply(self._own, settings[:, len(self._units) :]).replace(pg_mw=pg_mw)
 
     def case_at(self, settings: Floats) -> Case:
-        case, point = self.case, self.points(settings[None])
-        return replace(
-            case,
-            buses=replace(case.buses, bs_mvar=point.bs_mvar[0]),
-            generators=replace(case.generators, pg_mw=point.pg_mw[0], vg=point.vg[0]),
-            branches=replace(case.branches, tap=point.tap[0]),
-        )
+        return case_at(self.case, self.points(settings[None]))
 
     def unit_mw(self, flow: PowerFlow, generation: Complexes) -> Floats:
         """Each generator's output, given that of each bus."""

@@ -11,6 +11,7 @@ import pandas as pd
 from ..grid import Case, PowerFlow
 from ..grid.arrays import Complexes, Floats, Ints
 from ..grid.indices import signed_fvsi, signed_lmn, vcpi
+from ..grid.plants import reactive_limits
 from ..grid.topology import controlled_buses, energised_buses, usable_branches
 from ..optim.refine import CLEARANCE
 from .limits import ROUNDING, rated_branches
@@ -98,10 +99,7 @@ def _operating_bands(controls: OpfControls) -> list[_Band]:
     case, bus, gen = controls.case, controls.case.buses, controls.case.generators
     energised = energised_buses(case, case.branches.in_service)
     buses, plants = np.flatnonzero(energised), np.flatnonzero(energised & controlled_buses(case, gen.in_service))
-    q_min, q_max = (
-        np.bincount(case.gen_index, np.where(gen.in_service, limit, 0.0), len(bus))[plants].astype(float)
-        for limit in (gen.qg_min, gen.qg_max)
-    )
+    q_min, q_max = (limit[plants] for limit in reactive_limits(case))
     units, rated = controls.balancing, rated_branches(case)
     vm_range, p_range = (bus.vm_min[buses], bus.vm_max[buses]), (gen.pg_min[units], gen.pg_max[units])
     flows: list[Callable[[State], Floats]] = [lambda s: s.flow.sf_mva, lambda s: s.flow.st_mva]

@@ -16,6 +16,7 @@ import numpy as np
 from ..grid import InputError, Margins, PowerFlow, Solver
 from ..grid.arrays import Bools, Floats
 from ..grid.flows import generation
+from ..grid.plants import plant_set_points, reactive_limits
 from ..grid.progress import Advance, Progress, silent
 from ..grid.topology import controlled_buses, energised_buses, slack_buses
 from ..optim.constraints import best_of
@@ -61,13 +62,11 @@ class Shedding:
         self._full_cost = np.where(loads.sheddable, loads.price * case.buses.pd_mw, 0.0)
         self._cost_term = self._full_cost if weights is None else self._cost_by_sensitivity(loads.price)
 
-        controlled, set_point = controlled_buses(case, gen.in_service) & self._live, np.zeros(len(case.buses))
-        set_point[case.gen_index[gen.in_service]] = gen.vg[gen.in_service]
+        controlled, set_point = controlled_buses(case, gen.in_service) & self._live, plant_set_points(case)
         self.held_low: Bools = controlled & (set_point < vm_min - ROUNDING)  # buses with a set point below the floor
         # A voltage that is held on the floor may round to just below it. Otherwise the search allows nothing.
         self._aim = vm_min - ROUNDING * (np.abs(set_point[controlled] - vm_min) <= ROUNDING).any()
-        limit = np.where(self.held_low[case.gen_index], gen.qg_min, gen.qg_max)
-        self._q_limit = np.bincount(case.gen_index, np.where(gen.in_service, limit, 0), len(case.buses))
+        self._q_limit = np.where(self.held_low, *reactive_limits(case))
         self._limited = controlled & ~slack_buses(case) & np.isfinite(self._q_limit) & solver.physics.q_limits
 
     def search(self, optimiser: Optimiser, random: np.random.Generator, progress: Progress = silent) -> Plan:

@@ -19,6 +19,7 @@ from .indices import LINE_INDICES, l_index
 from .kernel import layout
 from .kernel.layout import LimitKind
 from .physics import Physics
+from .plants import plant_totals
 from .progress import Progress, silent
 from .pv_curve import load_mw, trace
 from .qv_curve import qv_curve
@@ -123,9 +124,9 @@ def _bus_table(solver: Solver, flow: PowerFlow, collapse: Collapse) -> pd.DataFr
     controlled = controlled_buses(case, gen.in_service) & np.isfinite(flow.vm[0])
     at_limit = np.array(["", "q_max", "q_min"], dtype=object)[flow.at_limit[0]]
     if solver.physics.q_limits:
-        has_range = np.bincount(case.gen_index, gen.in_service & (gen.qg_max > gen.qg_min), count) > 0
+        has_range = plant_totals(case, gen.qg_max > gen.qg_min) > 0
         at_limit[controlled & ~has_range & ~slack_buses(case)] = "fixed"
-    has_unit = np.bincount(case.gen_index, gen.in_service, count) > 0
+    has_unit = plant_totals(case, gen.in_service) > 0
     output = generation(flow, solver.physics)[0] * has_unit + 0.0
     weakest = collapse.weakest()
     return pd.DataFrame(

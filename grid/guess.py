@@ -7,6 +7,7 @@ from scipy.sparse.linalg import splu
 from .arrays import Bools, Complexes, Floats
 from .case import Case
 from .network import series_admittance
+from .plants import plant_totals
 from .topology import controlled_buses, energised_buses, islands, slack_buses, usable_branches
 
 
@@ -18,7 +19,7 @@ def linear_guess(case: Case, loaded: bool = True) -> Complexes:
     weight = np.abs(series_admittance(case)) * (branch.in_service & usable_branches(case))
 
     # Losses and any imbalance are spread over the loads. Left to the slack, they would swing the angles.
-    generation = np.bincount(case.gen_index, gen.pg_mw * gen.in_service, len(bus))
+    generation = plant_totals(case, gen.pg_mw)
     injection, load = generation - bus.pd_mw - bus.gs_mw, np.abs(bus.pd_mw)
     island = islands(case, branch.in_service)
     island_load = np.bincount(island, load)

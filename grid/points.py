@@ -1,7 +1,7 @@
 """A batch of operating points."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -75,6 +75,17 @@ class OperatingPoints:
         return OperatingPoints(
             **{name: m if shared and len(m) == 1 else m[index] for name, m in self.columns().items()}
         )
+
+
+def case_at(case: Case, points: OperatingPoints) -> Case:
+    """The case with the first point's values in place of its own."""
+    point = {name: matrix[0] for name, matrix in points.columns().items()}
+    return replace(
+        case,
+        buses=replace(case.buses, pd_mw=point["pd_mw"], qd_mvar=point["qd_mvar"], bs_mvar=point["bs_mvar"]),
+        generators=replace(case.generators, pg_mw=point["pg_mw"], vg=point["vg"], in_service=point["gen_in_service"]),
+        branches=replace(case.branches, tap=point["tap"], in_service=point["in_service"]),
+    )
 
 
 _FIELDS = tuple(field.name for field in fields(OperatingPoints))

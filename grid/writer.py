@@ -14,8 +14,10 @@ from .case import BusType, Case
 from .costs import Cost, Polynomial
 from .flows import PowerFlow, generation
 from .physics import Physics
+from .plants import balancing_units, plant_totals
+from .points import case_at
 from .storage import write_file
-from .topology import controlled_buses, slack_buses
+from .topology import controlled_buses
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")  # a line end in a name or a note would start a statement
 
@@ -31,11 +33,8 @@ def solved_case(flow: PowerFlow, physics: Physics) -> Case:
     So loads are what they draw at the solved voltage, and set points are the solved voltages. A row that is not
     solved gives its inputs only.
     """
-    case, point = flow.case, {name: matrix[0] for name, matrix in flow.points.columns().items()}
-    buses = replace(case.buses, pd_mw=point["pd_mw"], qd_mvar=point["qd_mvar"], bs_mvar=point["bs_mvar"])
-    generators = replace(case.generators, pg_mw=point["pg_mw"], vg=point["vg"], in_service=point["gen_in_service"])
-    branches = replace(case.branches, tap=point["tap"], in_service=point["in_service"])
-    case = replace(case, buses=buses, generators=generators, branches=branches)
+    case = case_at(flow.case, flow.points)
+    buses, generators = case.buses, case.generators
     if not flow.solved[0]:
         return case
 
@@ -65,17 +64,12 @@ def solved_case(flow: PowerFlow, physics: Physics) -> Case:
 
 def _bus_total(case: Case, values: Floats) -> Floats:
     """For each generator, the sum over the units in service at its bus."""
-    totals = np.bincount(case.gen_index, np.where(case.generators.in_service, values, 0.0))
-    return totals[case.gen_index].astype(float)
+    return plant_totals(case, values)[case.gen_index]
 
 
 def _active_outputs(case: Case, bus_mw: Floats) -> Floats:
-    """As in MATPOWER, the first unit at a slack takes the balance."""
-    gen, at = case.generators, case.gen_index
-    units = np.flatnonzero(gen.in_service & slack_buses(case)[at])
-    first = units[np.unique(at[units], return_index=True)[1]]
-    pg_mw = gen.pg_mw.astype(float)
-    pg_mw[first] += (bus_mw[at] - _bus_total(case, pg_mw))[first]
+    pg_mw, balancing = case.generators.pg_mw.astype(float), balancing_units(case)
+    pg_mw[balancing] += (bus_mw - plant_totals(case, pg_mw))[case.gen_index[balancing]]
     return pg_mw
 
 

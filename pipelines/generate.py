@@ -45,7 +45,7 @@ def execute(config: GenerateConfig, out: Path, parent: Run | None = None) -> Res
             "data_margin_max": max(one.margin_max for one in made),
             "margin_below_1_1_pct": 100 * sum(one.below_1_1 for one in made) / data.samples,
             "margin_above_1_9_pct": 100 * sum(one.above_1_9 for one in made) / data.samples,
-            "peak_load": float(recipe.sampler.curve.max()),
+            "peak_load": round(float(recipe.sampler.curve.max()), 9),
             "control_range": recipe.sampler.sampling.control_range,
             "dataset_id": dataset.manifest.id,
         }

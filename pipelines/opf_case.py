@@ -9,6 +9,7 @@ from ..grid import Case, InputError
 from ..grid.checks import check_case
 from ..grid.costs import Polynomial
 from ..grid.errors import listing
+from ..grid.plants import plant_set_points
 from ..grid.topology import controlled_buses, energised_buses
 from .grids import controls_of, voltage_limits
 from .schemas.common import GridConfig, SetPointConfig
@@ -63,8 +64,7 @@ def _set_points(case: Case, grid: GridConfig) -> tuple[list[SetPointConfig], Cas
     if grid.set_points is None:
         low[free], high[free] = (np.clip(widest, low, high)[free] for widest in _WIDEST)
     else:
-        own = np.zeros(len(free))
-        own[case.gen_index[gen.in_service]] = gen.vg[gen.in_service]
+        own = plant_set_points(case)
         listed = case.bus_index([point.bus for point in grid.set_points])
         kept = free & ~np.isin(np.arange(len(free)), listed)
         if (outside := kept & ((own < low) | (own > high))).any():

@@ -1,7 +1,6 @@
 """Margins against closed forms on two buses, and against an optimiser on meshed grids."""
 
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,7 +9,8 @@ from hypothesis import strategies as st
 
 from nosepoint.data_gen.sampling import Sampler, Sampling
 from nosepoint.grid import InputError, LimitKind, LoadModel, Physics, Solver, Status
-from support.grids import cached_case, cached_solver, case_at, ieee30_controls, star, two_bus, two_bus_margin
+from nosepoint.grid.points import case_at
+from support.grids import cached_case, cached_solver, ieee30_controls, star, two_bus, two_bus_margin
 from support.oracle import largest_load_factor
 
 X = 0.2
@@ -164,7 +164,7 @@ def test_a_turn_too_flat_to_locate_may_be_recovered_too():
     )
     point = point.replace(in_service=np.arange(41) != 0)
     expected = largest_load_factor(
-        case_at(case, SimpleNamespace(**{name: rows[0] for name, rows in point.columns().items()})),
+        case_at(case, point),
         held_at_max=[2, 5, 8, 13],
     )
     assert cached_solver("case_ieee30").margins(point).margin[0] == pytest.approx(expected, abs=1e-5)

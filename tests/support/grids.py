@@ -1,6 +1,5 @@
 """Small grids, and random operating points on any grid."""
 
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -77,13 +76,3 @@ def ieee30_controls():
 def ieee118_controls():
     case = cached_case("case118")
     return Controls(case, tap_changers_of(case), set_points=set_points_of(case, np.full(118, 0.9), np.full(118, 1.1)))
-
-
-def case_at(case, point):
-    """The case with one operating point's values in place of its own."""
-    return replace(
-        case,
-        buses=replace(case.buses, pd_mw=point.pd_mw, qd_mvar=point.qd_mvar, bs_mvar=point.bs_mvar),
-        generators=replace(case.generators, pg_mw=point.pg_mw, vg=point.vg),
-        branches=replace(case.branches, tap=point.tap, in_service=point.in_service),
-    )
