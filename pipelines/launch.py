@@ -114,7 +114,10 @@ def _execute(command: str, config: Config, out: Path) -> int:
             cause = f"{error.filename or out}: {error.strerror}." if error.strerror else f"{error}."
             full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
             return refuse(cause + " Make room and repeat the command: finished work is kept." * full, BROKEN)
-    print(f"{result.headline}\nReport: {out / 'report.html'}")
+    try:
+        print(f"{result.headline}\nReport: {out / 'report.html'}", flush=True)
+    except BrokenPipeError:  # as under `| head -1`; the flush at exit must not fail too
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return DONE if result.summary.get("feasible", True) else INFEASIBLE
 
 

@@ -39,7 +39,7 @@ _SYSTEMS = {
 _HIDDEN, _HELD_OUT = 5, 0.15
 _GENERATIONS, _PATIENCE = 400, 8  # of each EHPSO swarm, and in swarms
 _LEARNING_RATE = 0.05  # on all rows at once; BP minimises the squared error that it is judged by, as the swarms do
-_LONG_PSO = "pso_long"  # the paper's PSO gets far fewer evaluations than its EHPSO; this one gets about as many
+_LONG_PSO = "pso_long"  # the paper's PSO gets far fewer evaluations than its EHPSO; this one narrows the gap
 _LONG_GENERATIONS = 40  # times the paper's
 
 
