@@ -14,7 +14,7 @@ from ..grid.progress import Advance
 @contextmanager
 def progress_bar(label: str, total: int | None) -> Iterator[Advance]:
     """Work that ends within half a second shows nothing, and a log file gets few updates."""
-    interval = 0.1 if sys.stderr.isatty() else 5.0
+    interval = 0.1 if sys.stderr.isatty() else 2.0
     with tqdm(desc=label, total=total, unit="", mininterval=interval, delay=0.5, ncols=88) as bar:
         yield bar.update
 

@@ -22,9 +22,8 @@ def commands(page):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if commands(page) or blocks(page, "python")], ids=lambda page: page.stem
 )
-def test_the_examples_run(page, tmp_path, monkeypatch):
+def test_the_examples_run(page, tmp_path, own_folder, shared_store):
     """Each page stands alone. A block fenced as ```yaml title="PATH" is a file that its examples use."""
-    monkeypatch.chdir(tmp_path)
     for name, content in re.findall(r'```\w+ title="(.+?)"\n(.*?)```', page.read_text(), re.S):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(content)

@@ -19,9 +19,7 @@ from support.servers import fetch, free_port, kill, running, wait_for
 JOB = ["generate", "data.samples=12000", "data.shard_rows=100"]
 
 
-@pytest.fixture(autouse=True)
-def _own_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+pytestmark = pytest.mark.usefixtures("own_folder")
 
 
 @pytest.fixture(scope="module")

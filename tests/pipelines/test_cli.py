@@ -14,9 +14,7 @@ from support.commands import NOSEPOINT, runs, summary
 MODEL, DATASET = (f"{name}={DATA / 'format1' / name}" for name in ("model", "dataset"))
 
 
-@pytest.fixture(autouse=True)
-def _own_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+pytestmark = pytest.mark.usefixtures("own_folder")
 
 
 @pytest.mark.parametrize(

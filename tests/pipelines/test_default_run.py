@@ -139,9 +139,9 @@ def test_mlflow_has_a_parent_and_linked_children(folder):
 
 
 def test_a_dispatch_alone_meets_a_margin_that_binds_and_leads_back_to_its_model(folder):
-    done = nosepoint(
-        folder, "dispatch", "model=out/train/model", "dispatch.min_margin=1.2", "aco.generations=60", "out=tight"
-    )
+    (folder / "peak.csv").write_text("hour,load_scale\n0,1.2\n1,1.4\n2,1.5\n3,1.3\n")
+    keys = "model=out/train/model dispatch.profile=peak.csv dispatch.min_margin=1.2 out=tight"
+    done = nosepoint(folder, "dispatch", *keys.split())
     assert done.returncode == 0, done.stderr
     assert summary(folder / "out/dispatch")["margin_min"] < 1.2 <= summary(folder / "tight")["margin_min"]
     tags = store(folder).get_run(summary(folder / "tight")["run_id"]).data.tags

@@ -8,10 +8,7 @@ from support.commands import summary
 TABLE_13 = {1: 0.9189, 34: 0.8521, 46: 0.8376, 70: 0.7297, 74: 0.6798, 76: 0.6791, 77: 0.8465, 103: 0.9389}
 
 
-@pytest.fixture(autouse=True)
-def one_store(tmp_path_factory, monkeypatch):
-    (folder := tmp_path_factory.getbasetemp() / "loadflow").mkdir(exist_ok=True)
-    monkeypatch.chdir(folder)
+pytestmark = pytest.mark.usefixtures("own_folder", "shared_store")
 
 
 def loadflow(out, keys):

@@ -16,9 +16,7 @@ from support.commands import summary
 QUICK = "opf optimizer.evaluations=1000 out=out"
 
 
-@pytest.fixture(autouse=True)
-def _own_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+pytestmark = pytest.mark.usefixtures("own_folder", "shared_store")
 
 
 def reproduced(folder="out"):

@@ -12,9 +12,7 @@ from support.commands import summary
 RAW = (DATA / "formats" / "north33.raw").read_text()
 
 
-@pytest.fixture(autouse=True)
-def _own_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+pytestmark = pytest.mark.usefixtures("own_folder", "shared_store")
 
 
 @pytest.mark.parametrize(

@@ -17,9 +17,7 @@ EVENT = "shed case=case14 stress.load_scale=1.4 stress.outages=[1,5] out=out"
 QUICK = f"{EVENT} optimizer.evaluations=500"
 
 
-@pytest.fixture(autouse=True)
-def _own_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+pytestmark = pytest.mark.usefixtures("own_folder", "shared_store")
 
 
 def test_the_papers_event_sheds_the_optimum_and_pypower_reproduces_it(capsys):
