@@ -1,8 +1,10 @@
 """Time per prediction of an exported surrogate, beside the exact margin and the exact worst N-1 margin."""
 
 import tempfile
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from timing import measure, timed
@@ -14,7 +16,12 @@ from nosepoint.grid.contingencies import n1_margins
 from nosepoint.models.features import Selector
 from nosepoint.models.stored import StoredModel
 
-BATCH, N1_BATCH, ROUNDS = 2000, 16, 15
+BATCH, N1_BATCH, ROUNDS, REPEATS = 2000, 8, 7, 10
+
+
+def repeated(call: Callable[[Any], object], rows: object) -> Callable[[], object]:
+    """A single short call would mostly time the refilling of the cache."""
+    return lambda: [call(rows) for _ in range(REPEATS)]
 
 
 def compare(grid: str, folder: Path) -> None:
@@ -28,11 +35,11 @@ def compare(grid: str, folder: Path) -> None:
     for label, rows, n1_rows in (("one row", 1, 1), ("a batch", BATCH, N1_BATCH)):
         times = timed(
             ROUNDS,
-            surrogate=partial(model.predict, inputs[:rows]),
-            margin=partial(solver.margins, points[np.arange(rows)]),
-            n1=partial(n1_margins, solver, points[np.arange(n1_rows)]),
+            surrogate=repeated(model.predict, inputs[:rows]),
+            margin=repeated(solver.margins, points[np.arange(rows)]),
+            n1=repeated(partial(n1_margins, solver), points[np.arange(n1_rows)]),
         )
-        ours, margin, n1 = times["surrogate"] / rows, times["margin"] / rows, times["n1"] / n1_rows
+        ours, margin, n1 = np.array(list(times.values())) / REPEATS / np.c_[[rows, rows, n1_rows]]
         exact = " | ".join(f"{np.median(time):,.0f} ({np.median(time / ours):,.0f}×)" for time in (margin, n1))
         print(f"| `{grid}` | {label} | {np.median(ours):.1f} | {exact} |", flush=True)
 

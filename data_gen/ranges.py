@@ -12,6 +12,7 @@ from .sampling import Sampler, Sampling
 _TRIAL_ROWS = 32
 _CONTROL_RANGES = (1 / 64, 1 / 16, 1 / 4, 1 / 2, 1.0)
 _KEPT_MARGIN, _KEPT_ROWS = 0.7, 0.75  # a range passes if this share of rows keeps this share of the case's margin
+_NIGHT_LEVELS = 8
 _PEAK = 0.97  # of the typical margin
 
 
@@ -43,4 +44,12 @@ def fitted(solver: Solver, controls: Controls, sampling: Sampling, peak_load: fl
         return sampling, peak_load
     # The night stays that of a day which peaks at the case's own load, since that is the day that is dispatched.
     peak = float(f"{_PEAK * typical:.3g}")
-    return replace(sampling, lowest_load=float(daily_curve(min(peak, 1.0)).min())), peak
+    return replace(sampling, lowest_load=_night(solver, float(daily_curve(min(peak, 1.0)).min()), level)), peak
+
+
+def _night(solver: Solver, wanted: float, carried: float) -> float:
+    """A grid can also have too little load, when its plants cannot absorb the lines' charging."""
+    levels = np.linspace(wanted, max(wanted, carried), _NIGHT_LEVELS)
+    failed = np.flatnonzero(~solver.power_flow(scaled_points(solver.case, levels)).solved[:-2])
+    # One level more than the lightest that solves leaves room for the loads' scatter.
+    return float(f"{levels[failed[-1] + 2]:.3g}") if failed.size else wanted

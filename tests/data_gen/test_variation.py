@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from nosepoint.data_gen.daily_curve import daily_curve, scaled_points
 from nosepoint.data_gen.labelling import label
 from nosepoint.data_gen.ramp import ramp_buses
 from nosepoint.data_gen.ranges import fitted
@@ -102,3 +103,12 @@ def test_fitted_ranges_reach_from_light_load_to_near_collapse(name):
     labelled = label(Sampler(controls, peak, sampling, 0), solver, np.arange(64))
     margin = labelled.table["margin"].to_numpy()
     assert margin.min() < 1.06 and margin.max() > 1.5 * solver.margins().margin[0] and labelled.rejected < 40
+
+
+@pytest.mark.slow
+def test_the_night_is_no_lighter_than_the_grid_can_carry():
+    """Under reactive limits, this grid has no solution at half of its load."""
+    solver = cached_solver("case9241pegase")
+    sampling, peak = fitted(solver, Controls(solver.case), Sampling(control_range=1), None)
+    assert daily_curve(peak).min() < sampling.lowest_load < 0.7
+    assert solver.power_flow(scaled_points(solver.case, np.array([0.95 * sampling.lowest_load]))).solved[0]
