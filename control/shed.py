@@ -64,8 +64,8 @@ class Shedding:
 
         controlled, set_point = controlled_buses(case, gen.in_service) & self._live, plant_set_points(case)
         self.held_low: Bools = controlled & (set_point < vm_min - ROUNDING)  # buses with a set point below the floor
-        # A voltage that is held on the floor may round to just below it. Otherwise the search allows nothing.
-        self._aim = vm_min - ROUNDING * (np.abs(set_point[controlled] - vm_min) <= ROUNDING).any()
+        # A voltage that is held on the floor may round to just below it. Otherwise nothing is allowed.
+        self._allowance = ROUNDING * (np.abs(set_point[controlled] - vm_min) <= ROUNDING).any()
         self._q_limit = np.where(self.held_low, *reactive_limits(case))
         self._limited = controlled & ~slack_buses(case) & np.isfinite(self._q_limit) & solver.physics.q_limits
 
@@ -117,7 +117,7 @@ class Shedding:
         return self._solver.margins(after_shedding(self._solver.case, fractions))
 
     def _meets_limits(self, after: Margins) -> Bools:
-        above_floor = after.flow.vm[:, self._live].min(axis=1) >= self._vm_min - 2 * ROUNDING
+        above_floor = after.flow.vm[:, self._live].min(axis=1) >= self._vm_min - 2 * self._allowance
         return above_floor if self._min_margin is None else above_floor & (after.margin >= self._min_margin)
 
     def _even(self, shares: Floats) -> Floats:
@@ -147,7 +147,7 @@ class Shedding:
         A regulated voltage does not answer to shedding, so it counts with the reactive power that keeps it there:
         what is left to Qmax if it is held above the floor, and to Qmin if below. That is continuous and has a slope.
         """
-        below, plants = self._aim - flow.vm, self._limited
+        below, plants = self._vm_min - self._allowance - flow.vm, self._limited
         room = generation(flow, self._solver.physics).imag[:, plants] - self._q_limit[plants]
         used_up = flow.at_limit[:, plants] == np.where(self.held_low[plants], -1, 1)
         below[:, plants] += _VM_PER_Q * np.where(used_up, 0.0, room) / flow.case.base_mva

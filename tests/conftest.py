@@ -1,4 +1,6 @@
 import os
+from importlib import import_module
+from pkgutil import walk_packages
 
 import pytest
 from hypothesis import settings
@@ -10,6 +12,15 @@ settings.load_profile("seeded")
 for name in ("MLFLOW_TRACKING_URI", "MLFLOW_EXPERIMENT_NAME"):
     os.environ.pop(name, None)
 os.environ.update(MLFLOW_DISABLE_TELEMETRY="true", ORT_DISABLE_TELEMETRY="1")
+# Tests run side by side, where the idle threads of BLAS would only spin.
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+
+
+def pytest_collection_finish():
+    """Hypothesis also draws the constants of the modules loaded so far, which depend on a worker's earlier tests."""
+    if "PYTEST_XDIST_WORKER" in os.environ:
+        for module in walk_packages(import_module("nosepoint.pipelines").__path__, "nosepoint.pipelines."):
+            import_module(module.name)
 
 
 @pytest.fixture

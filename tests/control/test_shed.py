@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.optimize import brentq, minimize_scalar
 
@@ -43,6 +43,7 @@ def test_it_sheds_the_least_that_ipopt_finds(outages, cap, least):
 
 
 @settings(max_examples=4)
+@example(seed=0, scale=1.375, impedance=0.0)  # dropping a crumb of shedding would leave it 1e-11 below the floor
 @given(seed=st.integers(0, 1000), scale=st.floats(1.1, 1.5), impedance=st.sampled_from([0.0, 0.4]))
 def test_any_prices_bounds_and_zip_loads_cost_what_ipopt_finds(seed, scale, impedance):
     case, random = stressed(scale), np.random.default_rng(seed)

@@ -39,7 +39,7 @@ def children(process):
     return [int(pid) for pid in Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split()]
 
 
-@pytest.mark.parametrize("how", ["ctrl_c", "kill", "power_cut"])
+@pytest.mark.parametrize("how", ["ctrl_c", "kill", pytest.param("power_cut", marks=pytest.mark.slow)])
 def test_a_stopped_job_resumes_to_a_clean_runs_data_and_no_run_stays_open(tmp_path, capsys, clean, how):
     job = started("workers=2")
     job.send_signal(signal.SIGSTOP)
@@ -84,6 +84,7 @@ def test_a_scheduler_survives_a_killed_worker_and_runs_trials(clean):
     pd.testing.assert_frame_equal(pd.read_csv("far/accuracy.csv"), pd.read_csv("near/accuracy.csv"))
 
 
+@pytest.mark.slow
 def test_a_local_cluster_writes_to_a_url(tmp_path, clean):
     arguments = ("data.samples=200", "cluster=dask", "workers=1", f"data.url={tmp_path.as_uri()}/rows", "out=g")
     assert nosepoint(tmp_path, *JOB, *arguments).returncode == 0

@@ -180,6 +180,7 @@ def test_the_tracking_uri_is_honoured(tmp_path, monkeypatch):
     assert len(runs(tmp_path / "elsewhere")) == 1 and not (tmp_path / "mlruns").exists()
 
 
+@pytest.mark.slow
 def test_two_processes_can_create_the_store_at_once(tmp_path):
     shutil.copy(DATA / "quirks" / "plain.m", tmp_path)
     jobs = [subprocess.Popen([NOSEPOINT, "analyze", "case=plain"], cwd=tmp_path) for _ in range(2)]
