@@ -11,7 +11,7 @@ import numpy as np
 
 from ..grid import Margins, Solver
 from ..grid.arrays import Bools, Floats, Ints
-from ..grid.contingencies import n1_margins
+from ..grid.contingencies import n1_margins, worst_outages
 from ..grid.controls import Controls
 from ..grid.progress import Progress, silent
 from ..optim.aco import AntColony
@@ -104,8 +104,7 @@ class Dispatch:
         before, after, steps = self._solver.margins(untouched), self._solver.margins(points), controls.steps(settings)
         n1 = None
         if self._policy.n1:
-            margins = n1_margins(self._solver, untouched), n1_margins(self._solver, points)
-            n1 = WorstOutage(*margins, watch.worst_outages(points))
+            n1 = WorstOutage(n1_margins(self._solver, untouched), *worst_outages(self._solver, points))
         return Schedule(
             settings=settings,
             steps=steps,

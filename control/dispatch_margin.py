@@ -56,11 +56,6 @@ class MarginWatch:
         if (margins < self.least).any():
             self._watched = np.union1d(self._watched, self._outages[margins.argmin()])
 
-    def worst_outages(self, points: OperatingPoints) -> Ints:
-        """For each point, the 1-based row of the branch whose outage leaves the least margin."""
-        worst = [self._after(points[row], self._outages).argmin() for row in range(len(points))]
-        return self._outages[worst] + 1
-
     def _after(self, points: OperatingPoints, outages: Ints) -> Floats:
         """A column for each outage. One that leaves no solution at any load has the margin 0."""
         if not outages.size:

@@ -1,6 +1,7 @@
 """Ranks single outages by the margin that they leave."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -44,17 +45,23 @@ def n1_margins(solver: Solver, points: OperatingPoints) -> Floats:
 
     NaN where one of them has no margin to be found. A radial grid has no such outage, and keeps its own margin.
     """
+    return worst_outages(solver, points)[0]
+
+
+def worst_outages(solver: Solver, points: OperatingPoints) -> tuple[Floats, Ints]:
+    """`n1_margins`, and the 1-based row of the branch whose outage leaves each; 0 on a radial grid."""
     statuses = points.expanded()["in_service"]
     outages = [meshed_branches(solver.case, status) for status in statuses]
     outages = [branches if branches.size else np.array([-1]) for branches in outages]
     rows, branches = np.repeat(np.arange(len(points)), list(map(len, outages))), np.concatenate(outages)
-    size, worst = max(16 * solver.workers, _BUS_ROWS_PER_BATCH // len(solver.case.buses)), np.full(len(points), np.inf)
+    size, margins = max(16 * solver.workers, _BUS_ROWS_PER_BATCH // len(solver.case.buses)), np.empty(len(rows))
     for first in range(0, len(rows), size):
         batch, lost = rows[first : first + size], branches[first : first + size]
-        margins = solver.margins(points[batch].replace(in_service=_without(statuses[batch], lost)))
-        with np.errstate(invalid="ignore"):
-            np.minimum.at(worst, batch, margins.margin)
-    return worst
+        after = points[batch].replace(in_service=_without(statuses[batch], lost))
+        margins[first : first + size] = solver.margins(after).margin
+    bounds = np.searchsorted(rows, np.arange(len(points) + 1))
+    worst = [start + margins[start:stop].argmin() for start, stop in pairwise(bounds)]  # a NaN counts as the least
+    return margins[worst], branches[worst] + 1
 
 
 def _without(in_service: Bools, rows: Ints) -> Bools:

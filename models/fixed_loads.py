@@ -18,7 +18,7 @@ from .examples import Task
 from .features import Selector
 from .stored import Graph, columns_of
 
-_HOURS, _SETTINGS = 24, 100
+_SETTINGS = 100
 _ROWS_PER_SETTING = 200  # a small data set gets fewer settings, so that the test costs a fraction of making it
 _CONTROLS = ("bs_mvar", "vg", "tap")
 _FIRST_NOISE_ROW = 2**40  # beyond any data set's rows

@@ -8,7 +8,8 @@ if TYPE_CHECKING:
     from mlflow import MlflowClient
 
 OVERVIEW = "answers"
-_TAG = "mlflow.sharedViewState.nosepoint-"
+_KEY = "nosepoint-"
+_TAG = f"mlflow.sharedViewState.{_KEY}"
 _FIGURES = {
     "analyze": ["margin", "vm_min", "loss_mw", "n1_margin"],
     "generate": ["samples", "rejected", "data_margin_min", "data_margin_max"],
@@ -38,7 +39,7 @@ def save_views(client: "MlflowClient", experiment_id: str) -> None:
 
 
 def page_of(experiment_id: str, view: str) -> str:
-    query = f"workflowType=machine_learning&viewStateShareKey={_TAG.rpartition('.')[2]}{view}"
+    query = f"workflowType=machine_learning&viewStateShareKey={_KEY}{view}"
     return f"/#/experiments/{experiment_id}/runs?{query}"
 
 
