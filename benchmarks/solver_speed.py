@@ -17,6 +17,7 @@ from nosepoint.grid import Case, OperatingPoints, Physics, Solver, load_case
 
 CASES = ("case_ieee30", "case118", "case1354pegase", "case9241pegase")
 BUS_ROWS = 1_200_000  # rows x buses in a batch
+SAMPLED_BUS_ROWS = 300_000
 ROUNDS = 15
 
 
@@ -42,6 +43,7 @@ def sampled(case: Case, count: int, controls: str) -> OperatingPoints:
 def compare(name: str) -> str:
     case = load_case(name)
     count = BUS_ROWS // len(case.buses) // 16 * 16
+    sampled_count = max(SAMPLED_BUS_ROWS // len(case.buses) // 16 * 16, 64)
     points = scenarios(case, count)
     free = Solver(case, Physics(q_limits=False), workers=1)
     limited, threaded = Solver(case, workers=1), Solver(case, workers=2)
@@ -74,11 +76,12 @@ def compare(name: str) -> str:
         peer_margin=traces[target],
         limited=partial(limited.margins, points),
         threaded=partial(threaded.margins, points),
-        coherent=partial(limited.margins, sampled(case, count, "coherent"), gradient=True),
-        independent=partial(limited.margins, sampled(case, count, "independent"), gradient=True),
+        coherent=partial(limited.margins, sampled(case, sampled_count, "coherent"), gradient=True),
+        independent=partial(limited.margins, sampled(case, sampled_count, "independent"), gradient=True),
         pandapower=lambda: pandapower.power_flow(next(levels)),
     )
-    us = {key: values / (1 if key in ("peer_margin", "pandapower") else count) for key, values in times.items()}
+    rows = {"peer_margin": 1, "pandapower": 1, "coherent": sampled_count, "independent": sampled_count}
+    us = {key: values / rows.get(key, count) for key, values in times.items()}
 
     def beside(ours: str, peer: str) -> str:
         return f"{np.median(us[ours]):,.1f} ({np.median(us[peer] / us[ours]):.1f}x)"

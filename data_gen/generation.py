@@ -101,7 +101,7 @@ def _usual_shard_rows(recipe: Recipe) -> int:
     rows = _BUS_ROWS_PER_SHARD // len(case.buses)
     if recipe.n1_margin:
         return int(np.clip(rows * _OUTAGES_PER_MARGIN // max(len(case.branches), 1), 16, 5000))
-    return int(np.clip(rows, 64, 5000))
+    return int(np.clip(rows, 128, 5000))
 
 
 def _plan(stored: list[Span], samples: int, shard_rows: int) -> list[Span]:

@@ -79,18 +79,22 @@ def recipe_of(
         return Recipe(Sampler(controls, peak_load, sampling, config.seed, shares), solver.physics, data.n1_margin)
 
     limits = voltage_limits(solver.case, config.grid.vm_min, config.grid.vm_max)
-    day = TypicalDay(solver, controls, *limits)
     usual_share = Sampling.collapse_share if history is None else 0.0
     sampling = replace(sampling, collapse_share=usual_share if data.collapse_share is None else data.collapse_share)
-    if peak_load is None:
-        night, peak_load = day.carried(is_unstressed(config))
-        sampling = replace(sampling, lowest_load=night)
-    unfitted = Recipe(Sampler(controls, peak_load, sampling, config.seed, shares), solver.physics, data.n1_margin)
-    aims = np.concatenate([*limits, controls.step_cost, controls.max_operations, [sampling.collapse_share]])
-    fitted_for = hashlib.sha256(unfitted.digest.encode() + aims.astype("<f8").tobytes()).hexdigest()
-    coherent = kept_fit(folder, unfitted.sampler, fitted_for) or anchored(
-        unfitted.sampler, solver, day.settings, progress
+    may_lower_peak = peak_load is None and is_unstressed(config)
+    unfitted = Recipe(
+        Sampler(controls, peak_load or 1.0, sampling, config.seed, shares), solver.physics, data.n1_margin
     )
+    choices = [sampling.collapse_share, peak_load is None, may_lower_peak]
+    aims = np.concatenate([*limits, controls.step_cost, controls.max_operations, choices])
+    fitted_for = hashlib.sha256(unfitted.digest.encode() + aims.astype("<f8").tobytes()).hexdigest()
+    coherent = kept_fit(folder, unfitted.sampler, fitted_for)
+    if coherent is None:
+        day = TypicalDay(solver, controls, *limits)
+        if peak_load is None:
+            night, peak_load = day.carried(may_lower_peak)
+            sampling = replace(sampling, lowest_load=night)
+        coherent = anchored(Sampler(controls, peak_load, sampling, config.seed, shares), solver, day.settings, progress)
     return replace(unfitted, sampler=coherent, fitted_for=fitted_for)
 
 

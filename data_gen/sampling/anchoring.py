@@ -72,9 +72,9 @@ def _anchors(
     """The larger the grid, the fewer levels are optimised. The settings at the others are interpolated."""
     buses = len(solver.case.buses)
     levels = np.linspace(_LIGHTEST * night, peak, _LEVELS)
-    count = 5 if buses <= _FEW_BUSES else 3 if buses <= 3000 else 1
-    solved_levels = np.linspace(night, peak, count) if count > 1 else np.array([peak])
-    kinds = (True, False) if controls.discrete.any() and count > 1 else (True,)
+    count = 5 if buses <= _FEW_BUSES else 3 if buses <= 3000 else 2
+    solved_levels = np.linspace(night, peak, count)
+    kinds = (True, False) if controls.discrete.any() and count > 2 else (True,)
     found = []
     with progress("Optimised settings", count * len(kinds)) as advance:
         for prices_steps in kinds:
@@ -119,6 +119,7 @@ def _least_share(solver: Solver, controls: Controls, level: float, cheapest: Flo
     own = controls.initial()
     settings = own + _SHARES[:, None] * (cheapest - own)
     points = controls.apply(scaled_points(solver.case, np.array([level])), settings)
-    failed = np.flatnonzero(~solver.power_flow(points).solved)
+    is_solved = solver.power_flow(points).solved
+    failed = np.flatnonzero(~is_solved & is_solved[-1])  # settings without a solution are nothing to move towards
     # One share more than the least that solves leaves room for the scatter.
     return float(_SHARES[min(failed[-1] + 2, len(_SHARES) - 1)]) if failed.size else 0.0

@@ -17,7 +17,7 @@ from .dataset import FIT
 from .recipe import Recipe
 from .shards import publish
 
-_FITTED_KEYS = ("control_range", "collapse_load")
+_FITTED_KEYS = ("control_range", "collapse_load", "lowest_load")
 
 
 def keep_fit(folder: Path, recipe: Recipe) -> None:
@@ -26,6 +26,7 @@ def keep_fit(folder: Path, recipe: Recipe) -> None:
     if isinstance(sampler, CoherentSampler):
         record = {
             "fitted_for": recipe.fitted_for,
+            "peak_load": float(sampler.curve.max()),
             "sampling": {key: getattr(sampler.sampling, key) for key in _FITTED_KEYS},
             "anchors": {name: values.tolist() for name, values in vars(sampler.anchors).items()},
         }
@@ -39,6 +40,6 @@ def kept_fit(folder: Path, unfitted: Sampler, fitted_for: str) -> CoherentSample
         if record["fitted_for"] == fitted_for:
             sampling = replace(unfitted.sampling, **{key: record["sampling"][key] for key in _FITTED_KEYS})
             anchors = Anchors(**{name: np.array(values, float) for name, values in record["anchors"].items()})
-            peak = float(unfitted.curve.max())
+            peak = float(record["peak_load"])
             return CoherentSampler(unfitted.controls, peak, sampling, unfitted.seed, unfitted.shares, anchors)
     return None

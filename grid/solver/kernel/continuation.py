@@ -6,8 +6,9 @@ unknown held. A step that goes wrong in any way returns to the anchor and is hal
 Reactive limits put corners in the curve. A *leap* lets plants switch while it corrects, and counts only if
 the Jacobian keeps its negative pivots, that is, if it is still on the upper branch. The curve could have
 turned back and recovered in between, when a plant regained control; so a *probe* checks that the pivots also
-hold with those plants still at their limits. Near the end, and in a trace, steps land on each corner instead
-and test whether the load can go on growing after it.
+hold with those plants still at their limits. A leap that reaches the lower branch is *aimed* at the corner which
+probably led there. Near the end, and in a trace, steps land on each corner instead. After a corner, the next tick
+tests whether the load can go on growing.
 
 A plant at Qmin leaves its voltage free, so the curve can turn and then recover once that voltage has fallen to its
 set point. That is a regulator taking hold, not a collapse. So the curve is followed past a turn for as long as such a
@@ -56,6 +57,7 @@ from .limits import (
     save_modes,
     switch,
     violations,
+    weakest_newly_held,
 )
 from .newton import ANGLE_WEIGHT
 from .rows import record_operating_point, schedule_generation
@@ -66,10 +68,14 @@ _UNBOUNDED_LOAD = 1e9
 _FIRST = 0.12
 _LONGEST = 0.25
 _LONGEST_TRACED = 0.01
+_LONGEST_PAST_TURN = 0.04
 _SHORTEST = 1e-9
 _AIMED_BEND = 0.3  # first correction / step length
 _MOST_CORRECTIONS = 10
 _FEW_EVENTS = 2
+_MOST_AIMS = 3
+_PINNED = 0.1  # the held unknown's rate, as a share of the fastest
+_PROBED_WITHIN = 0.01  # a correction after which about 1e-4 is left
 _DEVICE_PRECISION = 1e-4  # of the load factor at which a device steps, relative, where that step decides the end
 # Past a turn: how far the fastest unknown may have to move until a plant regains control, and how low the load may dip.
 _REACH = 0.3
@@ -223,9 +229,17 @@ def _plan(network: Network, results: Results, work: Workspace, lane: int) -> Non
 
     events, state.event, state.side = events_ahead(network, work, lane, dlam, ahead)
     many = events > _FEW_EVENTS and state.length > 1e-5
-    state.leaping = work.task[0].goal != TRACE and not state.past_nose and (many or not state.cautious)
+    if state.past_nose:
+        # A short leap down the curve could hide only a recovery that is over again within it.
+        state.leaping = many and state.heading < 0.0 and state.border == HOLD_UNKNOWN
+    else:
+        state.leaping = many or not state.cautious
+    state.leaping &= work.task[0].goal != TRACE
+    if state.leaping and state.past_nose:
+        ahead *= min(1.0, _LONGEST_PAST_TURN / state.length)
     state.switched = events > 0 and state.leaping
     state.probed = False
+    state.rounds = 0
     if state.switched:
         violations(network, work, lane, dlam + ahead, len(work.control))
     elif events:
@@ -287,13 +301,21 @@ def _correct(network: Network, results: Results, work: Workspace, lane: int) -> 
     shared = work.shared[0]
     correction = shared.correction[lane]
     dlam = shared.dlam[lane]
+    # A plant that regains control can pin the voltage that was to be held.
+    is_pinned = abs(_held_unknown(work, lane)[1]) < _PINNED * shared.steepest[lane]
+    if is_pinned and state.switched and state.border == HOLD_UNKNOWN:
+        state.border = HOLD_LOAD
+        return False
     if state.iterations == 0 and state.phase == CORRECTING:
         state.first_correction = correction
     state.iterations += 1
+    is_low = state.switched and (int(shared.negatives[lane]) - state.anchor_negatives) % 2 == 1
+    if is_low and state.phase == CORRECTING and _aim_at_corner(network, work, lane):
+        return False
     if state.to_stop or state.border == HOLD_EVENT or work.task[0].goal == TRACE:
         converged = is_solved(network, work, lane)
     else:  # the pending correction is applied with the next move, which squares what is left
-        tolerance = min(1e-4, 0.01 * state.taken) if state.phase == CORRECTING else 1e-5
+        tolerance = min(1e-3, 0.01 * state.taken) if state.phase == CORRECTING else 1e-5
         converged = correction < max(tolerance, network.settings[0].step_tolerance)
 
     may_switch = state.leaping and state.phase == CORRECTING
@@ -305,14 +327,48 @@ def _correct(network: Network, results: Results, work: Workspace, lane: int) -> 
     # A long correction may be a jump to another branch of solutions.
     near = correction < min(2.0 * state.taken + 1e-6, state.previous_correction)
     # A leap that stays on the lower branch would be refused anyway, often after switching in circles.
-    near &= not (state.switched and state.iterations > 1 and (int(shared.negatives[lane]) - state.anchor_negatives) % 2)
+    near &= not (is_low and state.iterations > 1)
     if near and state.iterations < _MOST_CORRECTIONS and (may_switch or not switches):
         state.switched |= switches > 0
+        state.probed &= not switches
         state.previous_correction = math.inf if switches else correction
         take_step(work, lane, 1.0, dlam)
+        # A probe just before the last iteration spares repeating that one.
+        if state.switched and not switches and correction < _PROBED_WITHIN:
+            _begin_probe(work, lane)
     else:
         _retreat(network, results, work, lane)
     return False
+
+
+@inlined
+def _begin_probe(work: Workspace, lane: int) -> bool:
+    """False if this leap needs none, or has had it."""
+    state = work.lane[lane]
+    is_needed = not state.probed and probe_released(work, lane, PROBED)
+    if is_needed:
+        state.phase = PROBING
+    return is_needed
+
+
+@kernel
+def _aim_at_corner(network: Network, work: Workspace, lane: int) -> bool:
+    """End a leap that has reached the lower branch at the limit which probably led there. False if it cannot."""
+    state = work.lane[lane]
+    regulator = weakest_newly_held(network, work, lane) if state.rounds < _MOST_AIMS else -1
+    if regulator < 0:
+        return False
+    control = work.control[regulator]
+    state.event = regulator
+    state.side = control.mode[lane]
+    control.mode[lane] = REGULATING
+    state.border = HOLD_EVENT
+    state.to_stop = False
+    state.rounds += 1
+    state.probed = False
+    state.iterations = 1
+    state.previous_correction = math.inf
+    return True
 
 
 @inlined
@@ -335,7 +391,7 @@ def _judge(network: Network, rows: Rows, results: Results, work: Workspace, lane
         _retreat(network, results, work, lane)
         return False
 
-    lost = 0 if state.past_nose else int(shared.negatives[lane]) - state.anchor_negatives
+    lost = 0 if state.past_nose and not state.switched else int(shared.negatives[lane]) - state.anchor_negatives
     if state.phase == SEEKING_NOSE or (turned and not state.past_nose):
         # Crossing the nose costs one pivot, or this is another branch. Very near it, pairs flip as well.
         if (lost % 2 if state.phase == SEEKING_NOSE else abs(lost)) == turned:
@@ -353,8 +409,7 @@ def _judge(network: Network, rows: Rows, results: Results, work: Workspace, lane
         _retreat(network, results, work, lane)
         return False
 
-    if state.switched and not state.probed and probe_released(work, lane, PROBED):
-        state.phase = PROBING
+    if state.switched and _begin_probe(work, lane):
         return False
     if turned:
         state.heading = -state.heading

@@ -155,6 +155,21 @@ def events_ahead(network: Network, work: Workspace, lane: int, dlam: float, ahea
 
 
 @inlined
+def weakest_newly_held(network: Network, work: Workspace, lane: int) -> int:
+    """Of the plants that reached a limit since the anchor, the one whose voltage moves fastest; -1 if there is none."""
+    weakest = -1
+    fastest = 0.0
+    for regulator in range(len(work.control)):
+        control = work.control[regulator]
+        if control.anchor_mode[lane] == REGULATING and control.mode[lane] != REGULATING:
+            rate = abs(work.step[network.regulator[regulator].bus].bu[lane])
+            if rate > fastest and not network.regulator[regulator].gain:
+                weakest = regulator
+                fastest = rate
+    return weakest
+
+
+@inlined
 def resistive_switched(network: Network, work: Workspace, lane: int) -> bool:
     """Whether a regulator among resistive branches has changed its mode since the anchor."""
     has_switched = False
