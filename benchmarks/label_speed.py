@@ -3,6 +3,7 @@
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -12,12 +13,11 @@ import nosepoint
 from nosepoint.data_gen.storage.dataset import open_dataset, place
 from nosepoint.data_gen.storage.rows import POINT_COLUMNS, points_of
 from nosepoint.grid import OperatingPoints, Solver
-from nosepoint.grid.analyses.worst_outage import n1_margins, without
-from nosepoint.grid.network.topology import meshed_branches
+from nosepoint.grid.outages.outage_set import outage_set
+from nosepoint.grid.outages.worst import worst_outages
 
 GENERATED = {"case1354pegase": 6000, "case9241pegase": 1000}
 SCREENED = {"case118": 64, "case_ACTIVSg500": 16, "case_ACTIVSg2000": 2}
-SWEPT_AT_ONCE = 256
 
 
 def rows_a_second(case: str, samples: int) -> str:
@@ -34,15 +34,8 @@ def rows_a_second(case: str, samples: int) -> str:
 
 def full_sweep(solver: Solver, points: OperatingPoints) -> np.ndarray:
     """Each point's least margin, with every outage traced."""
-    in_service = solver.case.branches.in_service
-    outages = meshed_branches(solver.case, in_service)
-    batches = [without(in_service, part) for part in np.array_split(outages, -(-len(outages) // SWEPT_AT_ONCE))]
-    return np.array(
-        [
-            min(solver.margins(points[row].replace(in_service=batch)).margin.min() for batch in batches)
-            for row in range(len(points))
-        ]
-    )
+    outages = outage_set(solver, None)
+    return np.array([outages.margins(points[row], np.arange(len(outages))).margin.min() for row in range(len(points))])
 
 
 def screening(case: str, samples: int) -> str:
@@ -53,10 +46,10 @@ def screening(case: str, samples: int) -> str:
         points = points_of(solver.case, dataset.read(list(POINT_COLUMNS)))
     margins = {}
 
-    def keep(name: str, call: partial) -> None:
+    def keep(name: str, call: Callable) -> None:
         margins[name] = call()
 
-    calls = {"swept": partial(full_sweep, solver, points), "screened": partial(n1_margins, solver, points)}
+    calls = {"swept": partial(full_sweep, solver, points), "screened": lambda: worst_outages(solver, points).margin}
     times = timed(1, **{name: partial(keep, name, call) for name, call in calls.items()})
     swept, screened = (times[name][0] / 1e3 / samples for name in calls)
     gap = np.abs(margins["swept"] - margins["screened"]).max()

@@ -2,15 +2,21 @@
 
 import logging
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandapower
-from lightsim2grid.lightsim2grid_cpp import AlgorithmType, ContinuationSweepCPP, InjectionSweepCPP
+from lightsim2grid.lightsim2grid_cpp import (
+    AlgorithmType,
+    ContingencyAnalysisCPP,
+    ContinuationSweepCPP,
+    InjectionSweepCPP,
+)
 from lightsim2grid.network import init_from_matpower
 from pandapower.converter.pypower import from_ppc
 
-from nosepoint.grid import OperatingPoints
+from nosepoint.grid import Case, OperatingPoints
 from nosepoint.grid.formats.loading import bundled_cases
 from nosepoint.grid.formats.matpower.matlab_statements import interpret
 
@@ -30,6 +36,7 @@ class LightSim:
     def __init__(self, name: str, start: np.ndarray) -> None:
         with warnings.catch_warnings(action="ignore"):
             self._grid, self._start = init_from_matpower(_tables(name)), start
+        self._branches = _tables(name)["branch"]
         self._loads = [load.bus_id for load in self._grid.get_loads()]
         self._load_q = np.array([load.target_q_mvar for load in self._grid.get_loads()])
         self._sweep = InjectionSweepCPP(self._grid)
@@ -46,6 +53,26 @@ class LightSim:
     def power_flow(self, inputs: tuple[np.ndarray, ...]) -> np.ndarray:
         self._sweep.compute_Vs(*inputs, self._start, 20, TOLERANCE)
         return self._sweep.get_voltages()
+
+    def outages(self, case: Case, rows: list[int]) -> Callable[[], np.ndarray]:
+        """A call that gives the voltages after each of these branch outages; 0 where it finds none."""
+        # It numbers the lines first and the transformers after them, each in the file's order.
+        ends = [(line.bus1_id, line.bus2_id) for line in (*self._grid.get_lines(), *self._grid.get_trafos())]
+        is_transformer = (self._branches[:, 8] != 0) | (self._branches[:, 9] != 0)
+        order = np.argsort(is_transformer, kind="stable")
+        assert ends == list(zip(case.from_index[order], case.to_index[order], strict=True))
+        numbers = np.argsort(order)[rows]
+        analysis = ContingencyAnalysisCPP(self._grid)
+        analysis.change_algorithm(AlgorithmType.NRSing_KLU)
+        analysis.nb_thread = 1
+        analysis.add_multiple_n1(numbers.tolist())
+        places = {next(iter(outage)): place for place, outage in enumerate(analysis.my_defaults())}
+
+        def voltages() -> np.ndarray:
+            analysis.compute(self._start, 20, TOLERANCE)
+            return analysis.get_voltages()[[places[number] for number in numbers]]
+
+        return voltages
 
     def margin(self, target: float) -> float:
         """Of the case's own operating point: its continuation takes no batch."""
@@ -75,6 +102,14 @@ class Pandapower:
             table["scaling"] = scale
         self._run(recycle={"bus_pq": True, "gen": True, "trafo": False})
         return self._net.res_bus.vm_pu.to_numpy()
+
+    def without(self, row: int) -> np.ndarray:
+        """Voltage magnitudes with this branch out."""
+        index, kind = self._net._from_ppc_lookups["branch"].loc[row, ["element", "element_type"]]
+        self._net[kind].loc[int(index), "in_service"] = False
+        self._run()
+        self._net[kind].loc[int(index), "in_service"] = True
+        return self._net.res_bus.vm_pu.to_numpy().copy()
 
     def _run(self, **options: Any) -> None:
         with np.errstate(all="ignore"):  # it shares reactive power among units with infinite limits

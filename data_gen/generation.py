@@ -101,7 +101,7 @@ def _usual_shard_rows(recipe: Recipe) -> int:
     rows = _BUS_ROWS_PER_SHARD // len(case.buses)
     if recipe.n1_margin:
         return int(np.clip(rows * _OUTAGES_PER_MARGIN // max(len(case.branches), 1), 16, 5000))
-    return int(np.clip(rows, 128, 5000))
+    return int(np.clip(rows, 256, 5000))
 
 
 def _plan(stored: list[Span], samples: int, shard_rows: int) -> list[Span]:
@@ -127,7 +127,9 @@ def _make(folder: Path, recipe: Recipe, span: Span, threads: int) -> ShardOutcom
     reused = shard_name(span, sha256) == (span.file or "").lstrip("_")
     if not reused:
         samples = np.arange(span.first, span.first + span.rows)
-        labelled = label(recipe.sampler, _solver(recipe, threads), samples, recipe.n1_margin, not recipe.is_former)
+        labelled = label(
+            recipe.sampler, _solver(recipe, threads), samples, recipe.n1_margin, not recipe.is_former, recipe.outages
+        )
         content = encode(labelled.table, labelled.rejected)
         seconds = labelled.seconds
         sha256 = checksum(content)

@@ -8,7 +8,8 @@ import pyarrow as pa
 
 from ..common.arrays import Bools, Floats, Ints
 from ..grid import InputError, LimitKind, MarginGradient, OperatingPoints, Solver
-from ..grid.analyses.worst_outage import without, worst_outages
+from ..grid.outages.events import OutageList
+from ..grid.outages.worst import worst_outages
 from .sampling.sampler import Sampler
 from .storage.rows import state_table, with_gradient
 
@@ -26,8 +27,15 @@ class Labelled:
     seconds: float  # in the solver
 
 
-def label(sampler: Sampler, solver: Solver, samples: Ints, n1: bool = False, gradients: bool = True) -> Labelled:
-    """One row for each sample number, in rising order. With `n1`, it has an `n1_margin` too."""
+def label(
+    sampler: Sampler,
+    solver: Solver,
+    samples: Ints,
+    n1: bool = False,
+    gradients: bool = True,
+    outages: OutageList | None = None,
+) -> Labelled:
+    """One row for each sample number, in rising order. With `n1`, it has an `n1_margin` too, over any `outages`."""
     samples = np.sort(samples)
     parts = []
     rejected = 0
@@ -46,8 +54,8 @@ def label(sampler: Sampler, solver: Solver, samples: Ints, n1: bool = False, gra
         scalars = {"sample": samples, "scenario": scenarios, "split": _DEAL[scenarios % len(_DEAL)], "interval": steps}
         derivatives = {"margin": margins.gradient}
         if n1:
-            scalars["n1_margin"], derivatives["n1_margin"] = _worst_outages(solver, points, kept, gradients)
-            kept &= np.isfinite(scalars["n1_margin"])
+            scalars["n1_margin"], derivatives["n1_margin"] = _worst_outages(solver, points, kept, gradients, outages)
+            kept &= np.isfinite(scalars["n1_margin"]) & (scalars["n1_margin"] > 0)
         seconds += time.perf_counter() - started
         table = state_table(margins, **scalars)
         for name, gradient in derivatives.items():
@@ -65,14 +73,11 @@ def label(sampler: Sampler, solver: Solver, samples: Ints, n1: bool = False, gra
 
 
 def _worst_outages(
-    solver: Solver, points: OperatingPoints, is_wanted: Bools, gradients: bool
+    solver: Solver, points: OperatingPoints, is_wanted: Bools, gradients: bool, outages: OutageList | None
 ) -> tuple[Floats, MarginGradient | None]:
-    """The N-1 margins of the wanted points, and the gradients under their worst outages."""
-    margins = np.full(len(points), np.nan)
-    branches = np.zeros(len(points), np.int64)
-    if is_wanted.any():
-        margins[is_wanted], branches[is_wanted] = worst_outages(solver, points[is_wanted])
-    if not gradients:
-        return margins, None
-    after = points.replace(in_service=without(points.expanded()["in_service"], branches - 1))
-    return margins, solver.margins(after, gradient=True).gradient
+    """The N-1 margins of the wanted points, and the gradients under their worst outages. Other rows mean nothing."""
+    wanted = np.flatnonzero(is_wanted) if is_wanted.any() else np.arange(1)
+    worst = worst_outages(solver, points[wanted], outages, gradient=gradients)
+    rows = np.searchsorted(wanted, np.arange(len(points))).clip(max=len(wanted) - 1)
+    gradient = worst.gradient and MarginGradient(*(column[rows] for column in vars(worst.gradient).values()))
+    return worst.margin[rows], gradient

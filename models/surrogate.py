@@ -103,6 +103,7 @@ def train_model(
         outputs=list(test_outputs),
         confidence=bound.confidence,
         fixed=task.fixed,
+        contingencies=target.outages.record() if target.outages else None,
         training=shared
         | {"seed": trainer.pop("seed"), "trainer": trainer, "noise": task.noise}
         | {"components": regressor.reduction_.axes.shape[1], "calibration_scenarios": bound.scenarios}

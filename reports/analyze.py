@@ -4,13 +4,14 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ..common.errors import listing
 from ..grid import Analysis
 from ..grid.analyses.stored_solution import FAR_PU
 from .page import Report
 from .plots import BLUE, GREY, ORANGE, RED, Plots
+from .security import add_security
+from .security_answer import security_answer
 
 _ROWS = 10
 _BARS = 20
@@ -67,15 +68,9 @@ def analyze_report(analysis: Analysis) -> Report:
     if len(analysis.limit_events):
         reached = analysis.limit_events.query("not at_start").drop(columns="at_start")
         tables[f"Reactive limits in order (the last {_BARS} at most)"] = reached.tail(_BARS)
-    if len(outages := analysis.contingencies):
-        _outages(plots, outages.dropna(subset="margin").head(_BARS), summary["margin"])
-        split = outages["status"] == "islanded"
-        tables["Worst outages"] = (
-            outages[~split].head(_ROWS).dropna(axis=1, how="all").loc[:, :"status"].join(outages["margin"])
-        )
-        cuts = outages[split].sort_values("load_cut_mw", ascending=False).head(_BARS)
-        tables["Outages that split the grid, by load cut off"] = cuts.drop(columns="status").dropna(axis=1, how="all")
-    return Report(f"Voltage stability of {summary['case']}", _answer(summary), plots, tables)
+    tables = add_security(plots, analysis) | tables
+    answer = f"{_answer(summary)} {security_answer(analysis)}"
+    return Report(f"Voltage stability of {summary['case']}", answer, plots, tables)
 
 
 def plot_pv_curves(plots: Plots, analysis: Analysis) -> None:
@@ -98,20 +93,6 @@ def plot_pv_curves(plots: Plots, analysis: Analysis) -> None:
             axes.plot(events[x], heights, "|", color="black", ms=8, label="limit event")
         axes.plot([curves[x][nose]] * voltages.shape[1], voltages.loc[nose], "o", color=RED, ms=4, label="collapse")
         axes.axvline(summary["load_mw"] if x == "load_mw" else 1, color=GREY, ls=":", label="present load")
-
-
-def _outages(plots: Plots, worst: pd.DataFrame, intact: float) -> None:
-    worst = worst[np.isfinite(worst["margin"])]
-    if worst.empty:
-        return
-    names = [f"gen {row.generator}" if pd.isna(row.branch) else f"branch {row.branch}" for row in worst.itertuples()]
-    with plots.draw("outages", "The margin after each of the worst outages.", "Margin (× present load)", "") as axes:
-        axes.barh(names, worst["margin"], color=[RED if margin < 1 else BLUE for margin in worst["margin"]])
-        axes.axvline(1, color=RED, ls="--", lw=1, label="collapse")
-        if np.isfinite(intact):
-            axes.axvline(intact, color=GREY, ls=":", label="no outage")
-        axes.tick_params(axis="y", labelsize=7.5)
-        axes.invert_yaxis()
 
 
 def _answer(summary: Mapping[str, Any]) -> str:
@@ -145,6 +126,4 @@ def _answer(summary: Mapping[str, Any]) -> str:
         )
     if (summary["stored_vm_difference"] or 0) > FAR_PU:
         answer += f" The voltages are up to {summary['stored_vm_difference']:.3f} p.u. from those that the file stores."
-    if np.isfinite(summary.get("n1_margin", np.nan)):
-        answer += f" The worst outage that keeps the grid whole leaves a margin of {summary['n1_margin']:.4f}."
     return answer

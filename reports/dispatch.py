@@ -72,7 +72,7 @@ def dispatch_report(
                 axes.yaxis.set_major_locator(MaxNLocator(integer=True))
 
     time_columns = ["interval", "time" if "time" in schedule else "hour"]
-    causes = [*time_columns, "load_mw", margin, "n1_branch", "vm_min", "vm_max", "broken_limits"]
+    causes = [*time_columns, "load_mw", margin, "n1_outage", "vm_min", "vm_max", "broken_limits"]
     tables = {
         "Intervals that break a limit": broken.filter(causes),
         "Switching orders": _orders(schedule, time_columns, steps, controls),
@@ -118,7 +118,7 @@ def _orders(schedule: pd.DataFrame, time_columns: list[str], steps: pd.DataFrame
 def _failure(summary: Mapping[str, Any], broken: pd.DataFrame) -> str:
     first = broken.iloc[0]
     lack = "no power flow" if pd.isna(first.get("n1_margin")) else "the margin"
-    outage = f"{lack} without branch {first.get('n1_branch')}"
+    outage = f"{lack} without {first.get('n1_outage')}"
     limits = first["broken_limits"].replace("N-1 margin", outage).split("; ")
     named = "; ".join(limits[:3]) + (f" and {len(limits) - 3} more" if len(limits) > 3 else "")
     return (

@@ -67,9 +67,10 @@ def _lay_out(figure: Figure, axes: Axes) -> None:
     if handles:
         axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1))
     has_rotated_ticks = axes.xaxis.majorTicks[0].label1.get_rotation() != 0
+    longest_label = max((len(tick.label1.get_text()) for tick in axes.yaxis.majorTicks), default=0)
     # Fixed margins: a layout engine would draw everything twice.
     figure.subplots_adjust(
-        left=0.11,
+        left=max(0.11, 0.03 + 0.0068 * longest_label),
         right=0.78 if handles else 0.97,
         bottom=0.2 if has_rotated_ticks else 0.14,
         top=0.96,

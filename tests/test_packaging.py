@@ -13,7 +13,7 @@ LAYERS = ["common", "optim", "grid", "data_gen", "models", "control", "reports",
 # Within a layer, each part imports only from the parts before it. Parts in one string are equals, and keep apart.
 PARTS = {
     "optim": ["constraints problem path", "population local"],
-    "grid": ["network", "loads", "solver", "formats heavy_load", "analyses"],
+    "grid": ["network", "loads", "solver", "formats heavy_load outages", "security", "analyses"],
     "data_gen": ["sampling", "storage", "labelling", "generation"],
     "models": ["data", "training", "serving", "evaluation", "surrogate"],
     "control": ["formulation", "dispatch opf shed"],

@@ -1,18 +1,29 @@
 """`nosepoint.analyze`."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import pandas as pd
 
+from ..common.errors import InputError, warn
 from ..common.progress import Progress
-from ..grid.analyses import analysis
+from ..common.tables.table import TableSource
+from ..grid import Solver
+from ..grid.analyses.analysis import analysis_of, curve_positions
+from ..grid.loads.profile import read_profile
 from ..grid.network.caveats import caveats_of
-from ..keys.analyze import AnalyzeConfig
+from ..grid.network.controls import OPTIMISED_SET_POINTS, Controls
+from ..grid.outages.lists import read_outages
+from ..grid.security.criteria import Criteria
+from ..grid.security.remedies import RemedySearch
+from ..grid.security.study import Scope
+from ..grid.security.transfer import Region, Transfer
+from ..keys.analyze import AnalyzeConfig, TransferConfig
 from ..keys.options import Options
 from ..reports.analyze import analyze_report
 from ..result import Result
-from .grids import CaseSource, grid_of, progress_of
+from .grids import CaseSource, controls_of, given_values, progress_of, stressed_grid, with_case
 
 _OPTIONS = Options(AnalyzeConfig, "analyze")
 
@@ -27,7 +38,15 @@ class AnalyzeResult(Result):
     qv_curves: pd.DataFrame
     contingencies: pd.DataFrame
     devices: pd.DataFrame
-    _HEADLINE = ("solved", "margin", "n1_margin", "outages_islanded", "outages_without_solution")
+    criteria: pd.DataFrame
+    violations: pd.DataFrame
+    areas: pd.DataFrame
+    transformer_outages: pd.DataFrame
+    remedies: pd.DataFrame
+    transfer_limits: pd.DataFrame
+    transfer_curves: pd.DataFrame
+    margins: pd.DataFrame
+    _HEADLINE = ("solved", "margin", "worst_margin", "outages_islanded", "outages_without_solution", "secure")
 
     @property
     def margin(self) -> float:
@@ -38,24 +57,71 @@ class AnalyzeResult(Result):
 class AnalyzeJob:
     """An analysis whose inputs have been read and checked."""
 
-    def __init__(self, config: AnalyzeConfig, source: CaseSource | None = None) -> None:
+    def __init__(
+        self,
+        config: AnalyzeConfig,
+        source: CaseSource | None = None,
+        contingencies: TableSource | None = None,
+        profile: TableSource | None = None,
+    ) -> None:
+        config, intact = with_case(config, source)
+        keys = config.analyze
         self._config = config
-        self.case, self._physics = grid_of(config, source)
-        analysis.curve_positions(self.case, config.analyze.curve_buses)
+        self.case, self._physics = stressed_grid(config, intact)
+        curve_positions(self.case, keys.curve_buses)
+        contingencies = keys.contingencies if contingencies is None else contingencies
+        profile = keys.profile if profile is None else profile
+        scope = Scope(
+            keys.n1,
+            keys.generator_outages,
+            None if contingencies is None else read_outages(contingencies, self.case),
+            Criteria(**given_values(config.criteria), vm_min=config.grid.vm_min, vm_max=config.grid.vm_max),
+            self._transfer(config.transfer),
+            profile=None if profile is None else read_profile(profile, self.case, config.stress.load_scale),
+        )
+        self._notes = list(scope.listed.notes if scope.listed else ())
+        self._scope = replace(scope, remedies=self._remedies()) if scope.has_outages and keys.remedies else scope
 
     def run(self, progress: Progress) -> AnalyzeResult:
-        """Solve the case and trace it to collapse."""
-        options = self._config.analyze.model_dump()
-        analysed = analysis.analyze(
-            self.case, self._physics, workers=self._config.workers, progress=progress, **options
-        )
+        """Solve the case, trace it to collapse, and study its security."""
+        keys = self._config.analyze
+        solver = Solver(self.case, self._physics, self._config.workers)
+        analysed = analysis_of(solver, self._scope, keys.curves, keys.curve_buses, progress)
         tables = {name: table for name, table in vars(analysed).items() if isinstance(table, pd.DataFrame)}
-        caveats = caveats_of(self.case, self._physics).with_notes(analysed.notes)
+        caveats = caveats_of(self.case, self._physics).with_notes([*analysed.notes, *self._notes])
         return AnalyzeResult(analysed.summary, tables, partial(analyze_report, analysed), caveats)
+
+    def _transfer(self, keys: TransferConfig) -> Transfer | None:
+        if keys == TransferConfig():
+            return None
+        return Transfer(
+            self.case, Region(**given_values(keys.source)), Region(**given_values(keys.sink)), keys.sink_change
+        )
+
+    def _remedies(self) -> RemedySearch:
+        """The margins do not depend on the controls' ranges, so a fault in those does not stop the study."""
+        keys = self._config.analyze
+        try:
+            controls = controls_of(self.case, self._physics, self._config.grid, OPTIMISED_SET_POINTS)
+        except InputError as error:
+            controls = Controls(self.case)
+            self._notes.append(f"no control is tried as a remedy. {error}")
+            warn(self.case.name, self._notes[-1])
+        return RemedySearch(controls, keys.remedies, keys.capacitor_mvar)
 
 
 @_OPTIONS.documented
-def analyze(case: CaseSource | None = None, *, progress: bool = True, **options: Any) -> AnalyzeResult:
-    """Find a grid's power flow, margin, weak buses and PV curves, and with `n1=True` rank its outages."""
+def analyze(
+    case: CaseSource | None = None,
+    *,
+    contingencies: TableSource | None = None,
+    profile: TableSource | None = None,
+    progress: bool = True,
+    **options: Any,
+) -> AnalyzeResult:
+    """Find a grid's power flow, margin, weak buses and PV curves, and hold it against a planner's criteria.
+
+    `contingencies` is "all", or a list of outages. It and the load `profile` are each a DataFrame or a path.
+    """
     config = _OPTIONS.config(options, case is not None)
-    return AnalyzeJob(config, case).run(progress_of(progress))._saved_to(config.out)
+    return AnalyzeJob(config, case, contingencies, profile).run(progress_of(progress))._saved_to(config.out)

@@ -32,6 +32,8 @@ from ..grid.loads.profile import read_profile
 from ..grid.network.caveats import caveats_of
 from ..grid.network.controls import OPTIMISED_SET_POINTS, Controls, voltage_limits
 from ..grid.network.topology import meshed_branches
+from ..grid.outages.events import OutageList, same_outages
+from ..grid.outages.lists import survivable_outages
 from ..keys.dispatch import DispatchConfig, DispatchStageConfig
 from ..keys.options import Options
 from ..models.serving.prediction import predictions
@@ -39,7 +41,7 @@ from ..models.serving.stored import Assessment, StoredModel
 from ..optim.population.aco import AntColony
 from ..reports.dispatch import dispatch_report
 from ..result import Result, check_save_folder
-from .grids import CaseSource, controls_of, intact_case, is_unstressed, progress_of, stressed_grid, with_stored_physics
+from .grids import CaseSource, controls_of, is_unstressed, progress_of, stressed_grid, with_case, with_stored_physics
 from .predict import ModelSource, stored_model
 
 _OPTIONS = Options(DispatchConfig, "dispatch")
@@ -70,9 +72,10 @@ class DispatchJob:
         model: ModelSource | StoredModel | None = None,
         profile: TableSource | None = None,
         stated_keys: Set[str] = frozenset(),
+        contingencies: TableSource | None = None,
     ) -> None:
+        config, intact = with_case(config, source)
         keys = config.dispatch
-        intact = intact_case(config, source)
         self.model = _surrogate(model or config.model) if keys.margin_source == "surrogate" else None
         if self.model and self.model.card.is_former:
             config = with_stored_physics(config, stated_keys, self.model.card.physics, FORMER_PHYSICS)
@@ -90,17 +93,34 @@ class DispatchJob:
         profile = keys.profile if profile is None else profile
         self._own_day = None if profile is None else read_profile(profile, self.case, config.stress.load_scale)
 
-        n1 = self.model.card.target == "n1_margin" if self.model else bool(keys.n1)
-        if n1 and not meshed_branches(self.case, self.case.branches.in_service).size:
+        outages = self._outages(keys.contingencies if contingencies is None else contingencies)
+        n1 = self.model.card.target == "n1_margin" if self.model else bool(keys.n1 or outages)
+        if n1 and not outages and not meshed_branches(self.case, self.case.branches.in_service).size:
             raise InputError(
                 f"dispatch.n1: every outage splits {self.case.name}, so it has no N-1 margin. Leave it out."
             )
         self._policy = Policy(
-            keys.objective, keys.energy_price, n1, keys.method or "refined", keys.horizon, keys.time_limit_s
+            keys.objective, keys.energy_price, n1, keys.method or "refined", keys.horizon, keys.time_limit_s, outages
         )
         self._notes = _device_notes(self.controls)
         for note in self._notes:
             warn(self.case.name, note)
+        self._notes += outages.notes if outages else ()
+
+    def _outages(self, source: TableSource | None) -> OutageList | None:
+        """The user's list, or else the model's. A model can answer only for the outages that it has learned."""
+        card = self.model.card if self.model else None
+        if source is None:
+            return OutageList.of_record(self.case, card.contingencies) if card and card.contingencies else None
+        if self._config.dispatch.n1 is False:
+            raise InputError("dispatch.contingencies lists outages, but dispatch.n1 is false. Leave one of them out.")
+        outages = survivable_outages(source, self._solver, "dispatch.contingencies")
+        if card and not same_outages(card.contingencies, outages.record()):
+            raise InputError(
+                "dispatch.contingencies: the model has not learned the margin after these outages. Make one with "
+                "the same data.contingencies and target=n1_margin, or use dispatch.margin_source=exact."
+            )
+        return outages
 
     @cached_property
     def _day(self) -> Day:
@@ -125,7 +145,8 @@ class DispatchJob:
     def journal(self, folder: Path) -> Journal:
         """Where the finished intervals of this very job are kept, until its results are written."""
         settings = self._config.model_dump(exclude={"out": True, "workers": True, "dispatch": {"time_limit_s"}})
-        identity = [version("nosepoint"), settings, self.case.identity, self.model and self.model.card.id]
+        identity: list[Any] = [version("nosepoint"), settings, self.case.identity, self.model and self.model.card.id]
+        identity.append(self._policy.outages and self._policy.outages.record())
         digest = hashlib.sha256(json.dumps(identity, sort_keys=True).encode())
         check = LimitCheck(self.case, self._limits)
         arrays = [check.low, check.high, self.controls.values(self.controls.upper), self._day.hours]
@@ -171,16 +192,17 @@ def dispatch(
     *,
     model: ModelSource | None = None,
     profile: TableSource | None = None,
+    contingencies: TableSource | None = None,
     progress: bool = True,
     **options: Any,
 ) -> DispatchResult:
     """Find the cheapest taps, banks and set points that keep the margin over a day.
 
-    `model` is what `train` or `load_model` gave, or what `load_model` takes. `profile` is a DataFrame or a path.
-    With `out`, a call that was stopped goes on from its last finished interval.
+    `model` is what `train` or `load_model` gave, or what `load_model` takes. `profile` and `contingencies` are
+    each a DataFrame or a path. With `out`, a call that was stopped goes on from its last finished interval.
     """
     config = _OPTIONS.config(options, case is not None)
-    job = DispatchJob(config, case, model, profile, _OPTIONS.stated_keys(options))
+    job = DispatchJob(config, case, model, profile, _OPTIONS.stated_keys(options), contingencies)
     if config.out is None:
         return job.run(progress_of(progress))
     out = Path(config.out).expanduser()
@@ -200,7 +222,8 @@ def figures_at_dispatch(model: StoredModel, folder: Path) -> dict[str, float]:
 
 def require_margin_target(config: DispatchStageConfig, target: str, source: str) -> None:
     """Refuse a surrogate of something that this dispatch does not keep."""
-    usable = {None: ["margin", "n1_margin"], False: ["margin"], True: ["n1_margin"]}[config.dispatch.n1]
+    n1 = True if config.dispatch.contingencies and config.dispatch.n1 is None else config.dispatch.n1
+    usable = {None: ["margin", "n1_margin"], False: ["margin"], True: ["n1_margin"]}[n1]
     if target not in usable:
         raise InputError(
             f"{source}: the surrogate predicts {target}, but this dispatch must keep {' or '.join(usable)}. "

@@ -1,7 +1,9 @@
 """`nosepoint.generate`."""
 
 import os
+import warnings
 from collections.abc import Mapping, Sequence, Set
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,13 +18,14 @@ from ..data_gen.generation import Engine, ShardOutcome, check_folder, generate_d
 from ..data_gen.storage.dataset import MANIFEST, Dataset, MemoryFolder, copy_dataset, place
 from ..data_gen.storage.former import is_former_folder
 from ..data_gen.storage.recipe import Recipe
-from ..grid import InputError
+from ..grid import InputError, Solver
 from ..grid.network.caveats import caveats_of
+from ..grid.outages.lists import survivable_outages
 from ..keys.generate import GenerateConfig
 from ..keys.options import Options
 from ..reports.generate import generate_report
 from ..result import Result, check_save_folder
-from .grids import CaseSource, intact_case, progress_of
+from .grids import CaseSource, progress_of, stressed_grid, with_case
 from .recipes import MOST_ROWS, fitting_rows, former_recipe, recipe_of
 
 SHARDS_AT_ONCE = 4  # more would only add memory: each shard's solver takes the remaining threads
@@ -40,7 +43,12 @@ class GenerateResult(Result):
         self._dataset = dataset
         self._has_url = has_url
         draw = partial(generate_report, summary, recipe.sampler, dataset)
-        super().__init__(summary, {}, draw, caveats_of(self._case, recipe.physics))
+        super().__init__(
+            summary,
+            {},
+            draw,
+            caveats_of(self._case, recipe.physics).with_notes(recipe.outages.notes if recipe.outages else ()),
+        )
 
     @property
     def rows(self) -> pd.DataFrame:
@@ -70,13 +78,24 @@ class GenerateJob:
         source: CaseSource | None = None,
         history: TableSource | None = None,
         progress: Progress = silent,
+        contingencies: TableSource | None = None,
     ) -> None:
         history = config.data.history if history is None else history
-        intact = intact_case(config, source)
+        config, intact = with_case(config, source)
+        contingencies = config.data.contingencies if contingencies is None else contingencies
+        outages = None
+        if contingencies is not None:
+            config = config.model_copy(update={"data": config.data.model_copy(update={"n1_margin": True})})
+            with warnings.catch_warnings(action="ignore"):  # the recipe gives the same
+                case, physics = stressed_grid(config, intact)
+            outages = survivable_outages(contingencies, Solver(case, physics, config.workers), "data.contingencies")
         self._config = config
         self._folder = folder
-        former = former_recipe(config, intact, history, stated_keys, folder) if is_former_folder(folder) else None
-        self.recipe = former or recipe_of(config, intact, history, stated_keys, folder, progress)
+        may_be_former = is_former_folder(folder) and outages is None
+        former = former_recipe(config, intact, history, stated_keys, folder) if may_be_former else None
+        self.recipe = former or replace(
+            recipe_of(config, intact, history, stated_keys, folder, progress), outages=outages
+        )
         self.case = self.recipe.sampler.controls.case
 
     def run(self, engine: Engine, progress: Progress) -> GenerateResult:
@@ -109,12 +128,17 @@ class GenerateJob:
 
 @_OPTIONS.documented
 def generate(
-    case: CaseSource | None = None, *, history: TableSource | None = None, progress: bool = True, **options: Any
+    case: CaseSource | None = None,
+    *,
+    history: TableSource | None = None,
+    contingencies: TableSource | None = None,
+    progress: bool = True,
+    **options: Any,
 ) -> GenerateResult:
     """Sample operating points and label them with their exact margins.
 
     The rows stay in memory. With `out` or `url` they go there as they are made, and a second call resumes the first.
-    `history` is a DataFrame or the path of a table.
+    `history` and `contingencies` are each a DataFrame or a path.
     """
     config = _OPTIONS.config(options, case is not None)
     memory = None
@@ -127,7 +151,9 @@ def generate(
     else:
         memory = MemoryFolder()
         folder = memory.path
-    job = GenerateJob(config, folder, _OPTIONS.stated_keys(options), case, history, progress_of(progress))
+    job = GenerateJob(
+        config, folder, _OPTIONS.stated_keys(options), case, history, progress_of(progress), contingencies
+    )
     check_folder(folder, job.recipe)
     with engine_of(config.cluster, config.workers, SHARDS_AT_ONCE) as engine:
         result = job.run(engine, progress_of(progress))

@@ -31,6 +31,7 @@ from ..grid.network.topology import without_cut_off_buses
 from ..keys.common import Config, PhysicsConfig
 from ..keys.declaration import Section
 from ..keys.devices import GridConfig
+from .names import require_numbers, resolved
 
 _C = TypeVar("_C", bound=Config)
 # A Case, the path of a grid file, the name of one of MATPOWER's cases, or a pandapower net.
@@ -49,13 +50,19 @@ def intact_case(config: Config, source: CaseSource | None = None) -> Case:
     if source is None:
         raise InputError("grid=custom has no case of its own. Add case=NAME or case=PATH.")
     case = load_case(source)
-    moves = [(moved.bus, moved.mw) for moved in config.grid.negative_generation]
+    moves = [(moved.bus, moved.mw) for moved in resolved(config.grid, case, "grid.").negative_generation]
     return with_negative_generation(case, moves) if moves else case
+
+
+def with_case(config: _C, source: CaseSource | None = None) -> tuple[_C, Case]:
+    """The configuration with numbers in the place of elements' names, and the `intact_case`."""
+    intact = intact_case(config, source)
+    return resolved(config, intact), intact
 
 
 def grid_of(config: Config, source: CaseSource | None = None) -> tuple[Case, Physics]:
     """The case under the configuration's stress, and its physics."""
-    return stressed_grid(config, intact_case(config, source))
+    return stressed_grid(*with_case(config, source))
 
 
 def stressed_grid(config: Config, intact: Case, may_cut_off: bool = False) -> tuple[Case, Physics]:
@@ -103,11 +110,12 @@ def stated_case(
     """The user's case, if any. A data set or model decides the grid and the physics, but the user's word must agree."""
     config = with_stored_physics(config, stated_keys, stored.physics, PhysicsConfig.model_fields)
     if source is None and not (config.case or config.grid.case):
+        require_numbers(config.physics, "physics.")
         stored.require_physics(physics_of(config), place)
         if not is_unstressed(config):
             raise InputError(f"stress changes a case, but {place} is as it was made. Leave it out, or add case=.")
         return None
-    intact = intact_case(config, source)
+    config, intact = with_case(config, source)
     stored.require_physics(physics_of(config), place, intact)
     case, _ = stressed_grid(config, intact)
     stored.require_grid(case, place)

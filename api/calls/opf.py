@@ -29,7 +29,7 @@ from ..keys.opf import OpfConfig
 from ..keys.options import Options
 from ..reports.opf import opf_report
 from ..result import Result
-from .grids import CaseSource, controls_of, given_values, grid_of, progress_of
+from .grids import CaseSource, controls_of, given_values, progress_of, stressed_grid, with_case
 from .optimizers import search_of
 
 _OPTIONS = Options(OpfConfig, "opf")
@@ -71,9 +71,10 @@ class OpfJob:
     def __init__(
         self, config: OpfConfig, source: CaseSource | None = None, stated_keys: Set[str] = frozenset()
     ) -> None:
+        config, intact = with_case(config, source)
         keys = config.opf
         self._config = config
-        self.case, physics = grid_of(config, source)
+        self.case, physics = stressed_grid(config, intact)
         if physics.regulation:
             raise InputError("physics.regulation: opf sets the taps and shunts itself. Leave it out.")
         if physics.slack != "single":

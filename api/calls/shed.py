@@ -28,7 +28,7 @@ from ..keys.shed import ShedConfig
 from ..optim.problem import halfway
 from ..reports.shed import shed_report
 from ..result import Result
-from .grids import CaseSource, intact_case, progress_of, stressed_grid
+from .grids import CaseSource, progress_of, stressed_grid, with_case
 from .optimizers import search_of
 from .shed_inputs import loads_of, priorities_of, relays_of
 
@@ -80,8 +80,8 @@ class ShedJob:
         priorities: TableSource | None = None,
         stated_keys: Set[str] = frozenset(),
     ) -> None:
+        config, intact = with_case(config, source)
         keys = config.shed
-        intact = intact_case(config, source)
         self._config = config
         self.case, physics = stressed_grid(config, intact, may_cut_off=True)
         self._optimiser = search_of(

@@ -14,6 +14,7 @@ from ..common.progress import Progress
 from ..data_gen.storage.dataset import Dataset, open_dataset, place
 from ..grid import InputError, Solver
 from ..grid.network.caveats import Caveats, caveats_of
+from ..grid.outages.events import OutageList, same_outages
 from ..keys.options import Options
 from ..keys.train import TrainConfig, TrainStageConfig
 from ..models.data.blocks import Blocks
@@ -27,6 +28,7 @@ from ..reports.train import train_report
 from ..result import Result, check_save_folder
 from .generate import GenerateResult
 from .grids import CaseSource, progress_of, stated_case
+from .names import require_numbers, resolved
 from .predict import Model
 
 _FEW_INPUTS = 100
@@ -64,11 +66,16 @@ class TrainJob:
         progress: Progress,
         source: CaseSource | None = None,
     ) -> None:
-        self._config = config
         self._dataset = dataset = replace(dataset, added=tuple(_added(dataset, path) for path in config.added))
         case = stated_case(config, source, stated_keys, dataset.manifest, dataset.folder) or dataset.case()
+        if case is None:
+            require_numbers(config.train, "train.")
+        self._config = config = resolved(config, case) if case else config
         usable_device(config.device)
         self._task = learning_task(config, dataset, progress, case is not None)
+        if case and dataset.contingencies and config.target == "n1_margin":
+            outages = OutageList.of_record(case, dataset.contingencies)
+            self._task = replace(self._task, target=replace(self._task.target, outages=outages))
         if case is None:
             lack = f"{dataset.folder} holds no copy of its grid"
             if config.target == "n1_margin":
@@ -177,6 +184,8 @@ def _added(dataset: Dataset, path: str) -> Dataset:
     added = open_dataset(place(path))
     dataset.manifest.require_grid(added.manifest.grid, dataset.folder)
     added.manifest.require_physics(dataset.manifest.physics, added.folder)
+    if not same_outages(added.contingencies, dataset.contingencies):
+        raise InputError(f"added: {path} has other outages than {dataset.folder}. Use the same data.contingencies.")
     if added.manifest.id == dataset.manifest.id:
         raise InputError(f"added: {path} has the same rows as {dataset.folder}. Leave it out.")
     return added

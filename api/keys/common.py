@@ -5,7 +5,7 @@ from typing import Annotated
 from pydantic import Field
 
 from ..grid.network.physics import DcLinks, Growth, Physics, Regulator, Slack
-from .declaration import Count, NonEmptyText, Positive, Section, key
+from .declaration import Branch, Bus, Count, NonEmptyText, Positive, Section, key
 from .devices import GridConfig
 
 ZipShares = Annotated[list[float], Field(min_length=3, max_length=3)]
@@ -15,13 +15,13 @@ class StressConfig(Section):
     """Changes to the case before any work."""
 
     load_scale: Positive = key(1.0, "Multiplies every load's P and Q, and not the generation.")
-    outages: list[Count] = key([], "Branches to take out, by 1-based row.")
+    outages: list[Branch] = key([], "Branches to take out, [by row, by buses or by name](grids.md#naming-an-element).")
 
 
 class LoadConfig(Section):
     """A `LoadModel`."""
 
-    buses: list[int] | None = None
+    buses: list[Bus] | None = None
     zip_p: ZipShares | None = None
     zip_q: ZipShares | None = None
     exponent_p: float | None = None
@@ -34,7 +34,7 @@ class PhysicsConfig(Section):
     q_limits: bool = key(Physics.q_limits, "Generators keep their reactive limits.")
     growth: Growth = key(Physics.growth, "Who supplies more load: all generators `follow` it, or the `slack` does.")
     p_limits: bool = key(Physics.p_limits, "A generator stops growing at its Pmax.")
-    growth_buses: list[int] = key([], "Only the loads at these buses and in `growth_areas` grow.", unset="all grow")
+    growth_buses: list[Bus] = key([], "Only the loads at these buses and in `growth_areas` grow.", unset="all grow")
     growth_areas: list[int] = key([], "Only the loads in these areas and at `growth_buses` grow.", unset="all grow")
     loads: list[LoadConfig] = key([], "[Voltage-dependent loads](methods.md#loads).", unset="as in the case")
     regulation: list[Regulator] = key(

@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Iterator
 from typing import Annotated, Any, NamedTuple, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, PlainSerializer, ValidationError, WrapValidator
 
 from ..common.errors import InputError, suggestion
 
@@ -18,6 +18,34 @@ PositiveFraction = Annotated[float, Field(gt=0, le=1)]
 Deviation = Annotated[float, Field(ge=0, le=0.5)]
 Margin = Annotated[float, Field(ge=1)]
 NonEmptyText = Annotated[str, Field(min_length=1)]
+
+
+class ElementName(str):
+    """Text in the place of a number. `calls.names.resolved` looks it up, once the case is known."""
+
+    __slots__ = ()
+
+
+class BusName(ElementName):
+    """In the place of a bus number."""
+
+
+class BranchName(ElementName):
+    """In the place of a branch's row."""
+
+
+class UnitName(ElementName):
+    """In the place of a generator's row."""
+
+
+def _or_name(kind: type[ElementName]) -> WrapValidator:
+    return WrapValidator(lambda value, as_number: kind(value) if value and isinstance(value, str) else as_number(value))
+
+
+_AS_GIVEN = PlainSerializer(lambda value: str(value) if isinstance(value, str) else value)
+Bus = Annotated[int, _or_name(BusName), _AS_GIVEN]
+Branch = Annotated[Count, _or_name(BranchName), _AS_GIVEN]
+Unit = Annotated[Count, _or_name(UnitName), _AS_GIVEN]
 
 _LINK = re.compile(r"\[([^\]]+)\]\([\w/]*\.md[^)]*\)")
 _HELP_WIDTH = 110

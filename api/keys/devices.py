@@ -4,13 +4,13 @@ from typing import Annotated
 
 from pydantic import Field
 
-from .declaration import Count, NonEmptyText, NotNegative, Operations, Positive, Section, key
+from .declaration import Branch, Bus, Count, NonEmptyText, NotNegative, Operations, Positive, Section, key
 
 
 class TapConfig(Section):
     """A tap changer. What is left out is as in `TapChanger`."""
 
-    branch: Count
+    branch: Branch
     min: Positive | None = None
     max: Positive | None = None
     positions: Annotated[int, Field(ge=2)] | None = None
@@ -22,7 +22,7 @@ class TapConfig(Section):
 class BankConfig(Section):
     """A capacitor bank. What is left out is as in `Bank`."""
 
-    bus: int
+    bus: Bus
     max_mvar: Positive
     steps: Count | None = None
     start: int | None = None
@@ -33,7 +33,7 @@ class BankConfig(Section):
 class ReactorConfig(Section):
     """A continuous reactor."""
 
-    bus: int
+    bus: Bus
     max_mvar: Positive
     start: float | None = None
 
@@ -41,7 +41,7 @@ class ReactorConfig(Section):
 class SetPointConfig(Section):
     """The range of a plant's voltage set point, in p.u."""
 
-    bus: int
+    bus: Bus
     min: Positive
     max: Positive
     start: float | None = None
@@ -50,7 +50,7 @@ class SetPointConfig(Section):
 class NegativeGenerationConfig(Section):
     """Load that a bus's generator takes over."""
 
-    bus: int
+    bus: Bus
     mw: Positive
 
 
@@ -75,8 +75,7 @@ class GridConfig(Section):
     )
     taps: list[TapConfig] | None = key(
         None,
-        "Each has a `branch` (1-based row), and optionally `min`, `max`, `positions` and `cost` in $ a step "
-        "(0.9, 1.1, 21, 10).",
+        "Each has a `branch`, and optionally `min`, `max`, `positions` and `cost` in $ a step (0.9, 1.1, 21, 10).",
         unset="the file's tap changers",
     )
     banks: list[BankConfig] | None = key(

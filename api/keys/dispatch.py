@@ -34,6 +34,11 @@ class DispatchProblemConfig(Section):
         "Keep the margin after [any one branch outage](dispatch.md#outages) too.",
         unset="as the model's target, or `false`",
     )
+    contingencies: NonEmptyText | None = key(
+        None,
+        "`all`, or a [list of outages](security.md#the-outages). The margin is then kept after each of those.",
+        unset="the model's list, if it has one",
+    )
     profile: NonEmptyText | None = key(None, "A [table of loads](dispatch.md#your-own-day).", unset="a synthetic day")
     time_limit_s: Positive = key(
         Policy.time_limit_s, "After this long on one interval, its best answer is kept.", "seconds"

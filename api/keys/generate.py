@@ -6,7 +6,7 @@ from pydantic import Field
 
 from ..data_gen.sampling.sampler import ControlPattern, LoadPattern, Sampling
 from .cluster import ClusteredConfig
-from .declaration import Count, Deviation, Fraction, NonEmptyText, Section, key
+from .declaration import Bus, Count, Deviation, Fraction, NonEmptyText, Section, key
 
 
 class DataConfig(Section):
@@ -18,6 +18,10 @@ class DataConfig(Section):
     shard_rows: Count | None = key(None, "Rows in each Parquet file.", unset="16 to 5000, by how long a row takes")
     url: NonEmptyText | None = key(None, "Where the data set goes: a folder or an fsspec URL.", unset="`out/dataset`")
     n1_margin: bool = key(False, "Also label the worst N-1 margin, which costs a power flow for each branch.")
+    contingencies: NonEmptyText | None = key(
+        None,
+        "`all`, or a [list of outages](security.md#the-outages). The rows' `n1_margin` is then the least over those.",
+    )
     controls: ControlPattern = key(
         "coherent",
         "`coherent` varies the settings as a grid is operated; `independent`, each over its whole range.",
@@ -26,7 +30,7 @@ class DataConfig(Section):
         None, "The `out` of a dispatch. The rows are then drawn [near its points](generate.md#rows-near-a-dispatch)."
     )
     loads: LoadPattern = key(Sampling.loads, "Loads vary around a `daily` curve, or along a reactive `ramp`.")
-    ramp_buses: list[int] = key(
+    ramp_buses: list[Bus] = key(
         [], "Whose reactive load a ramp raises.", unset="the eight load buses of lowest voltage"
     )
     history: NonEmptyText | None = key(

@@ -8,7 +8,7 @@ from pydantic_core import PydanticCustomError, ValidationError
 from ..control.opf.objectives import ObjectiveName
 from ..control.opf.problem import Opf
 from .common import Config
-from .declaration import Count, Margin, NotNegative, Positive, PositiveFraction, Section, key
+from .declaration import Count, Margin, NotNegative, Positive, PositiveFraction, Section, Unit, key
 from .optimizer import MOST_BUSES_SEARCHED, OptimizerConfig
 
 
@@ -26,7 +26,7 @@ IndexLimit = Annotated[Positive | Literal["auto"] | None, WrapValidator(_as_one_
 class GeneratorConfig(Section):
     """Changes to one generator."""
 
-    generator: Count
+    generator: Unit
     min_mw: float | None = None
     max_mw: float | None = None
     min_mvar: float | None = None

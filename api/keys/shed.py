@@ -6,7 +6,7 @@ from pydantic import Field
 
 from ..control.formulation.freedom import Generation
 from .common import Config
-from .declaration import Fraction, Margin, NonEmptyText, NotNegative, Positive, PositiveFraction, Section, key
+from .declaration import Bus, Fraction, Margin, NonEmptyText, NotNegative, Positive, PositiveFraction, Section, key
 from .optimizer import MOST_BUSES_SEARCHED, ShedOptimizerConfig
 
 Voltage = Annotated[float, Field(gt=0, le=1.2)]
@@ -56,7 +56,7 @@ class PlanConfig(Section):
     )
     min_fraction: Fraction = key(0.0, "Once shedding is needed, every candidate sheds at least this share of its load.")
     max_fraction: Fraction = key(1.0, "No candidate sheds more than this share of its load.")
-    protected: list[int] = key([], "Buses that neither the plan nor the relays shed.")
+    protected: list[Bus] = key([], "Buses that neither the plan nor the relays shed.")
     priorities: NonEmptyText | None = key(None, "A [table of loads](shed.md#priorities).")
     default_price: Positive | None = key(None, "The price of loads that the table does not price.", "$/MWh")
     candidates: Literal["all", "fvsi", "sensitivity"] = key(

@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field
 from ..models.data.targets import TargetName
 from ..models.training import defaults
 from .common import Config
-from .declaration import Count, Deviation, NonEmptyText, NotNegative, PositiveFraction, Section, key
+from .declaration import Branch, Count, Deviation, NonEmptyText, NotNegative, PositiveFraction, Section, key
 
 TrainerName = Literal["bp", "pso", "spso", "ehpso"]
 
@@ -30,7 +30,7 @@ class NetworkConfig(Section):
         0.0,
         "A meter's relative standard deviation. It is added to the inputs of every split, so the bound allows for it.",
     )
-    lines: list[Count] = key([], "The branches whose FVSI is learned. One that is out counts as 0.", unset="all")
+    lines: list[Branch] = key([], "The branches whose FVSI is learned. One that is out counts as 0.", unset="all")
     reduction: defaults.ReductionName | None = key(
         None,
         "PCA of the margin's `gradients`, which are then learned too, or of the `inputs`.",

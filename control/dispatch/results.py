@@ -56,8 +56,13 @@ def schedule_table(
         "broken_limits_before": ["; ".join(names) for names in schedule.broken_before],
     }
     if n1:
-        columns |= {"n1_margin_before": n1.before, "n1_margin_predicted": predicted, "n1_margin": n1.after}
-        columns["n1_branch"] = n1.branch
+        columns |= {
+            "n1_margin_before": n1.before.margin,
+            "n1_margin_predicted": predicted,
+            "n1_margin": n1.after.margin,
+        }
+        rows = [None if event is None or event.branch is None else event.branch + 1 for event in n1.after.event]
+        columns["n1_branch"] = pd.array(rows, "Int64") if None in rows else rows
     if assessment:
         columns["in_domain"] = assessment.in_domain
     if day.times is not None:
@@ -70,6 +75,8 @@ def schedule_table(
         "standing_violations": ["; ".join(one.broken(one.standing(before))) * one.solved for one, before in verdicts],
         "timed_out": schedule.timed_out,
     }
+    if n1:
+        columns["n1_outage"] = [event and event.name for event in n1.after.event]
     return pd.DataFrame(columns)
 
 

@@ -9,11 +9,13 @@ import numpy as np
 from ...common.arrays import Bools, Floats, Ints
 from ...common.progress import Progress, silent
 from ...grid import Margins, OperatingPoints, Solver
-from ...grid.analyses.worst_outage import worst_outages
 from ...grid.loads.daily_curve import STEP_HOURS
 from ...grid.loads.day import Day
 from ...grid.network.controls import Controls
 from ...grid.network.topology import slack_buses
+from ...grid.outages.events import OutageList
+from ...grid.outages.outage_set import outage_set
+from ...grid.outages.worst import WorstOutages, worst_outages
 from ...optim.population.aco import AntColony
 from ..formulation.limits import LimitCheck, Limits, Verdict
 from ..formulation.margins import LowerBound, MarginWatch
@@ -42,14 +44,14 @@ class Policy:
     method: Method = "refined"
     horizon: Horizon = "interval"
     time_limit_s: float = 300.0  # for each interval
+    outages: OutageList | None = None  # with `n1`, in the place of the single branches
 
 
 class WorstOutage(NamedTuple):
-    """Per interval: the branch outage that leaves the least margin."""
+    """Per interval: the outage that leaves the least margin."""
 
-    before: Floats  # the margin that it leaves
-    after: Floats
-    branch: Ints  # after dispatch, by 1-based row
+    before: WorstOutages
+    after: WorstOutages
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +116,9 @@ class Dispatch:
         self._problem = DispatchProblem(
             controls,
             LimitCheck(solver.case, limits),
-            MarginWatch(solver, limits.min_margin or 1.0, policy.n1, bound),
+            MarginWatch(
+                solver, limits.min_margin or 1.0, outage_set(solver, policy.outages) if policy.n1 else None, bound
+            ),
             policy.energy_price * (policy.objective != "switching"),
             controls.step_cost * (policy.objective != "loss"),
         )
@@ -160,7 +164,7 @@ class Dispatch:
             steps=steps,
             before=before,
             after=after,
-            n1=WorstOutage(n1_before[0], *n1_after) if n1_before and n1_after else None,
+            n1=WorstOutage(n1_before, n1_after) if n1_before and n1_after else None,
             verdicts=verdicts,
             verdicts_before=verdicts_before,
             prices=[
@@ -234,9 +238,9 @@ class Dispatch:
 
     def _judged(
         self, points: OperatingPoints, progress: Progress
-    ) -> tuple[Margins, tuple[Floats, Ints] | None, list[Verdict]]:
+    ) -> tuple[Margins, WorstOutages | None, list[Verdict]]:
         """The margins, the worst outages if they count, and the verdicts. A margin that is not found is broken."""
         margins = self._solver.margins(points)
-        n1 = worst_outages(self._solver, points, progress) if self._policy.n1 else None
-        least = np.minimum(margins.margin, n1[0]) if n1 else margins.margin
+        n1 = worst_outages(self._solver, points, self._policy.outages, progress) if self._policy.n1 else None
+        least = np.minimum(margins.margin, n1.margin) if n1 else margins.margin
         return margins, n1, self._problem.check.verdicts(SolvedPoints(margins.flow, self._solver.physics, least))

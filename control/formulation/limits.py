@@ -16,7 +16,8 @@ from ...common.arrays import Bools, Floats, Ints
 from ...grid import Case
 from ...grid.analyses.indices import LINE_INDICES
 from ...grid.network.plants import balancing_units, reactive_limits
-from ...grid.network.topology import controlled_buses, energised_buses, live_branches
+from ...grid.network.topology import controlled_buses, energised_buses, live_branches, rated_branches
+from ...grid.solver.flows import loading_mva
 from .linear import linear_limits
 from .state import SolvedPoints
 
@@ -55,27 +56,9 @@ class _Band(NamedTuple):
     per_unit: Floats | float = 1.0
 
 
-def rated_branches(case: Case) -> Ints:
-    """The positions of the live branches that have a rating."""
-    rating = case.branches.rating_mva
-    return np.flatnonzero((rating > 0) & np.isfinite(rating) & live_branches(case))
-
-
 def indexed_branches(case: Case) -> Ints:
     """The positions of the branches that have line indices."""
     return np.flatnonzero(live_branches(case) & (case.branches.x > 0))
-
-
-def loading_mva(state: SolvedPoints, branches: Ints) -> Floats:
-    """Of shape (points, branches): the more loaded end. Where the rating is a current, so is this, as MVA at 1 p.u."""
-    flow = state.flow
-    case = flow.case
-    ends = [flow.sf_mva[:, branches], flow.st_mva[:, branches]]
-    is_current = case.branches.rates_current[branches]
-    if is_current.any():
-        for end, buses in zip(ends, (case.from_index, case.to_index), strict=True):
-            end[:, is_current] /= flow.vm[:, buses[branches[is_current]]]
-    return np.maximum(*ends)
 
 
 class LimitCheck:
@@ -187,7 +170,7 @@ class LimitCheck:
             case "reactive":
                 return state.bus_mva.imag[:, positions]
             case "rating":
-                return loading_mva(state, positions)
+                return loading_mva(state.flow, positions)
             case "linear":
                 outputs = np.zeros((len(flow.solved), len(self.case.generators)))
                 units = state.unit_mva / self.case.base_mva if self.limits.units else outputs

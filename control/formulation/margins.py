@@ -7,9 +7,9 @@ from copy import copy
 import numpy as np
 
 from ...common.arrays import Bools, Floats, Ints
-from ...grid import OperatingPoints, PowerFlow, Solver
-from ...grid.analyses.worst_outage import margins_below
-from ...grid.network.topology import meshed_branches
+from ...grid import Margins, OperatingPoints, PowerFlow, Solver
+from ...grid.outages.outage_set import INTACT, MarginsAfter, OutageSet
+from ...grid.outages.worst import margins_below
 from ...grid.solver.batch import solver_near
 from .state import SolvedPoints, WatchedMargins
 
@@ -19,18 +19,20 @@ _NEWLY_WATCHED = 4  # the most outages that one survey adds
 
 
 class MarginWatch:
-    """The intact grid's margin and, with `n1`, that after each branch outage which does not split the grid.
+    """The intact grid's margin and that after each of the `outages`.
 
     Few outages ever bind, so a search traces only the `watched` ones. `survey` looks at all, and adds to those.
     """
 
-    def __init__(self, solver: Solver, least: float, n1: bool = False, bound: LowerBound | None = None) -> None:
+    def __init__(
+        self, solver: Solver, least: float, outages: OutageSet | None = None, bound: LowerBound | None = None
+    ) -> None:
         self.solver = solver
         self.least = least
         self.bound = bound
         self.asked = self.bounded = 0  # candidates in all, and those that the surrogate answered for
         self.watched: Ints = np.empty(0, np.int64)
-        self._outages = meshed_branches(solver.case, solver.case.branches.in_service) if n1 else self.watched
+        self._outages = outages
 
     def copy(self) -> "MarginWatch":
         """One that learns apart from this."""
@@ -69,25 +71,31 @@ class MarginWatch:
         intact = self.solver.margins(points)
         least = intact.margin
         if self.watched.size:
-            after = self.solver.margins(self._without(points, self.watched)).margin.reshape(len(points), -1)
-            least = np.minimum(least, _or_zero(after).min(axis=1))
+            each = np.arange(len(points)).repeat(len(self.watched))
+            after = self._after.margins(points[each], np.tile(self.watched, len(points))).margin
+            least = np.minimum(least, _or_zero(after).reshape(len(points), -1).min(axis=1))
         return SolvedPoints(intact.flow, self.solver.physics, least)
 
     def linearised(self, point: OperatingPoints) -> SolvedPoints:
         """`traced` for one point, with each margin's gradient."""
-        outages = np.append(-1, self.watched)
-        margins = self.solver.margins(self._without(point, outages) if self.watched.size else point, gradient=True)
+        outages = np.append(INTACT, self.watched)
+        margins: Margins | MarginsAfter
+        if self.watched.size:
+            margins = self._after.margins(point, outages, gradient=True)
+            flow = self.solver.power_flow(point)
+        else:
+            margins = self.solver.margins(point, gradient=True)
+            flow = margins.flow
         assert margins.gradient is not None
-        flow = self.solver.power_flow(point) if self.watched.size else margins.flow
         least = np.minimum(margins.margin[:1], _or_zero(margins.margin[1:]).min(initial=np.inf))
         return SolvedPoints(flow, self.solver.physics, least, WatchedMargins(outages, margins.margin, margins.gradient))
 
     def survey(self, point: OperatingPoints) -> bool:
         """Watch the worst few of the other outages that leave this point too little. False if there are none."""
-        others = np.setdiff1d(self._outages, self.watched)
+        others = np.setdiff1d(np.arange(len(self._outages or ())), self.watched)
         if not others.size:
             return False
-        margins = _or_zero(margins_below(self.solver, point, others, self.least))
+        margins = _or_zero(margins_below(self._after, point, others, self.least))
         watched = self.traced(point).margin
         assert watched is not None
         # While a watched margin is short, another matters only if it is shorter.
@@ -98,10 +106,10 @@ class MarginWatch:
         self.watched = np.union1d(self.watched, others[worst])
         return True
 
-    def _without(self, points: OperatingPoints, outages: Ints) -> OperatingPoints:
-        own = self.solver.case.branches.in_service
-        in_service = np.tile(own & (np.arange(len(own)) != outages[:, None]), (len(points), 1))
-        return points[np.arange(len(points)).repeat(len(outages))].replace(in_service=in_service)
+    @property
+    def _after(self) -> OutageSet:
+        assert self._outages is not None
+        return self._outages.solved_by(self.solver)
 
 
 def _or_zero(margins: Floats) -> Floats:

@@ -12,9 +12,9 @@ from ...grid import Margins, Physics
 from ...grid.formats.matpower.solution import solved_case
 from ...grid.formats.matpower.writer import write_solution
 from ...grid.network.plants import balancing_units
-from ...grid.network.topology import running_units, slack_buses
-from ...grid.solver.flows import generation
-from ..formulation.limits import TOLERANCE, loading_mva, rated_branches
+from ...grid.network.topology import rated_branches, running_units, slack_buses
+from ...grid.solver.flows import generation, loading_mva
+from ..formulation.limits import TOLERANCE
 from ..formulation.state import SolvedPoints
 from .loads import SheddableLoads, load_buses
 from .problem import Plan
@@ -98,7 +98,7 @@ def _passed_limits(state: SolvedPoints, slack_mw: float) -> dict[str, Any]:
     gen = flow.case.generators
     rated = rated_branches(flow.case)
     units = gen.in_service & slack_buses(case)[case.gen_index]
-    overloaded = loading_mva(state, rated)[0] > case.branches.rating_mva[rated] + allowed
+    overloaded = loading_mva(flow, rated)[0] > case.branches.rating_mva[rated] + allowed
     return {
         "slack_beyond_limits": bool(
             slack_mw > gen.pg_max[units].sum() + allowed or slack_mw < gen.pg_min[units].sum() - allowed

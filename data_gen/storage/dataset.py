@@ -60,6 +60,11 @@ class Dataset:
         """How many rows there are in all."""
         return sum(part.manifest.samples for part in (self, *self.added))
 
+    @property
+    def contingencies(self) -> str | list[Any] | None:
+        """The record of the outages that its `n1_margin` is over, if it was given a list."""
+        return self.manifest.sampling.get("contingencies")
+
     def has_gradients(self, margin: str) -> bool:
         """Whether every row has those of its `margin`, or of its `n1_margin`."""
         samplings = [part.manifest.sampling for part in (self, *self.added)]

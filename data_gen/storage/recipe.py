@@ -10,6 +10,7 @@ import numpy as np
 
 from ...common.storage import plain
 from ...grid import OperatingPoints, Physics
+from ...grid.outages.events import OutageList
 from ..sampling.sampler import Sampler
 from .provenance import physics_record
 
@@ -44,6 +45,7 @@ class Recipe:
     n1_margin: bool = False
     is_former: bool = False
     fitted_for: str = ""  # a digest of the settings that a coherent sampler was fitted to
+    outages: OutageList | None = None  # that `n1_margin` is over, in the place of the single branches
 
     def sampling(self) -> dict[str, Any]:
         """The settings of the sampler, as the manifest states them."""
@@ -51,6 +53,8 @@ class Recipe:
         described = {"peak_load": sampler.curve.max(), "controls": sampler.controls.names, "n1_margin": self.n1_margin}
         if not self.is_former:
             described |= sampler.described() | {"gradients": True}
+        if self.outages:
+            described["contingencies"] = self.outages.record()
         return plain({key: getattr(sampler.sampling, key) for key in _SAMPLING_KEYS} | described)
 
     @cached_property

@@ -18,12 +18,12 @@ from ..network.checks import check_case
 from ..network.physics import Physics
 from ..network.plants import plant_totals
 from ..network.topology import controlled_buses, energised_buses, slack_buses
+from ..security.study import Scope, security_study
 from ..solver.batch import Solver, stepper_of
 from ..solver.flows import Margins, PowerFlow, generation
 from ..solver.kernel import layout
 from ..solver.kernel.layout import LimitKind
 from .collapse import Collapse, find_collapse
-from .contingencies import rank_outages
 from .devices import device_table
 from .indices import LINE_INDICES, l_index
 from .mismatch import Shortfall, find_shortfall
@@ -53,6 +53,14 @@ class Analysis:
     contingencies: pd.DataFrame
     notes: tuple[str, ...] = ()  # a sentence for each thing that is not modelled as written
     devices: pd.DataFrame = field(default_factory=pd.DataFrame)
+    criteria: pd.DataFrame = field(default_factory=pd.DataFrame)
+    violations: pd.DataFrame = field(default_factory=pd.DataFrame)
+    areas: pd.DataFrame = field(default_factory=pd.DataFrame)
+    transformer_outages: pd.DataFrame = field(default_factory=pd.DataFrame)
+    remedies: pd.DataFrame = field(default_factory=pd.DataFrame)
+    transfer_limits: pd.DataFrame = field(default_factory=pd.DataFrame)
+    transfer_curves: pd.DataFrame = field(default_factory=pd.DataFrame)
+    margins: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def margin(self) -> float:
@@ -83,7 +91,19 @@ def analyze(
         check_case(case, case.name)
     else:
         case = load_case(case)
-    solver = Solver(case, physics, workers)
+    scope = Scope(n1, generator_outages)
+    return analysis_of(Solver(case, physics, workers), scope, curves, curve_buses, progress, qv_curves)
+
+
+def analysis_of(
+    solver: Solver,
+    scope: Scope,
+    curves: bool | None,
+    curve_buses: Sequence[int],
+    progress: Progress,
+    qv_curves: bool = True,
+) -> Analysis:
+    """`analyze` for the solver's case, with any security study."""
     case = solver.case
     chosen = curve_positions(case, curve_buses)
     if curves is None:
@@ -124,10 +144,8 @@ def analyze(
     for note in new_notes:
         warn(case.name, note)
 
-    contingencies = pd.DataFrame()
-    if n1 or generator_outages:
-        contingencies = rank_outages(solver, n1, generator_outages, progress)
-        summary |= _outage_summary(contingencies)
+    study = security_study(solver, margins, scope, progress)
+    summary |= study.summary
     for table, names in ((buses, case.buses.name), (branches, case.branches.name)):
         if any(names):
             table["name"] = names
@@ -136,8 +154,8 @@ def analyze(
         buses["mismatch_mvar"] = shortfall.by_bus.imag
     caveats = caveats_of(case, solver.physics).with_notes(new_notes)
     summary |= caveats.figures()
-    devices = device_table(margins.flow, solver.physics)
-    return Analysis(summary, buses, branches, limit_events, pv_curves, qv_table, contingencies, caveats.notes, devices)
+    tables = {"contingencies": pd.DataFrame(), "devices": device_table(margins.flow, solver.physics), **study.tables}
+    return Analysis(summary, buses, branches, limit_events, pv_curves, qv_table, notes=caveats.notes, **tables)
 
 
 def curve_positions(case: Case, numbers: Sequence[int]) -> Ints:
@@ -240,14 +258,3 @@ def _unsolved_summary(solver: Solver, shortfall: Shortfall, limit_kind: str) -> 
         if physics != solver.physics:
             figures[name] = float(Solver(case, physics, solver.workers).margins().margin[0])
     return figures
-
-
-def _outage_summary(contingencies: pd.DataFrame) -> dict[str, Any]:
-    status = contingencies["status"]
-    return {
-        "outages": len(contingencies),
-        "outages_islanded": int((status == "islanded").sum()),
-        "outages_without_solution": int(status.isin(["no_solution", "failed"]).sum()),
-        # An outage whose margin was not found may be the worst, so then the worst is not known.
-        "n1_margin": np.nan if (status == "failed").any() else float(contingencies["margin"].min()),
-    }

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 
 from ...common.errors import InputError, listing
-from ..network.case import Case, Omission
+from ..network.case import Attachment, Case, Omission
 from ..network.checks import check_bus_count
 from ..network.opf_terms import Flexibility, OpfTerms
 from ..network.tables import OWN_BUS, Branches, Buses, BusType, Converters, Generators, SwitchedShunts, is_solution
@@ -19,6 +19,10 @@ from ..network.tables import OWN_BUS, Branches, Buses, BusType, Converters, Gene
 MAX_STEPS = 1000  # of one shunt
 
 Row = dict[str, Any]
+Label = tuple[str, str]  # an element's id at its bus, and its name
+
+_BLANK_BUS: Row = {"type": BusType.PQ, "area": 1, "zone": 1, "base_kv": 0.0}
+_BLANK_BUS |= {"vm": 1.0, "va_deg": 0.0, "vm_max": 1.1, "vm_min": 0.9}
 
 
 class Band(NamedTuple):
@@ -71,6 +75,7 @@ class Builder:
         self._converters: list[Row] = []
         self._switched_shunts: list[Row] = []
         self._omissions: list[Omission] = []
+        self._attachments: list[Attachment] = []
         self.flexibilities: dict[object, Flexibility] = {}
         self._links = 0
         self._next_number = 0
@@ -105,20 +110,25 @@ class Builder:
         """`columns` are those of the table `Buses`."""
         if number in self.buses:
             self.fail(f"bus {number} is listed more than once. Give each bus its own number.")
-        blank = {"type": BusType.PQ, "area": 1, "vm": 1.0, "va_deg": 0.0, "vm_max": 1.1, "vm_min": 0.9, "base_kv": 0.0}
-        self.buses[number] = blank | {"number": number} | columns
+        self.buses[number] = _BLANK_BUS | {"number": number} | columns
         check_bus_count(len(self.buses), self.source)
 
-    def add_inner_bus(self, name: str, near: int) -> int:
+    def add_inner_bus(self, name: str, near: int, is_star: bool = False) -> int:
         """A node that the file has no number for. It gets one from the next power of ten, and no voltage limits."""
         beside = self.bus(near)
         self._next_number = (self._next_number or 10 ** len(str(max(self.buses)))) + 1
-        inherited = {key: beside[key] for key in ("area", "vm", "va_deg", "base_kv")}
+        inherited = {key: beside[key] for key in ("area", "zone", "vm", "va_deg", "base_kv")} | {"is_star": is_star}
         self.add_bus(self._next_number, name=name, stores_solution=False, vm_min=0.0, vm_max=2.0, **inherited)
         return self._next_number
 
     def add_load(
-        self, bus: int, power: complex, current: complex = 0j, impedance: complex = 0j, grows: bool = True
+        self,
+        bus: int,
+        power: complex,
+        current: complex = 0j,
+        impedance: complex = 0j,
+        grows: bool = True,
+        label: Label | None = None,
     ) -> None:
         """The parts of constant power, current and impedance, in MW + j MVAr at 1 p.u."""
         at = self._at(bus)
@@ -126,14 +136,23 @@ class Builder:
         at.load += power + current + impedance
         at.current_load += current
         at.impedance_load += impedance
+        if label:
+            is_plain = grows and not (current or impedance)
+            self._attachments.append(Attachment("load", bus, *label, power + current + impedance, is_plain))
 
-    def add_shunt(self, bus: int, admittance_mva: complex, steps: Sequence[float] = ()) -> None:
+    def add_shunt(
+        self, bus: int, admittance_mva: complex, steps: Sequence[float] = (), label: Label | None = None
+    ) -> None:
         """`steps` are the MVAr of a switched shunt's blocks, in the order in which they come on."""
         at = self._at(bus)
         at.shunt += admittance_mva
         if any(steps):
             at.switched_on += admittance_mva.imag
             at.steps += steps
+        if label:
+            self._attachments.append(
+                Attachment("switched shunt" if any(steps) else "shunt", bus, *label, admittance_mva)
+            )
 
     def add_generator(self, bus: int, power: complex, in_service: bool, vg: float | None = None, **columns: Any) -> Row:
         """Without `vg` it is a fixed injection."""
@@ -220,6 +239,7 @@ class Builder:
             switched_shunts=_table(SwitchedShunts, self._switched_shunts),
             omissions=tuple(self._omissions),
             opf_terms=OpfTerms(flexibilities=tuple(self.flexibilities.values())),
+            attachments=tuple(self._attachments),
         )
 
     def _at(self, bus: int) -> _Attached:

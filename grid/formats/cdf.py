@@ -94,6 +94,7 @@ def _bus(grid: Builder, card: Record) -> None:
         name=card.text("name"),
         type=_TYPES[kind],
         area=card.whole("area", 1),
+        zone=card.whole("zone", 1),
         vm=card.number("voltage"),
         va_deg=card.number("angle"),
         base_kv=card.number("base_kV", 0.0),
@@ -156,5 +157,8 @@ def _branch(grid: Builder, card: Record) -> None:
         True,
         b=card.number("B"),
         rating_mva=card.number("rating", 0.0),
+        rating_b_mva=card.number("rating_2", 0.0),
+        rating_c_mva=card.number("rating_3", 0.0),
+        circuit=card.text("circuit").lstrip("0"),  # 0 stands for a single line
         name=f"circuit {card.text('circuit') or 1}",
     )

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...common.arrays import Floats
 from ..network.case import Case
 from ..network.physics import Physics
 from ..network.points import OperatingPoints
@@ -9,8 +10,9 @@ from ..network.topology import slack_buses
 from .total import total_load
 
 
-def grown_points(case: Case, physics: Physics, points: OperatingPoints, load_factor: float) -> OperatingPoints:
-    """`case` is as the physics model it."""
+def grown_points(case: Case, physics: Physics, points: OperatingPoints, load_factor: float | Floats) -> OperatingPoints:
+    """`case` is as the physics model it. There is one load factor, or one for each point."""
+    growth = np.reshape(load_factor, (-1, 1)) - 1
     buses = case.buses
     gen = case.generators
     growing = []
@@ -26,9 +28,9 @@ def grown_points(case: Case, physics: Physics, points: OperatingPoints, load_fac
     total_mw = total_load(case, points.pd_mw)
     share = np.divide(growing_mw, total_mw, out=np.ones_like(total_mw), where=growing_mw != total_mw)
     rate = points.pg_mw * share[:, None] * ~gen.is_fixed * (physics.growth == "follow")
-    pg_mw = points.pg_mw + (load_factor - 1) * rate
+    pg_mw = points.pg_mw + growth * rate
     if physics.p_limits:
         is_capped = (rate > 0) & (~slack_buses(case)[case.gen_index] | (physics.slack == "distributed"))
         pg_mw = np.where(is_capped, np.minimum(pg_mw, np.maximum(gen.pg_max, points.pg_mw)), pg_mw)
-    pd_mw = points.pd_mw + (load_factor - 1) * growing[0]
-    return points.replace(pd_mw=pd_mw, qd_mvar=points.qd_mvar + (load_factor - 1) * growing[1], pg_mw=pg_mw)
+    pd_mw = points.pd_mw + growth * growing[0]
+    return points.replace(pd_mw=pd_mw, qd_mvar=points.qd_mvar + growth * growing[1], pg_mw=pg_mw)

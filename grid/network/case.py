@@ -19,6 +19,7 @@ from .opf_terms import OpfTerms
 from .tables import NO_CONVERTERS, NO_SWITCHED_SHUNTS, Branches, Buses, Converters, Generators, SwitchedShunts
 
 _NO_OPF_TERMS = OpfTerms()
+_BESIDE_TABLES = ("notes", "omissions", "opf_terms", "attachments")
 TABLES: dict[str, type[Table]] = {
     "buses": Buses,
     "generators": Generators,
@@ -45,6 +46,17 @@ class Omission(NamedTuple):
         return f"{self} is not modelled, and is left out."
 
 
+class Attachment(NamedTuple):
+    """One of the loads or shunts whose sum a bus holds, as the file had it."""
+
+    kind: str  # "load", "shunt" or "switched shunt"
+    bus: int
+    id: str
+    name: str
+    power: complex  # MW + j MVAr at 1 p.u., signed as the bus's own columns are
+    is_plain: bool = True  # False for a load that depends on the voltage, or does not grow
+
+
 @dataclass(frozen=True, eq=False)
 class Case:
     """One grid, which cannot be changed. Columns called `bus` hold the user's numbers; an `index` is a position."""
@@ -59,6 +71,7 @@ class Case:
     switched_shunts: SwitchedShunts = NO_SWITCHED_SHUNTS
     omissions: tuple[Omission, ...] = ()  # each also has a note
     opf_terms: OpfTerms = _NO_OPF_TERMS
+    attachments: tuple[Attachment, ...] = ()  # none if the file has only each bus's sums
 
     def __post_init__(self) -> None:
         for name, kind in TABLES.items():
@@ -84,7 +97,7 @@ class Case:
         """A new DataFrame for each table, by its name, and `case`: one row with the name and base_mva."""
         frames = {name: frame_of(getattr(self, name)) for name in TABLES}
         frames["case"] = pd.DataFrame([{"name": self.name, "base_mva": self.base_mva}])
-        frames["case"].attrs = {"notes": self.notes, "omissions": self.omissions, "opf_terms": self.opf_terms}
+        frames["case"].attrs = {key: getattr(self, key) for key in _BESIDE_TABLES}
         return frames
 
     @classmethod
@@ -114,7 +127,7 @@ class Case:
         values: dict[str, Any] = {"name": "case", "base_mva": 100.0}
         if case is not None:
             values |= {key: case[key].iloc[0] for key in ("name", "base_mva") if key in case}
-            values |= {key: case.attrs[key] for key in ("notes", "omissions", "opf_terms") if key in case.attrs}
+            values |= {key: case.attrs[key] for key in _BESIDE_TABLES if key in case.attrs}
         values |= {key: value for key, value in {"name": name, "base_mva": base_mva}.items() if value is not None}
         values |= {key: table_of(TABLES[key], frame, key) for key, frame in frames.items() if frame is not None}
         built = cls(**values)

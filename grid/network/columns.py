@@ -12,14 +12,15 @@ _REQUIRED = object()
 _LARGEST_WHOLE = 2**53  # beyond it, a float no longer tells whole numbers apart
 
 
-def column(kind: type, blank: Any = _REQUIRED, is_recent: bool = False) -> Any:
+def column(kind: type, blank: Any = _REQUIRED, is_recent: bool = False, may_lapse: bool = False) -> Any:
     """Declare a column of `bool`, `int`, `float`, `str` or `object`. With a `blank`, it may be left out.
 
-    A program for release 0.2.0 does not know a column that `is_recent`, and may add rows to all the others.
+    A program for release 0.2.0 does not know a column that `is_recent`, and may add rows to all the others. Then a
+    column that holds one value grows with them, and one that `may_lapse`, as it changes no power flow, goes blank.
     """
     if blank is _REQUIRED:
         return field(metadata={"kind": kind})
-    return field(default=None, metadata={"kind": kind, "blank": blank, "is_recent": is_recent})
+    return field(default=None, metadata={"kind": kind, "blank": blank, "is_recent": is_recent, "may_lapse": may_lapse})
 
 
 def read_only(array: np.ndarray) -> np.ndarray:
@@ -93,7 +94,9 @@ class Table:
             array = converted(values, spec.metadata["kind"], name)
             if rows is None:
                 rows = array.size
-            if spec.metadata.get("is_recent") and array.ndim == 1 and len(array) != rows and len(set(array)) <= 1:
+            is_left_behind = array.ndim == 1 and len(array) != rows
+            is_uniform = is_left_behind and spec.metadata.get("is_recent") and len(set(array)) <= 1
+            if is_uniform or (is_left_behind and spec.metadata.get("may_lapse")):
                 array = converted([spec.metadata["blank"]] * rows, spec.metadata["kind"], name)
             if array.shape != (rows,):
                 raise InputError(f"{name} has shape {array.shape}. Give one value for each of {rows} rows.")

@@ -5,7 +5,7 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
-from ...common.arrays import Bools, Floats
+from ...common.arrays import Bools, Floats, Ints
 from ...common.errors import InputError, listing
 from .case import Case
 from .columns import converted
@@ -124,9 +124,9 @@ class Physics:
             table[covered] = (*model.zip_p, model.exponent_p, *model.zip_q, model.exponent_q)
         return table
 
-    def load_factors(self, case: Case, vm: Floats) -> tuple[Floats, Floats]:
+    def load_factors(self, case: Case, vm: Floats, buses: Ints | slice = slice(None)) -> tuple[Floats, Floats]:
         """What loads draw at the voltages `vm` (..., buses), as multiples of their nominal P and of their nominal Q."""
-        for_p, for_q = np.split(self.load_coefficients(case).T, 2)
+        for_p, for_q = np.split(self.load_coefficients(case)[buses].T, 2)
         return _load_factor(vm, *for_p), _load_factor(vm, *for_q)
 
 

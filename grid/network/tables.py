@@ -10,6 +10,7 @@ from .columns import Table, column
 
 OWN_BUS = -1  # as a regulated bus: the element's own
 NO_BUS = -1  # as the bus that a tap changer regulates: it regulates none
+RATINGS = ("rating_mva", "rating_b_mva", "rating_c_mva")  # a branch's ratings A, B and C
 
 
 class BusType(IntEnum):
@@ -49,6 +50,10 @@ class Buses(Table):
     pd_fixed_mw: Floats = column(float, 0.0, is_recent=True)
     qd_fixed_mvar: Floats = column(float, 0.0, is_recent=True)
     stores_solution: Bools = column(bool, False, is_recent=True)  # vm and va_deg are the file's solution
+    zone: Ints = column(int, 1, may_lapse=True)
+    vm_max_emergency: Floats = column(float, 0.0, may_lapse=True)  # after an outage; 0 if it is as vm_max
+    vm_min_emergency: Floats = column(float, 0.0, may_lapse=True)
+    is_star: Bools = column(bool, False, may_lapse=True)  # it joins the windings of a three-winding transformer
 
     @property
     def load_shares(self) -> Floats:
@@ -82,6 +87,8 @@ class Generators(Table):
     qc2_min: Floats = column(float, 0.0, is_recent=True)
     qc2_max: Floats = column(float, 0.0, is_recent=True)
     holds_power_factor: Bools = column(bool, False, is_recent=True)  # a dispatchable load: that of its limits
+    id: Objects = column(str, "", may_lapse=True)  # tells the units at a bus apart; if empty, their order does
+    name: Objects = column(str, "", may_lapse=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +116,10 @@ class Branches(Table):
     angle_min_deg: Floats = column(float, -360.0, is_recent=True)  # of the from bus over the to bus; 360 is no limit
     angle_max_deg: Floats = column(float, 360.0, is_recent=True)
     rates_current: Bools = column(bool, False, is_recent=True)  # rating_mva is a current, as its MVA at 1 p.u.
+    rating_b_mva: Floats = column(float, 0.0, may_lapse=True)  # the emergency ratings; 0 if there is none
+    rating_c_mva: Floats = column(float, 0.0, may_lapse=True)
+    circuit: Objects = column(str, "", may_lapse=True)  # tells parallel branches apart; if empty, their order does
+    own_name: Objects = column(str, "", may_lapse=True)  # as the file has it; `name` may be made up
 
 
 @dataclass(frozen=True, eq=False)

@@ -122,6 +122,12 @@ def live_branches(case: Case) -> Bools:
     return read_only(is_closed & energised_buses(case, case.branches.in_service)[case.from_index])
 
 
+def rated_branches(case: Case) -> Ints:
+    """The positions of the live branches that have a rating."""
+    rating = case.branches.rating_mva
+    return np.flatnonzero((rating > 0) & np.isfinite(rating) & live_branches(case))
+
+
 def running_units(case: Case) -> Bools:
     """Per generator: whether it is in service and has a path to a slack."""
     return case.generators.in_service & energised_buses(case, case.branches.in_service)[case.gen_index]

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from ...common.arrays import Bools, Complexes, Floats
+from ...common.arrays import Bools, Complexes, Floats, Ints
 from ..network.case import Case
 from ..network.physics import Physics
 from ..network.points import OperatingPoints
@@ -90,14 +90,7 @@ class PowerFlow:
     @cached_property
     def series(self) -> SeriesFlows:
         """The flows that the line indices are defined by."""
-        case = self.case
-        ratio = self.settled.tap * np.exp(1j * np.radians(case.branches.shift_deg))
-        v_from = self._voltage[:, case.from_index] / ratio
-        v_to = self._voltage[:, case.to_index]
-        dead = np.isnan(v_from) & self.solved[:, None]
-        closed = self.points.in_service & usable_branches(case) & ~dead
-        current = np.conj((v_from - v_to) * series_admittance(case))
-        return SeriesFlows(closed, v_from, v_to, v_from * current, -v_to * current)
+        return self._series(slice(None))
 
     @cached_property
     def power_from(self) -> Complexes:
@@ -127,32 +120,76 @@ class PowerFlow:
 
     @cached_property
     def _power_from(self) -> Complexes:
-        return self._at_terminal(self.series.s_from, self.series.v_from)
+        return self._at_terminal(self.series, slice(None), is_from=True)
 
     @cached_property
     def _power_to(self) -> Complexes:
-        return self._at_terminal(self.series.s_to, self.series.v_to)
+        return self._at_terminal(self.series, slice(None), is_from=False)
 
-    def _at_terminal(self, series: Complexes, voltage: Complexes) -> Complexes:
-        charging = 0.5j * self.case.branches.b * (voltage.real**2 + voltage.imag**2)
+    def _series(self, rows: Ints | slice) -> SeriesFlows:
+        case = self.case
+        ratio = self.settled.tap[:, rows] * np.exp(1j * np.radians(case.branches.shift_deg[rows]))
+        v_from = self._voltage[:, case.from_index[rows]] / ratio
+        v_to = self._voltage[:, case.to_index[rows]]
+        dead = np.isnan(v_from) & self.solved[:, None]
+        closed = self.points.in_service[:, rows] & usable_branches(case)[rows] & ~dead
+        current = np.conj((v_from - v_to) * series_admittance(case)[rows])
+        return SeriesFlows(closed, v_from, v_to, v_from * current, -v_to * current)
+
+    def _at_terminal(self, series: SeriesFlows, rows: Ints | slice, is_from: bool) -> Complexes:
+        power, voltage = (series.s_from, series.v_from) if is_from else (series.s_to, series.v_to)
+        charging = 0.5j * self.case.branches.b[rows] * (voltage.real**2 + voltage.imag**2)
         open_flow = np.where(self.solved, 0.0, np.nan)[:, None]
-        return np.where(self.series.closed, (series - charging) * self.case.base_mva, open_flow)
+        return np.where(series.closed, (power - charging) * self.case.base_mva, open_flow)
 
 
-def generation(flow: PowerFlow, physics: Physics) -> Complexes:
-    """MW + j MVAr that each bus's generators give, of shape (points, buses).
+def generation(flow: PowerFlow, physics: Physics, buses: Ints | None = None) -> Complexes:
+    """MW + j MVAr that each bus's generators give, of shape (points, buses); or only at these bus positions.
 
     That is what its branches, shunt and load take, less what its converters give.
     """
     case = flow.case
     points = flow.settled
-    p_factor, q_factor = physics.load_factors(case, flow.vm)
-    taken: Complexes = (points.pd_mw * p_factor + 1j * points.qd_mvar * q_factor).astype(np.complex128)
-    taken += (case.buses.gs_mw - 1j * points.bs_mvar) * flow.vm**2
-    np.add.at(taken.T, case.from_index, flow.power_from.T)
-    np.add.at(taken.T, case.to_index, flow.power_to.T)
-    np.subtract.at(taken.T, case.converter_index, flow.converter_mva.T)
+    chosen = np.arange(len(case.buses)) if buses is None else buses
+    vm = flow.vm[:, chosen]
+    p_factor, q_factor = physics.load_factors(case, vm, chosen)
+    taken: Complexes = points.pd_mw[:, chosen] * p_factor + 1j * points.qd_mvar[:, chosen] * q_factor  # type: ignore[assignment]
+    taken += (case.buses.gs_mw[chosen] - 1j * points.bs_mvar[:, chosen]) * vm**2
+    column = np.full(len(case.buses), -1)
+    column[chosen] = np.arange(len(chosen))
+    for at, is_from in ((case.from_index, True), (case.to_index, False)):
+        rows = np.flatnonzero(column[at] >= 0)
+        if buses is None:
+            power = flow._power_from if is_from else flow._power_to
+        else:
+            power = flow._at_terminal(flow._series(rows), rows, is_from)
+        np.add.at(taken.T, column[at[rows]], power.T)
+    rows = np.flatnonzero(column[case.converter_index] >= 0)
+    np.subtract.at(taken.T, column[case.converter_index[rows]], flow.converter_mva.T[rows])
     return taken
+
+
+def loading_mva(flow: PowerFlow, branches: Ints) -> Floats:
+    """Of shape (points, branches): the more loaded end. Where the rating is a current, so is this, as MVA at 1 p.u.
+
+    It works from the currents, which takes a fraction of the time of both ends' powers.
+    """
+    case = flow.case
+    branch = case.branches
+    start, end = case.from_index[branches], case.to_index[branches]
+    tap = flow.settled.tap[:, branches]
+    v_from = flow._voltage.take(start, axis=1)
+    v_from *= np.exp(-1j * np.radians(branch.shift_deg[branches])) / tap
+    v_to = flow._voltage.take(end, axis=1)
+    series = (v_from - v_to) * series_admittance(case)[branches]
+    charging = 0.5j * branch.b[branches]
+    ends = [np.abs(v_from * charging + series) / tap, np.abs(v_to * charging - series)]
+    for current, buses in zip(ends, (start, end), strict=True):
+        np.multiply(current, flow.vm.take(buses, axis=1), out=current, where=~branch.rates_current[branches])
+    loading = np.maximum(*ends) * case.base_mva
+    is_closed = (flow.points.in_service & usable_branches(case))[:, branches]
+    np.copyto(loading, 0.0, where=(~is_closed | np.isnan(loading)) & flow.solved[:, None])
+    return loading
 
 
 @dataclass(frozen=True, eq=False)

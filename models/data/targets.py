@@ -12,7 +12,8 @@ from ...common.errors import listing
 from ...data_gen.storage.rows import matrix_of, points_of
 from ...grid import InputError, Margins, Solver
 from ...grid.analyses.indices import fvsi, signed_fvsi
-from ...grid.analyses.worst_outage import n1_margins
+from ...grid.outages.events import OutageList
+from ...grid.outages.worst import worst_outages
 
 TargetName = Literal["margin", "n1_margin", "fvsi"]
 
@@ -24,6 +25,7 @@ class Target:
     name: TargetName
     lines: tuple[int, ...] = ()  # of an FVSI, by 1-based row
     is_signed: bool = False  # an FVSI is learned at both ends of its line, where it is smooth, and clipped afterwards
+    outages: OutageList | None = None  # of an N-1 margin, in the place of the single branches
 
     @classmethod
     def of(cls, name: TargetName, lines: Sequence[int], highest_fvsi: Floats) -> "Target":
@@ -62,7 +64,7 @@ class Target:
         if self.name in table.column_names:
             return table[self.name].to_numpy()[:, None]
         assert solver is not None
-        return n1_margins(solver, points_of(solver.case, table))[:, None]
+        return worst_outages(solver, points_of(solver.case, table), self.outages).margin[:, None]
 
     def learned_in(self, table: pa.Table, exact: Floats, solver: Solver | None) -> Floats:
         """What the network learns: the `exact` values, or the signed ones at the to ends and then at the from ends."""
@@ -83,7 +85,9 @@ class Target:
         """The true values for these solved points, of shape (points, outputs)."""
         if not self.is_margin:
             return self._of_lines(fvsi(margins.flow))
-        return (margins.margin if self.name == "margin" else n1_margins(solver, margins.flow.points))[:, None]
+        if self.name == "margin":
+            return margins.margin[:, None]
+        return worst_outages(solver, margins.flow.points, self.outages).margin[:, None]
 
     def _of_lines(self, indices: Floats) -> Floats:
         """A branch that is out carries nothing, so the surrogate learns 0 for it."""

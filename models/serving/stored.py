@@ -43,6 +43,7 @@ class ModelCard(Provenance):
     outputs: list[str] = Field(default=["margin"])
     confidence: float | None = None
     fixed: dict[Quantity, list[float | None]] = Field(default={})
+    contingencies: str | list[Any] | None = None  # the record of the outages that an N-1 margin is over
 
     def assumed_statuses(self) -> dict[str, float]:
         """If no status varied in training, the user may leave them all out. They then have these values."""

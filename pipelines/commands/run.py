@@ -15,13 +15,22 @@ from ...keys.train import TrainConfig
 from ...reports.run import run_report
 from ..runtime.inputs import file_digest
 from ..runtime.out_folder import check_out
+from ..runtime.overrides import overridden_keys
 from ..runtime.stage import StageOutcome, staged
 from ..schemas.run import RunConfig
 from ..tracking.runs import Run
 from . import dispatch, generate, train
 
 _FEWEST_NEAR_ROWS = 200
-_KEPT_NEAR = {"n1_margin", "history", "share_deviation", "rows_per_scenario", "bank_correlation", "shard_rows"}
+_KEPT_NEAR = {
+    "n1_margin",
+    "contingencies",
+    "history",
+    "share_deviation",
+    "rows_per_scenario",
+    "bank_correlation",
+    "shard_rows",
+}
 
 
 def execute(config: RunConfig, out: Path) -> StageOutcome:
@@ -29,6 +38,7 @@ def execute(config: RunConfig, out: Path) -> StageOutcome:
     # Whatever can be found wrong is found before the first stage starts.
     if config.target == "fvsi":
         raise InputError("run dispatches by a margin, so target=fvsi is of no use to it. Use generate and train.")
+    config = _with_one_list(config)
     require_margin_target(config, config.target, f"target={config.target}")
     exact = config.dispatch.model_copy(update={"margin_source": "exact"})
     case = DispatchJob(part_of(config, DispatchConfig, model=None, dispatch=exact)).case
@@ -51,6 +61,18 @@ def execute(config: RunConfig, out: Path) -> StageOutcome:
         lines = [f"{name:<10}{result.headline}" for name, result in results.items()]
         lines += [f"{'refit':<10}{refit_answer}"] if refit_answer else []
         return StageOutcome(stage.finish(summary, report).summary, report, "\n".join(lines))
+
+
+def _with_one_list(config: RunConfig) -> RunConfig:
+    """A list of outages that either stage is given serves both, and makes its worst margin the target."""
+    lists = {config.data.contingencies, config.dispatch.contingencies} - {None}
+    if not lists:
+        return config
+    if len(lists) > 1:
+        raise InputError("data.contingencies and dispatch.contingencies differ. Give one of them, which serves both.")
+    given = {"contingencies": lists.pop()}
+    changes: dict[str, Any] = {name: getattr(config, name).model_copy(update=given) for name in ("data", "dispatch")}
+    return config.model_copy(update=changes | ({} if "target" in overridden_keys() else {"target": "n1_margin"}))
 
 
 def learn(config: Config, out: Path, parent: Run) -> dict[str, StageOutcome]:

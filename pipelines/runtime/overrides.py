@@ -16,6 +16,7 @@ from ...keys.presets import CUSTOM_GRID, preset_names
 PATH_KEYS = (
     *("case", "grid.case", "out", "dataset", "model", "input"),
     *("data.history", "data.near", "data.url", "dispatch.profile", "shed.priorities"),
+    *("analyze.contingencies", "analyze.profile", "data.contingencies", "dispatch.contingencies"),
 )
 SWEPT = ContextVar[tuple[str, ...]]("swept", default=())  # the running job's values of the keys that a sweep varies
 _INTERPOLATION = re.compile(r"(\\*)\$\{")

@@ -11,7 +11,7 @@ OVERVIEW = "answers"
 _KEY = "nosepoint-"
 _TAG = f"mlflow.sharedViewState.{_KEY}"
 _FIGURES = {
-    "analyze": ["margin", "vm_min", "loss_mw", "n1_margin"],
+    "analyze": ["margin", "vm_min", "loss_mw", "n1_margin", "worst_margin", "first_limit_factor"],
     "generate": ["samples", "rejected", "data_margin_min", "data_margin_max"],
     "train": ["test_mape_pct", "test_p99_pct", "test_max_pct", "test_coverage_pct", "fit_seconds"],
     "dispatch": ["feasible", "total_cost", "margin_min", "tap_operations", "capacitor_operations"],

@@ -8,8 +8,7 @@ import pytest
 
 import nosepoint
 from nosepoint.grid import OperatingPoints, Solver
-from nosepoint.grid.analyses.worst_outage import margins_below
-from nosepoint.grid.network.topology import meshed_branches
+from nosepoint.grid.outages.outage_set import outage_set
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::nosepoint.grid.CaseWarning")]
 
@@ -49,7 +48,8 @@ def test_a_margin_after_every_outage_of_2000_buses(tmp_path):
     assert result.summary["feasible"] and result.schedule["loss_mw"][0] <= 1448.5
     case = nosepoint.load_case("case_ACTIVSg2000")
     point = OperatingPoints.of(case, vg=pd.read_parquet(tmp_path / "points.parquet")["vg"][0])
-    traced = margins_below(Solver(case), point, meshed_branches(case, case.branches.in_service), np.inf)
+    outages = outage_set(Solver(case), None)
+    traced = outages.margins(point, np.arange(len(outages))).margin
     assert 1.18 - 1e-5 <= traced.min() == pytest.approx(result.schedule["n1_margin"][0], abs=1e-6)
 
 

@@ -21,6 +21,7 @@ from ...network.tables import CONVERTER_KINDS
 PREFIX = "nosepoint_"
 _MATPOWER_TABLES = ("buses", "generators", "branches")
 _LIST_COLUMNS = ("shunt_steps", "levels")
+_TEXT_COLUMNS = ("circuit", "own_name", "id")  # by which a user names an element
 _KINDS = list(CONVERTER_KINDS)
 _REMEDY = f"Undo the change, or delete the mpc.{PREFIX}* fields to use MATPOWER's tables as they are."
 
@@ -62,7 +63,7 @@ def restored(case: Case, mpc: dict[str, Any], source: str) -> Case:
     return replace(case, **tables, notes=notes, omissions=(*case.omissions, *omitted))
 
 
-def _differences(name: str, real: Table, written: Table) -> Iterator[tuple[str, str, Floats]]:
+def _differences(name: str, real: Table, written: Table) -> Iterator[tuple[str, str, Floats | list[str]]]:
     for spec in fields(real):
         values = getattr(real, spec.name)
         field = f"{PREFIX}{name}_{spec.name}"
@@ -71,6 +72,8 @@ def _differences(name: str, real: Table, written: Table) -> Iterator[tuple[str, 
             if lines:
                 yield field, "row, value", np.array(lines, float)
             continue
+        if spec.name in _TEXT_COLUMNS and any(values):
+            yield field, "one for each row", values.tolist()
         if spec.name == "kind":
             values = np.array([_KINDS.index(kind) for kind in values])
         if values.dtype == object or not len(values):
@@ -93,6 +96,9 @@ def _restored_table(case: Case, name: str, size: int, mpc: dict[str, Any]) -> An
         if lines is None:
             if name not in _MATPOWER_TABLES and not size:
                 columns[spec.name] = []
+            continue
+        if spec.name in _TEXT_COLUMNS:
+            columns[spec.name] = [text for text, _ in zip(lines, range(size), strict=True)]
             continue
         rows = np.asarray(lines)[:, 0].astype(np.int64) - 1
         if ((rows < 0) | (rows >= size)).any():

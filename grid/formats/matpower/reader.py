@@ -49,6 +49,7 @@ def case_from_fields(mpc: dict[str, Any], name: str, source: str) -> Case:
         vm_max=bus[11],
         vm_min=bus[12],
         base_kv=bus[9],
+        zone=np.where(np.abs(bus[10]) < 2**53, np.round(bus[10]), 1),
         stores_solution=is_solution(bus[8]),
         name=_bus_names(mpc.get("bus_name"), bus.shape[1], notes),
     )
@@ -75,6 +76,8 @@ def case_from_fields(mpc: dict[str, Any], name: str, source: str) -> Case:
         x=branch[3],
         b=branch[4],
         rating_mva=branch[5],
+        rating_b_mva=branch[6],
+        rating_c_mva=branch[7],
         tap=np.where(branch[8] == 0, 1.0, branch[8]),
         shift_deg=branch[9],
         in_service=whole(branch[10], "branch", "status") != 0,

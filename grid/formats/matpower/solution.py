@@ -13,7 +13,7 @@ from ...network.physics import Physics
 from ...network.plants import unit_outputs
 from ...network.points import case_at
 from ...network.regulation import holds_own_bus_alone, regulating_converters, regulating_units
-from ...network.tables import NO_SWITCHED_SHUNTS, BusType, is_solution
+from ...network.tables import NO_SWITCHED_SHUNTS, RATINGS, BusType, is_solution
 from ...network.topology import island_converters
 from ...solver.flows import PowerFlow, generation
 from ...solver.guess import linear_guess
@@ -23,7 +23,17 @@ _T = TypeVar("_T", bound=Table)
 _LEAST_IMPEDANCE = 1e-6  # p.u.; across less, rounding keeps MATPOWER from its tolerance
 _WIDEST_FLAT_SHIFT_DEG = 20.0  # beyond it, MATPOWER needs a start that knows the phase shifts
 # Of the optional columns:
-_IN_MATPOWER = ("base_kv", "name", "cost", "q_cost", "angle_min_deg", "angle_max_deg", *CAPABILITY_COLUMNS)
+_IN_MATPOWER = (
+    "base_kv",
+    "name",
+    "cost",
+    "q_cost",
+    "angle_min_deg",
+    "angle_max_deg",
+    "zone",
+    *RATINGS,
+    *CAPABILITY_COLUMNS,
+)
 
 
 def solved_case(flow: PowerFlow, physics: Physics) -> Case:

@@ -12,6 +12,7 @@ from ....common.storage import write_file
 from ...network.case import Case
 from ...network.costs import Cost, Polynomial
 from ...network.physics import Physics
+from ...network.tables import RATINGS
 from ...solver.flows import PowerFlow
 from .extension import extension_fields
 from .opf_fields import CAPABILITY_COLUMNS, linear_fields
@@ -48,7 +49,7 @@ def case_text(case: Case, stem: str, notes: Sequence[str] = (), is_solved: bool 
         "bus",
         "bus_i type Pd Qd Gs Bs area Vm Va baseKV zone Vmax Vmin",
         *(bus.number, bus.type, bus.pd_mw, bus.qd_mvar, bus.gs_mw, bus.bs_mvar, bus.area),
-        *(bus.vm, bus.va_deg, bus.base_kv, 1, bus.vm_max, bus.vm_min),
+        *(bus.vm, bus.va_deg, bus.base_kv, bus.zone, bus.vm_max, bus.vm_min),
     )
     lines += _matrix(
         "gen",
@@ -59,7 +60,7 @@ def case_text(case: Case, stem: str, notes: Sequence[str] = (), is_solved: bool 
     lines += _matrix(
         "branch",
         "fbus tbus r x b rateA rateB rateC ratio angle status angmin angmax",
-        *(branch.from_bus, branch.to_bus, branch.r, branch.x, branch.b, branch.rating_mva, 0, 0),
+        *(branch.from_bus, branch.to_bus, branch.r, branch.x, branch.b, *(getattr(branch, name) for name in RATINGS)),
         *(np.where(branch.tap == 1, 0, branch.tap), branch.shift_deg, branch.in_service),
         *(branch.angle_min_deg, branch.angle_max_deg),
     )

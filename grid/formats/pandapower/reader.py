@@ -80,11 +80,13 @@ class _NetReader:
     def buses(self) -> None:
         for row in self._rows("bus"):
             zone = row.get("zone")
+            zone = row.whole("zone") if isinstance(zone, NUMBERS) and zone % 1 == 0 else 1
             self.grid.add_bus(
                 row.index,
                 name=row.text("name"),
                 type=BusType.PQ if row.flag("in_service", True) else BusType.ISOLATED,
-                area=row.whole("zone") if isinstance(zone, NUMBERS) and zone % 1 == 0 else 1,
+                area=zone,
+                zone=zone,
                 base_kv=row.number("vn_kv"),
                 vm_min=row.number("min_vm_pu", 0.9),
                 vm_max=row.number("max_vm_pu", 1.1),
@@ -97,7 +99,7 @@ class _NetReader:
                 current, impedance = (
                     complex(power.real * _share(row, kind, "p"), power.imag * _share(row, kind, "q")) for kind in "iz"
                 )
-                self.grid.add_load(row.whole("bus"), power - current - impedance, current, impedance)
+                self.grid.add_load(row.whole("bus"), power - current - impedance, current, impedance, label=row.naming)
                 self._total_mva += abs(power)
                 if table == "load" and row.flag("controllable"):
                     self.grid.flexibilities[table, row.index] = flexibility_of(row, -power, None)
@@ -110,7 +112,8 @@ class _NetReader:
                 on, most = (
                     (1, 1) if row.flag("step_dependency_table") else (row.number("step"), row.whole("max_step", 1))
                 )
-                self.grid.add_shunt(row.whole("bus"), each * on, [each.imag] * most if 1 < most < MAX_STEPS else ())
+                steps = [each.imag] * most if 1 < most < MAX_STEPS else []
+                self.grid.add_shunt(row.whole("bus"), each * on, steps, row.naming)
                 if 1 <= most < MAX_STEPS and not row.flag("step_dependency_table"):
                     self._shunt_control(row, [each.imag] * most, each.imag * on)
 
@@ -141,7 +144,7 @@ class _NetReader:
                     limits |= {"pg_min": power.real, "pg_max": power.real}
                 vg = row.number("vm_pu") if regulates else None
                 self._units[table, row.index] = self.grid.add_generator(
-                    bus, power, on, vg, is_fixed=not regulates, **limits
+                    bus, power, on, vg, is_fixed=not regulates, id=row.label, name=row.text("name"), **limits
                 )
                 self._total_mva += abs(power)
                 if on and table in ("sgen", "storage") and row.flag("controllable"):
@@ -189,6 +192,7 @@ class _NetReader:
                 b=omega * row.number("c_nf_per_km") * 1e-9 * km * count * ohms,
                 rating_mva=rating if rating < math.inf else 0.0,
                 name=row.label,
+                own_name=row.text("name"),
             )
 
     def transformers(self) -> None:
@@ -216,7 +220,14 @@ class _NetReader:
                 self.grid.note("{} differs by direction, which is not modelled; rft_pu and xft_pu apply.", row.label)
             start, end = (complex(row.number(f"g{at}_pu", 0.0), row.number(f"b{at}_pu", 0.0)) * scale for at in "ft")
             ends = Winding(row.whole("from_bus")), Winding(row.whole("to_bus"))
-            self.grid.add_branch(*ends, forward / scale, row.flag("in_service", True), (start, end), name=row.label)
+            self.grid.add_branch(
+                *ends,
+                forward / scale,
+                row.flag("in_service", True),
+                (start, end),
+                name=row.label,
+                own_name=row.text("name"),
+            )
 
     def equivalents(self) -> None:
         """Wards and extended wards."""
@@ -224,8 +235,8 @@ class _NetReader:
         for table in ("ward", "xward"):
             for row in self._running(table):
                 bus = row.whole("bus")
-                grid.add_load(bus, row.pair("ps_mw", "qs_mvar"))
-                grid.add_shunt(bus, row.pair("pz_mw", "qz_mvar").conjugate())
+                grid.add_load(bus, row.pair("ps_mw", "qs_mvar"), label=row.naming)
+                grid.add_shunt(bus, row.pair("pz_mw", "qz_mvar").conjugate(), label=row.naming)
                 if table == "xward" and grid.bus(bus)["type"] != BusType.ISOLATED:
                     inner = grid.add_inner_bus(f"source of {row.label}", bus)
                     impedance = row.pair("r_ohm", "x_ohm") * grid.base_mva / grid.bus(bus)["base_kv"] ** 2
@@ -250,7 +261,9 @@ class _NetReader:
                 impedance = 1e-7j * grid.base_mva / (self._total_mva or 1.0)
                 if ohms > 0:  # at pandapower's default R/X of 2
                     impedance = (2 + 1j) / math.sqrt(5) * ohms * grid.base_mva / grid.bus(start)["base_kv"] ** 2
-                grid.add_branch(Winding(start), Winding(end), impedance, True, name=row.label)
+                grid.add_branch(
+                    Winding(start), Winding(end), impedance, True, name=row.label, own_name=row.text("name")
+                )
                 if ohms <= 0 and BusType.ISOLATED not in (grid.bus(start)["type"], grid.bus(end)["type"]):
                     joined.merge(start, end)
         # Two buses so close cannot each hold a voltage.

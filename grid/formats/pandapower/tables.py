@@ -61,6 +61,11 @@ class Element:
         """Its index in its table."""
         return self.whole("index")
 
+    @property
+    def naming(self) -> tuple[str, str]:
+        """Its label, which serves as its id, and the name that the user gave it."""
+        return self.label, self.text("name")
+
     def get(self, name: str) -> Any:
         """A cell, or None if it is missing or empty."""
         value = self.values.get(name)

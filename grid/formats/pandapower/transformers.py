@@ -25,7 +25,7 @@ def add_three_winding(grid: Builder, row: Element, buses: Mapping[str, int], in_
     """Three branches to a new star bus. `buses` has the bus of each side, "hv", "mv" and "lv"."""
     mva = [row.number(f"sn_{side}_mva") for side in _SIDES]
     pairs = (_impedance(grid, row, f"_{side}", min(mva[k], mva[(k + 1) % 3])) for k, side in enumerate(_SIDES))
-    star = Winding(grid.add_inner_bus(f"star of {row.label}", buses["hv"]))
+    star = Winding(grid.add_inner_bus(f"star of {row.label}", buses["hv"], is_star=True))
     for side, rating, impedance in zip(_SIDES, mva, star_impedances(*pairs), strict=True):
         outer = _winding(grid, row, side, buses[side])
         inner = star
@@ -49,7 +49,7 @@ def _add(
     series = z + za * y * (z - za)
     shunts = (y * (z - za) / series / start.ratio**2, y * za / series / end.ratio**2) if y and z else (0j, 0j)
     rating = mva * row.number("max_loading_percent", 100.0) / 100
-    grid.add_branch(start, end, series, on, shunts, rating_mva=rating, name=name)
+    grid.add_branch(start, end, series, on, shunts, rating_mva=rating, name=name, own_name=row.text("name"))
 
 
 def _impedance(grid: Builder, row: Element, pair: str, mva: float) -> complex:

@@ -9,7 +9,7 @@ from ..builder import MAX_STEPS, Builder, Winding, levels_in_order
 from ..records import Record
 from .converters import add_facts_device, read_multi_terminal_lines, read_two_terminal_lines, read_vsc_lines, share_of
 from .sections import Sections
-from .transformers import add_transformer, read_corrections, read_transformers
+from .transformers import add_transformer, branch_columns, read_corrections, read_transformers
 
 _SWITCH = range(2)
 
@@ -61,7 +61,14 @@ def _bus(grid: Builder, record: Record) -> None:
         va_deg=record.number("VA", 0.0),
         vm_max=record.number("NVHI", 1.1),
         vm_min=record.number("NVLO", 0.9),
+        zone=record.whole("ZONE", 1),
+        vm_max_emergency=record.number("EVHI", 0.0),
+        vm_min_emergency=record.number("EVLO", 0.0),
     )
+
+
+def _id(record: Record) -> str:
+    return record.text("ID") or "1"
 
 
 def _load(grid: Builder, record: Record) -> None:
@@ -69,14 +76,14 @@ def _load(grid: Builder, record: Record) -> None:
     if record.whole("STATUS", 1, _SWITCH):
         # YQ is an admittance: negative where the load draws reactive power.
         parts = (record.pair("PL", "QL"), record.pair("IP", "IQ"), record.pair("YP", "YQ").conjugate())
-        grid.add_load(bus, *parts, grows=bool(record.whole("SCALE", 1)))
+        grid.add_load(bus, *parts, grows=bool(record.whole("SCALE", 1)), label=(_id(record), ""))
         if record.whole("DGENF", 0) and (distributed := record.pair("DGENP", "DGENQ")):
-            grid.add_generator(bus, distributed, True, is_fixed=True)
+            grid.add_generator(bus, distributed, True, is_fixed=True, id=f"load {_id(record)}")
 
 
 def _fixed_shunt(grid: Builder, record: Record) -> None:
     if record.whole("STATUS", 1, _SWITCH):
-        grid.add_shunt(record.whole("I"), record.pair("GL", "BL"))
+        grid.add_shunt(record.whole("I"), record.pair("GL", "BL"), label=(_id(record), ""))
 
 
 def _generator(grid: Builder, record: Record) -> None:
@@ -98,6 +105,7 @@ def _generator(grid: Builder, record: Record) -> None:
         "pg_max": record.number("PT", 9999.0),
         "regulated_bus": grid.regulated(bus, record.whole("IREG", 0)),
         "q_share": share_of(record),
+        "id": _id(record),
     }
     grid.add_generator(bus, power, in_service, record.number("VS", 1.0), qg_min=low, qg_max=high, **columns)
 
@@ -111,8 +119,8 @@ def _branch(grid: Builder, record: Record) -> None:
         record.whole("ST", 1, range(3)) != 0,  # 2 is a switch that is stuck closed
         (record.pair("GI", "BI"), record.pair("GJ", "BJ")),
         b=record.number("B", 0.0),
-        rating_mva=record.number("RATE1", 0.0),
         name=record.text("NAME") or f"circuit {record.text('CKT') or 1}",
+        **branch_columns(record, record),
     )
 
 
@@ -129,7 +137,7 @@ def _switched_shunt(grid: Builder, record: Record) -> None:
     bus = record.whole("I")
     mode = record.whole("MODSW", 1, range(7))
     stored_mvar = record.number("BINIT", 0.0)
-    grid.add_shunt(bus, 1j * stored_mvar, steps if mode else ())
+    grid.add_shunt(bus, 1j * stored_mvar, steps if mode else (), label=(record.text("ID") or "switched", ""))
     if mode > 2 and steps:
         grid.note("the switched shunt at bus {} follows another device, which is not modelled: it stays put.", bus)
     elif mode and steps:

@@ -19,7 +19,7 @@ def _layouts(version: int) -> dict[str, dict[str, int]]:
     node, base_load, identifier, status = (word * (version >= 35) for word in ("NODE", "BASLOD", "ID", "S#"))
     fields = {
         "case": "IC SBASE REV XFRRAT NXFRAT",
-        "bus": "I NAME BASKV IDE AREA ZONE OWNER VM VA NVHI NVLO",
+        "bus": "I NAME BASKV IDE AREA ZONE OWNER VM VA NVHI NVLO EVHI EVLO",
         "load": "I ID STATUS AREA ZONE PL QL IP IQ YP YQ OWNER SCALE INTRPT" + " DGENP DGENQ DGENF" * (version >= 34),
         "fixed shunt": "I ID STATUS GL BL",
         "generator": f"I ID PG QG QT QB VS IREG {node} MBASE ZR ZX RT XT GTAP STAT RMPCT PT PB {base_load} "

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ....common.arrays import Complexes, Floats
-from ..builder import Band, Builder, Winding, other_leg, star_impedances
+from ...network.tables import RATINGS
+from ..builder import Band, Builder, Row, Winding, other_leg, star_impedances
 from ..records import Record
 from .sections import Sections
 
@@ -63,9 +64,14 @@ def add_transformer(grid: Builder, transformer: Transformer, corrections: Correc
     name = head.text("NAME") or f"transformer {head.text('CKT') or 1}"
     if len(records) == 2:
         impedance = _impedance(grid, head, data, "1-2") * factors[0]
-        rating = records[0].number("RATE1", 0.0)
         grid.add_branch(
-            windings[0], windings[1], impedance, status != 0, (magnetising, 0j), rating_mva=rating, name=name
+            windings[0],
+            windings[1],
+            impedance,
+            status != 0,
+            (magnetising, 0j),
+            name=name,
+            **branch_columns(head, records[0]),
         )
         return
 
@@ -73,15 +79,21 @@ def add_transformer(grid: Builder, transformer: Transformer, corrections: Correc
     if head.whole("ZCOD", 0):  # the tables correct the impedances between buses
         pairs = [z * factor for z, factor in zip(pairs, factors, strict=True)]
         factors = [1.0] * 3
-    star = Winding(grid.add_inner_bus(f"star of {name}", buses[0]))
+    star = Winding(grid.add_inner_bus(f"star of {name}", buses[0], is_star=True))
     stored = grid.bus(star.bus)
     if data.number("ANSTAR", 0.0):
         stored |= {"vm": data.number("VMSTAR", 1.0), "va_deg": data.number("ANSTAR")}
     for k, impedance in enumerate(star_impedances(*pairs)):
         in_service = status != 0 and _WINDING_OUT.get(status) != k
         shunts = (0j if k else magnetising, 0j)
-        columns = {"rating_mva": records[k].number("RATE1", 0.0), "name": f"{name} winding {k + 1}"}
+        columns = branch_columns(head, records[k]) | {"name": f"{name} winding {k + 1}"}
         grid.add_branch(windings[k], star, impedance * factors[k], in_service, shunts, **columns)
+
+
+def branch_columns(head: Record, rated: Record) -> Row:
+    """A line's or a winding's circuit id, name and ratings."""
+    ratings = {name: rated.number(f"RATE{k}", 0.0) for k, name in enumerate(RATINGS, start=1)}
+    return {"circuit": head.text("CKT") or "1", "own_name": head.text("NAME"), **ratings}
 
 
 def _winding(grid: Builder, head: Record, record: Record, bus: int) -> Winding:

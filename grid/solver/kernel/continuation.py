@@ -71,6 +71,10 @@ _LONGEST_TRACED = 0.01
 _LONGEST_PAST_TURN = 0.04
 _SHORTEST = 1e-9
 _AIMED_BEND = 0.3  # first correction / step length
+# Of the distance at which the nose is expected: the longest step, and the longest in which plants switch.
+_OVER_THE_NOSE = 1.3
+_SHORT_OF_NOSE = 0.8
+_LEAST_TO_NOSE = 2e-3
 _MOST_CORRECTIONS = 10
 _FEW_EVENTS = 2
 _MOST_AIMS = 3
@@ -117,6 +121,7 @@ def decide(network: Network, rows: Rows, results: Results, work: Workspace, lane
             state.length = _LONGEST_TRACED if work.task[0].goal == TRACE else _FIRST
             state.cautious = state.shortened = state.past_nose = state.fell = False
             state.ended = False
+            state.to_nose = math.inf
             if shared.lam[lane] == 1.0:
                 record_operating_point(network, results, work, lane)
     elif (
@@ -221,7 +226,8 @@ def _plan(network: Network, results: Results, work: Workspace, lane: int) -> Non
     # Where hardly anything moves, the load factor itself is the safer thing to hold.
     steepest = max(shared.steepest[lane], _FIRST / (10.0 * max(lam, 1.0)))
     state.border = HOLD_UNKNOWN if steepest == shared.steepest[lane] else HOLD_LOAD
-    ahead = state.heading * state.length / steepest
+    length = min(state.length, _OVER_THE_NOSE * state.to_nose)
+    ahead = state.heading * length / steepest
     state.to_stop = state.heading * (lam + ahead - state.stop) >= 0.0
     if state.to_stop:
         state.border = HOLD_LOAD
@@ -229,14 +235,16 @@ def _plan(network: Network, results: Results, work: Workspace, lane: int) -> Non
 
     events, state.event, state.side = events_ahead(network, work, lane, dlam, ahead)
     many = events > _FEW_EVENTS and state.length > 1e-5
-    if state.past_nose:
-        # A short leap down the curve could hide only a recovery that is over again within it.
-        state.leaping = many and state.heading < 0.0 and state.border == HOLD_UNKNOWN
-    else:
-        state.leaping = many or not state.cautious
-    state.leaping &= work.task[0].goal != TRACE
-    if state.leaping and state.past_nose:
-        ahead *= min(1.0, _LONGEST_PAST_TURN / state.length)
+    state.leaping = work.task[0].goal != TRACE and not state.past_nose and (many or not state.cautious)
+    may_leap_down = state.past_nose and many and state.heading < 0.0 and state.border == HOLD_UNKNOWN
+    if may_leap_down and work.task[0].goal != TRACE:
+        # It could hide a recovery, so it is short beside what the load would have to regain.
+        fall = min(-ahead * min(1.0, _LONGEST_PAST_TURN / length), 0.5 * (results.margin[state.row] - lam))
+        state.leaping = fall > 0.0 and events_ahead(network, work, lane, dlam, -fall)[0] > 1
+        ahead = -fall if state.leaping else ahead
+    elif state.leaping and events and not state.to_stop and length > _SHORT_OF_NOSE * state.to_nose:
+        ahead *= _SHORT_OF_NOSE * state.to_nose / length  # a leap over the nose would be refused
+        events = events_ahead(network, work, lane, dlam, ahead)[0]
     state.switched = events > 0 and state.leaping
     state.probed = False
     state.rounds = 0
@@ -315,7 +323,8 @@ def _correct(network: Network, results: Results, work: Workspace, lane: int) -> 
     if state.to_stop or state.border == HOLD_EVENT or work.task[0].goal == TRACE:
         converged = is_solved(network, work, lane)
     else:  # the pending correction is applied with the next move, which squares what is left
-        tolerance = min(1e-3, 0.01 * state.taken) if state.phase == CORRECTING else 1e-5
+        loosest = 1e-3 if state.switched else 1e-4  # a leap never ends on the answer itself
+        tolerance = min(loosest, 0.01 * state.taken) if state.phase == CORRECTING else 1e-5
         converged = correction < max(tolerance, network.settings[0].step_tolerance)
 
     may_switch = state.leaping and state.phase == CORRECTING
@@ -413,6 +422,10 @@ def _judge(network: Network, rows: Rows, results: Results, work: Workspace, lane
         return False
     if turned:
         state.heading = -state.heading
+    # Towards a nose, the load's rate of growth falls to 0 in a straight line.
+    fall = abs(state.slope) * shared.steepest[lane] - 1.0
+    is_closing = fall > 0.0 and not state.past_nose and work.task[0].goal != TRACE
+    state.to_nose = max(state.taken / fall, _LEAST_TO_NOSE) if is_closing else math.inf
     if state.border != HOLD_EVENT and not state.to_stop:
         growth = min(max(_AIMED_BEND * state.taken / state.first_correction, 0.5), 1.0 if state.shortened else 2.0)
         state.length = min(state.length * growth, _LONGEST_TRACED if work.task[0].goal == TRACE else _LONGEST)
@@ -506,5 +519,6 @@ def _reach_end(network: Network, results: Results, work: Workspace, lane: int, k
         if results.status[state.row] != Status.SOLVED.value:
             results.status[state.row] = Status.NO_SOLUTION.value
     state.past_nose = True
+    state.to_nose = math.inf
     if kind >= LimitKind.UNBOUNDED.value:
         state.phase = IDLE

@@ -266,6 +266,7 @@ LANE = _record(
     heading=_FLOAT,  # 1 while the load rises, and -1 while it falls
     length=_FLOAT,  # of the next step, if nothing cuts it short
     taken=_FLOAT,  # the length of the present step
+    to_nose=_FLOAT,  # the step length at which the curve is expected to turn
     previous_correction=_FLOAT,  # a correction that is no shorter means that Newton's method is failing
     first_correction=_FLOAT,  # of this step: how much the curve bends
     side=_FLOAT,  # of the next event: 1 for Qmax, and -1 for Qmin

@@ -80,12 +80,13 @@ def test_an_optimistic_surrogate_is_caught_and_repaired(method):
 def test_the_worst_outage_can_be_the_constraint():
     controls, levels = ieee30_controls(), [0.8, 0.87]
     found = schedule(controls, levels, 1.2, n1=True)
-    assert found.feasible.all() and found.n1.before[1] < 1.15 and found.steps[1].any()
+    assert found.feasible.all() and found.n1.before.margin[1] < 1.15 and found.steps[1].any()
     assert not schedule(controls, levels, 1.2).steps.any()
     whole = np.setdiff1d(np.arange(41), [12, 15, 33])  # the other three lines feed buses 11, 13 and 26 alone
     outages = found.after.flow.points[1].replace(in_service=np.arange(41) != whole[:, None])
     margins = Solver(controls.case).margins(outages).margin
-    assert 1.2 <= margins.min() == found.n1.after[1] < 1.21 and found.n1.branch[1] == whole[margins.argmin()] + 1
+    assert 1.2 <= margins.min() == found.n1.after.margin[1] < 1.21
+    assert found.n1.after.event[1].branch == whole[margins.argmin()]
 
 
 def test_each_objective_wins_on_its_own_measure():

@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 
 from nosepoint.grid import OperatingPoints, Physics, Solver
-from nosepoint.grid.analyses.worst_outage import margins_below, n1_margins, worst_outages
 from nosepoint.grid.loads.growth import grown_points
 from nosepoint.grid.network.topology import meshed_branches
+from nosepoint.grid.outages.outage_set import outage_set
+from nosepoint.grid.outages.worst import margins_below, worst_outages
 from support.grids import cached_case, cached_solver, two_bus, two_bus_margin
 from support.oracle import largest_load_factor
 
@@ -25,13 +26,13 @@ def test_the_worst_outage_agrees_with_an_optimiser_and_may_be_below_1():
     worst = min(largest_load_factor(solver.case.stressed(outages=[row])) for row in ring)
     own, level = OperatingPoints.of(solver.case), np.array([[1.0], [2.0]])
     points = own.replace(**{name: level * getattr(own, name) for name in ("pd_mw", "qd_mvar", "pg_mw")})
-    assert n1_margins(solver, points) == pytest.approx([worst, worst / 2], abs=1e-6)
+    assert worst_outages(solver, points).margin == pytest.approx([worst, worst / 2], abs=1e-6)
     assert worst / 2 < 1
 
 
 def test_a_radial_grid_keeps_its_own_margin():
     case = two_bus(1, 0.3)
-    assert n1_margins(Solver(case), OperatingPoints.of(case)) == pytest.approx([two_bus_margin(1, 0.3)])
+    assert worst_outages(Solver(case), OperatingPoints.of(case)).margin == pytest.approx([two_bus_margin(1, 0.3)])
 
 
 @pytest.mark.parametrize(
@@ -39,10 +40,11 @@ def test_a_radial_grid_keeps_its_own_margin():
 )
 def test_screening_by_power_flows_finds_just_the_outages_that_tracing_does(physics):
     solver = Solver(case := cached_case("case118"), physics)
-    point, outages = OperatingPoints.of(case), meshed_branches(case, case.branches.in_service)
-    traced = margins_below(solver, point, outages, np.inf)
+    point, outages = OperatingPoints.of(case), outage_set(solver, None)
+    every = np.arange(len(outages))
+    traced = margins_below(outages, point, every, np.inf)
     ceiling = np.sort(traced)[10:12].mean()
-    screened = margins_below(solver, point, outages, ceiling)
+    screened = margins_below(outages, point, every, ceiling)
     assert (screened[traced < ceiling] == traced[traced < ceiling]).all() and np.isinf(screened).sum() > 150
     grown = solver.margins(grown_points(case, physics, point, 1.2))
     assert physics.p_limits or grown.margin[0] == pytest.approx(solver.margins().margin[0] / 1.2, rel=1e-6)
@@ -54,9 +56,8 @@ def test_the_screened_worst_outage_is_the_full_sweeps(name, physics):
     random = np.random.default_rng(0)
     shares = random.uniform(0.7, 1.3, (6, len(case.buses))) * np.linspace(0.7, 1.9, 6)[:, None]
     points = OperatingPoints.of(case, pd_mw=case.buses.pd_mw * shares, qd_mvar=case.buses.qd_mvar * shares)
-    outages = meshed_branches(case, case.branches.in_service)
-    swept = np.array([margins_below(solver, points[row], outages, np.inf) for row in range(6)])
-    margins, branches = worst_outages(solver, points)
-    assert (
-        margins.tolist() == swept.min(axis=1).tolist() and branches.tolist() == (outages[swept.argmin(1)] + 1).tolist()
-    )
+    outages = outage_set(solver, None)
+    swept = np.array([outages.margins(points[row], np.arange(len(outages))).margin for row in range(6)])
+    worst = worst_outages(solver, points)
+    assert worst.margin.tolist() == swept.min(axis=1).tolist()
+    assert worst.event == [outages.events[position] for position in swept.argmin(axis=1)]

@@ -1,0 +1,152 @@
+"""Gathers the events of a user's list, and all of its faults."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...common.errors import InputError, listing
+from ..network.case import Attachment, Case
+from ..network.names import NotFound, names_of, plain_name
+from ..network.topology import live_branches, running_units
+from .events import Event, LostLoad, LostShunt, OutageList
+
+_MOST_FAULTS = 200
+
+
+@dataclass
+class Draft:
+    """An event so far. Loads and shunts are by bus position, with None for all that the bus has."""
+
+    elements: set[object] = field(default_factory=set)
+    branches: set[int] = field(default_factory=set)
+    generators: set[int] = field(default_factory=set)
+    loads: dict[int, list[Attachment | None]] = field(default_factory=lambda: defaultdict(list))
+    shunts: dict[int, list[Attachment | None]] = field(default_factory=lambda: defaultdict(list))
+
+
+class Collector:
+    """A reader adds each line's element to `drafts[name]`, within `line`."""
+
+    def __init__(self, case: Case, source: str) -> None:
+        self.case = case
+        self.names = names_of(case)
+        self.drafts: dict[str, Draft] = defaultdict(Draft)
+        self.ready: list[Event] = []
+        self.notes: list[str] = []
+        self._source = source
+        self._faults: list[str] = []
+
+    @contextmanager
+    def line(self, place: str) -> Iterator[None]:
+        """What is not found meanwhile is kept as a fault of this place, such as "line 7"."""
+        try:
+            yield
+        except NotFound as fault:
+            if len(self._faults) == _MOST_FAULTS:
+                self._faults.append("and more. Is this the list of another case?")
+                self._refuse()
+            self._faults.append(f"{place}: {fault}")
+
+    def add_branches(self, draft: Draft, rows: tuple[int, ...]) -> None:
+        """One branch, or one transformer's windings."""
+        draft.elements.add(("branch", rows))
+        draft.branches.update(rows)
+
+    def add_generator(self, draft: Draft, row: int) -> None:
+        """One unit."""
+        draft.elements.add(("generator", row))
+        draft.generators.add(row)
+
+    def add_bus(self, draft: Draft, bus: int) -> None:
+        """All that stands at this bus position."""
+        case = self.case
+        rows = np.flatnonzero((case.from_index == bus) | (case.to_index == bus)).tolist()
+        for row in rows:
+            self.add_branches(draft, (row,))
+        for unit in np.flatnonzero(case.gen_index == bus).tolist():
+            self.add_generator(draft, unit)
+
+    def add_attached(self, draft: Draft, kind: str, bus: int, wanted: str = "") -> None:
+        """The "load", "shunt" or "switched shunt" with this id or name; or without one, all such at the bus."""
+        buses = self.case.buses
+        listed = self.names.attached(bus, kind)
+        where = self.names.bus_label(bus)
+        chosen: Sequence[Attachment | None] = [one for one in listed if not wanted or _is_called(one, wanted)]
+        if not self.case.attachments or (kind == "switched shunt" and not listed):
+            # The file has only the bus's sum, or holds the switched shunt as a fixed one.
+            chosen = [one for one in self.names.attached(bus, "shunt") if one.id == "switched" and kind != "load"]
+            has_sum = (
+                buses.pd_mw[bus] or buses.qd_mvar[bus] if kind == "load" else buses.gs_mw[bus] or buses.bs_mvar[bus]
+            )
+            if not self.case.attachments and has_sum and wanted in ("", "1"):
+                chosen = [None]
+        if not chosen:
+            others = f" It has {listing(one.id for one in listed)}." if listed else ""
+            raise NotFound(f"there is no {f'{kind} {wanted}'.strip()} in service at {where}.{others}")
+        if len(chosen) > 1 and wanted:
+            raise NotFound(f"{where} has several of {kind} {wanted}. Give them different ids, or leave the id out.")
+        draft.elements.add((kind, bus, wanted))
+        lost = (draft.loads if kind == "load" else draft.shunts)[bus]
+        lost += [one for one in chosen if not any(one is other for other in lost)]
+
+    def add_named(self, draft: Draft, kind: str, name: str) -> None:
+        """A load or a shunt by its name alone."""
+        found = [one for one in self.case.attachments if one.kind.endswith(kind) and _is_called(one, name)]
+        if len(found) != 1:
+            raise NotFound(f"{len(found) or 'no'} {kind}s are called {name!r}. Give the bus.")
+        self.add_attached(draft, kind, self.names.bus(str(found[0].bus)), name)
+
+    def outage_list(self) -> OutageList:
+        """The events, or one InputError with every fault."""
+        if self._faults:
+            self._refuse()
+        events = [*(self._event(name, draft) for name, draft in self.drafts.items()), *self.ready]
+        if not events:
+            raise InputError(f"{self._source}: it lists no outage. Add some, or use contingencies=all.")
+        is_live = live_branches(self.case)
+        is_running = running_units(self.case)
+        idle = [
+            event.name
+            for event in events
+            if not (is_live[list(event.branches)].all() and is_running[list(event.generators)].all())
+        ]
+        if idle:
+            self.notes.append(f"all or part of the outage {listing(idle)} is out of service already.")
+        return OutageList(self._source, tuple(events), tuple(dict.fromkeys(self.notes)))
+
+    def _refuse(self) -> None:
+        lines = "".join(f"\n  {fault}" for fault in self._faults)
+        raise InputError(f"{self._source} does not fit {self.case.name}. Correct or remove these lines:{lines}")
+
+    def _event(self, name: str, draft: Draft) -> Event:
+        loads = tuple(self._lost_load(bus, lost) for bus, lost in sorted(draft.loads.items()))
+        shunts = tuple(self._lost_shunt(bus, lost) for bus, lost in sorted(draft.shunts.items()))
+        branches = tuple(sorted(draft.branches))
+        return Event(name, branches, tuple(sorted(draft.generators)), loads, shunts, len(draft.elements) == 1)
+
+    def _lost_load(self, bus: int, lost: list[Attachment | None]) -> LostLoad:
+        listed = self.names.attached(bus, "load")
+        if None in lost or len(lost) == len(listed):
+            return LostLoad(bus, 1.0, 1.0)
+        if not all(one.is_plain for one in listed):
+            self.notes.append(
+                f"the loads at {self.names.bus_label(bus)} are held as one sum, so what an outage leaves of them keeps "
+                "that sum's dependence on voltage, and its fixed part."
+            )
+        part = sum(one.power for one in lost if one)
+        total = sum(one.power for one in listed)
+        return LostLoad(bus, part.real / (total.real or np.inf), part.imag / (total.imag or np.inf))
+
+    def _lost_shunt(self, bus: int, lost: list[Attachment | None]) -> LostShunt:
+        buses = self.case.buses
+        if None in lost:
+            return LostShunt(bus, float(buses.gs_mw[bus]), float(buses.bs_mvar[bus]), True)
+        power = sum(one.power for one in lost if one)
+        return LostShunt(bus, power.real, power.imag, any(one and one.kind == "switched shunt" for one in lost))
+
+
+def _is_called(attachment: Attachment, wanted: str) -> bool:
+    return plain_name(wanted) in (plain_name(attachment.id), plain_name(attachment.name))

@@ -1,0 +1,1 @@
+"""A planner's study: limits, criteria, transfers, reserves, remedies and the hours of a profile."""

@@ -1,0 +1,98 @@
+"""A security study in a few sentences."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..common.errors import listing
+from ..grid import Analysis
+
+_BREAKS = {
+    "rating": "{} is overloaded",
+    "vm_min": "{} is below its voltage limit",
+    "vm_max": "{} is above its voltage limit",
+    "voltage_drop": "the voltage drops too far at {}",
+    "pmax": "{} is above its Pmax",
+    "margin": "the margin falls short",
+    "collapse": "the voltage collapses",
+    "sink_pmin": "the sink's units are at Pmin",
+}
+
+
+def security_answer(analysis: Analysis) -> str:
+    """The worst outage, the first limit, any transfer and profile, the verdict, and what was not studied."""
+    summary = analysis.summary
+    sentences = [*_outages(summary, analysis.remedies), *_first_limit(summary), *_transfer(summary), *_profile(summary)]
+    failed = summary["criteria_failed"]
+    sentences.append(f"It FAILS these criteria: {listing(failed, 20)}." if failed else "It meets the criteria.")
+    if "worst_margin" not in summary:
+        sentences.append("No outage was studied; analyze.contingencies=all ranks them.")
+    elif gaps := summary["not_studied"]:
+        remedy = "; analyze.contingencies=all has each branch and unit" * bool({"branches", "generators"} & set(gaps))
+        sentences.append(f"Not studied, unless listed: outages of {' and of '.join(gaps)}{remedy}.")
+    return " ".join(sentences)
+
+
+def _outages(summary: Mapping[str, Any], remedies: pd.DataFrame) -> Iterator[str]:
+    if "worst_margin" not in summary:
+        return
+    worst = summary["worst_margin"]
+    if summary["worst_outage"] is not None:
+        outcome = (
+            "no load with a supply" if worst == 0 else f"a margin of {worst:.4f}" + ", so no power flow" * (worst < 1)
+        )
+        yield f"The worst outage, {summary['worst_outage']}, leaves {outcome}."
+    if unanswered := summary["outages_unanswered"]:
+        yield f"No margin was found after {listing(unanswered, 5)}, which may be worse still."
+    if summary["load_lost_max_mw"] > 0:
+        yield f"An outage can cut off up to {summary['load_lost_max_mw']:,.1f} MW of load."
+    if len(remedies) and (best := remedies.iloc[0])["margin"] > worst > 0:
+        action = f"{best['kind'].replace('_', ' ')} at {best['element']}, by {best['change']:+.3g} {best['unit']}"
+        side_effect = f", but breaks {best['new_violations']} more of the intact grid's limits" * bool(
+            best["new_violations"]
+        )
+        yield f"The best remedy found ({action}) raises the worst margin to {best['margin']:.4f}{side_effect}."
+
+
+def _first_limit(summary: Mapping[str, Any]) -> Iterator[str]:
+    factor = summary["first_limit_factor"]
+    if "next_limit_factor" in summary:
+        since = f", from {factor:.4f} times the load" if factor else ""
+        yield f"A limit is broken already: {_breaking(summary, 'first_limit')}{since}."
+        if summary["next_limit_kind"]:
+            yield f"The next breaks at {summary['next_limit_factor']:.4f}: {_breaking(summary, 'next_limit')}."
+    elif summary["first_limit_kind"]:
+        yield f"The first limit breaks at {factor:.4f} times the load: {_breaking(summary, 'first_limit')}."
+    elif np.isfinite(summary["margin"]):
+        yield "No limit that is checked breaks before collapse."
+    if not summary["rated_branches"]:
+        yield "No branch has a rating."
+
+
+def _transfer(summary: Mapping[str, Any]) -> Iterator[str]:
+    for name, state in (("transfer_limit", "In the intact grid"), ("transfer_outage_limit", "With outages")):
+        if summary.get(f"{name}_kind"):
+            yield f"{state} the transfer can grow by {summary[f'{name}_mw']:,.1f} MW; then {_breaking(summary, name)}."
+        elif f"{name}_kind" in summary:
+            yield f"{state} nothing limits the transfer."
+
+
+def _profile(summary: Mapping[str, Any]) -> Iterator[str]:
+    if summary.get("worst_times"):
+        yield (
+            f"Over the profile's {summary['profile_hours']:,g} hours, the intact grid's least margin is "
+            f"{summary['profile_margin_min']:.4f}, at {summary['worst_times'][0]}, and it is short of the "
+            f"criterion for {summary['hours_below_margin']:,g} hours."
+        )
+    if summary.get("unanswered_times"):
+        first = summary["unanswered_times"][0]
+        yield f"No margin was found for {summary['hours_unanswered']:,g} hours, first at {first}."
+
+
+def _breaking(summary: Mapping[str, Any], name: str) -> str:
+    outage = summary[f"{name}_outage"]
+    return _BREAKS[summary[f"{name}_kind"]].format(
+        summary[f"{name}_element"]
+    ) + f" after the outage of {outage}" * bool(outage)
