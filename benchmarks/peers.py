@@ -92,6 +92,8 @@ class Pandapower:
         logging.getLogger("pandapower").setLevel(logging.ERROR)
         tables = _tables(name)
         tables["bus"][:, 9] = 100.0  # one voltage level, so that the conversion keeps every branch as it is
+        # The conversion lets only a bus's first unit hold its voltage, even if that one is out of service.
+        tables["gen"] = tables["gen"][tables["gen"][:, 7] > 0]
         with warnings.catch_warnings(action="ignore"):
             self._net = from_ppc(tables)
         self._run()

@@ -96,7 +96,8 @@ class Table:
                 rows = array.size
             is_left_behind = array.ndim == 1 and len(array) != rows
             is_uniform = is_left_behind and spec.metadata.get("is_recent") and len(set(array)) <= 1
-            if is_uniform or (is_left_behind and spec.metadata.get("may_lapse")):
+            is_inherited = isinstance(values, np.ndarray) and not values.flags.writeable  # from another table
+            if is_uniform or (is_left_behind and is_inherited and spec.metadata.get("may_lapse")):
                 array = converted([spec.metadata["blank"]] * rows, spec.metadata["kind"], name)
             if array.shape != (rows,):
                 raise InputError(f"{name} has shape {array.shape}. Give one value for each of {rows} rows.")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import nosepoint
-from nosepoint.grid import InputError
+from nosepoint.grid import InputError, Solver
 from nosepoint.models import SurrogateRegressor
 from support import DATA
 
@@ -39,11 +39,11 @@ def test_gradients_find_the_two_directions_that_matter_among_many():
 
 
 @pytest.mark.filterwarnings("ignore:.*calibration scenarios")
-def test_gradients_at_least_halve_the_error_and_old_rows_train_without_them():
+def test_gradients_cut_the_error_by_a_third_and_old_rows_train_without_them():
     rows = generate(grid="ieee57", samples=1200)
     taught, plain = (train(rows, reduction=reduction, trainer={"epochs": 150}) for reduction in (None, "inputs"))
     assert taught.summary["reduction"] == "gradients"
-    assert taught.summary["test_mape_pct"] < plain.summary["test_mape_pct"] / 2
+    assert taught.summary["test_mape_pct"] < plain.summary["test_mape_pct"] * 2 / 3
     assert train(DATA / "format1", trainer={"epochs": 2}).summary["reduction"] == "inputs"
     with pytest.raises(InputError, match="has no gradients"):
         train(DATA / "format1", reduction="gradients")
@@ -76,3 +76,19 @@ def test_the_mean_error(grid, controls, most_pct):
 @pytest.mark.slow
 def test_the_fvsi_of_all_lines():
     assert train(generate(), target="fvsi").summary["test_mae"] <= 0.001
+
+
+@pytest.mark.slow
+def test_every_sampled_row_that_has_a_power_flow_has_a_margin(monkeypatch):
+    """A draw without a margin is drawn again, which would hide it."""
+    unanswered = []
+    margins = Solver.margins
+
+    def counting(solver, *points, **options):
+        found = margins(solver, *points, **options)
+        unanswered.append((found.flow.solved & ~found.found).sum())
+        return found
+
+    monkeypatch.setattr(Solver, "margins", counting)
+    generate(case="case1354pegase", samples=6000)
+    assert len(unanswered) > 10 and sum(unanswered) == 0

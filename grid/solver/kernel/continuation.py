@@ -76,6 +76,7 @@ _OVER_THE_NOSE = 1.3
 _SHORT_OF_NOSE = 0.8
 _LEAST_TO_NOSE = 2e-3
 _MOST_CORRECTIONS = 10
+_MOST_LEAP_TICKS = 24  # probes and aims start the corrections anew, so plants could switch in circles
 _FEW_EVENTS = 2
 _MOST_AIMS = 3
 _PINNED = 0.1  # the held unknown's rate, as a share of the fastest
@@ -248,6 +249,7 @@ def _plan(network: Network, results: Results, work: Workspace, lane: int) -> Non
     state.switched = events > 0 and state.leaping
     state.probed = False
     state.rounds = 0
+    state.planned_tick = state.ticks
     if state.switched:
         violations(network, work, lane, dlam + ahead, len(work.control))
     elif events:
@@ -337,6 +339,7 @@ def _correct(network: Network, results: Results, work: Workspace, lane: int) -> 
     near = correction < min(2.0 * state.taken + 1e-6, state.previous_correction)
     # A leap that stays on the lower branch would be refused anyway, often after switching in circles.
     near &= not (is_low and state.iterations > 1)
+    near &= not (may_switch and switches > 0 and state.ticks - state.planned_tick > _MOST_LEAP_TICKS)
     if near and state.iterations < _MOST_CORRECTIONS and (may_switch or not switches):
         state.switched |= switches > 0
         state.probed &= not switches

@@ -289,6 +289,7 @@ LANE = _record(
     device_rounds=_INT,  # of stepping at a fixed load
     climbs=_INT,  # steps from a low-voltage solution towards the high one
     ticks=_INT,  # spent on this row
+    planned_tick=_INT,  # at which the present step began
     unknown=_INT,  # the held one, numbered as `steepest_unknown`
     event=_INT,  # the regulator that switches next
     device=_INT,  # the first that had to step after the anchor
