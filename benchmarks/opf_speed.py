@@ -13,7 +13,7 @@ from pypower.api import ppoption, runopf
 from timing import measure
 
 import nosepoint
-from nosepoint.grid.formats.loading import bundled_cases
+from nosepoint.grid.formats.matpower.bundled import bundled_cases
 from nosepoint.grid.formats.matpower.matlab_statements import interpret
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))

@@ -17,7 +17,7 @@ from lightsim2grid.network import init_from_matpower
 from pandapower.converter.pypower import from_ppc
 
 from nosepoint.grid import Case, OperatingPoints
-from nosepoint.grid.formats.loading import bundled_cases
+from nosepoint.grid.formats.matpower.bundled import bundled_cases
 from nosepoint.grid.formats.matpower.matlab_statements import interpret
 
 TOLERANCE = 1e-8  # p.u., as nosepoint's

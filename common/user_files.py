@@ -9,10 +9,12 @@ from .errors import InputError, warn
 
 MAX_BYTES = 1_000_000_000  # of a file, and of its content once decompressed
 
-_MARKS = (  # UTF-32's little-endian mark starts with UTF-16's
-    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
-    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
-)
+_MARKS = {  # UTF-32's little-endian mark starts with UTF-16's
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+}
 _WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}  # escaped bytes
 
 
@@ -41,19 +43,26 @@ def check_size(size: int, source: str, what: str = "the file") -> None:
         raise InputError(f"{source}: {what} is larger than the limit of {MAX_BYTES // 10**6:,} MB. Give a smaller one.")
 
 
-def decoded(data: bytes, source: str, remedy: str) -> Text:
-    """The text in UTF-8, UTF-16 or UTF-32, or else in Windows-1252. `remedy` ends the message if it is no text."""
-    encoding = next((name for marks, name in _MARKS if data.startswith(marks)), None)
+def encoding_of(data: bytes) -> str:
+    """UTF-16 or UTF-32 in its byte order, and else "utf-8". Decoding by it keeps a byte-order mark."""
     even = data[0:400:2]
     odd = data[1:400:2]
-    if encoding is None and abs(even.count(0) - odd.count(0)) > len(even) / 2:  # UTF-16 without its mark
-        encoding = "utf-16-le" if odd.count(0) > even.count(0) else "utf-16-be"
+    if marked := next((name for mark, name in _MARKS.items() if data.startswith(mark)), None):
+        return marked
+    if abs(even.count(0) - odd.count(0)) > len(even) / 2:  # UTF-16 without its mark
+        return "utf-16-le" if odd.count(0) > even.count(0) else "utf-16-be"
+    return "utf-8"
+
+
+def decoded(data: bytes, source: str, remedy: str) -> Text:
+    """The text in UTF-8, UTF-16 or UTF-32, or else in Windows-1252. `remedy` ends the message if it is no text."""
+    encoding = encoding_of(data)
     data = data.removeprefix(codecs.BOM_UTF8)
     try:
-        content = data.decode(encoding or "utf-8")
+        content = data.decode(encoding)
         guessed = False
     except UnicodeDecodeError:
-        content = data.decode(encoding or "utf-8", "replace" if encoding else "surrogateescape")
+        content = data.decode(encoding, "surrogateescape" if encoding == "utf-8" else "replace")
         content = content.translate(_WINDOWS_1252)
         guessed = True
     content = content.rstrip("\0\x1a")  # padding, and the end-of-file mark of DOS

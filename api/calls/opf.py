@@ -23,6 +23,7 @@ from ..control.opf.results import opf_tables
 from ..grid import Case, InputError, Physics
 from ..grid.formats.matpower.solution import solved_case
 from ..grid.formats.matpower.writer import write_solution
+from ..grid.formats.rewriting import write_back
 from ..grid.network.caveats import caveats_of
 from ..grid.network.controls import Controls, voltage_limits
 from ..keys.opf import OpfConfig
@@ -61,8 +62,10 @@ class OpfResult(Result):
         notes = [self.answer, *(f"Limit: {name} at most {limit:.6g}" for name, limit in stability.largest.items())]
         if stability.min_margin is not None:
             notes.append(f"Limit: margin at least {stability.min_margin:g}")
-        write_solution(folder / "solution.m", self._run.answer.state.flow, self._run.problem.physics, notes)
-        return [folder / "solution.m"]
+        flow = self._run.answer.state.flow
+        physics = self._run.problem.physics
+        write_solution(folder / "solution.m", flow, physics, notes)
+        return [folder / "solution.m", *write_back(folder / "solution", flow, physics)]
 
 
 class OpfJob:

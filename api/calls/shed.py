@@ -19,6 +19,7 @@ from ..control.shed.relays import outcome, timeline
 from ..control.shed.results import generator_table, plan_table, plan_totals, write_plan
 from ..grid import Case, InputError, Physics, Solver
 from ..grid.formats.matpower.solution import solved_case
+from ..grid.formats.rewriting import write_back
 from ..grid.network.caveats import caveats_of
 from ..grid.network.modelled import as_modelled
 from ..grid.network.tables import BusType
@@ -67,7 +68,7 @@ class ShedResult(Result):
 
     def _write_own_files(self, folder: Path) -> list[Path]:
         write_plan(folder / "solution.m", self._plan, self._physics, self._vm_min)
-        return [folder / "solution.m"]
+        return [folder / "solution.m", *write_back(folder / "solution", self._plan.after.flow, self._physics)]
 
 
 class ShedJob:

@@ -14,7 +14,7 @@ from pydantic import BaseModel, Field
 
 from ...common.storage import check_replaceable, find_stored, read_header
 from ...grid import Case, CaseWarning, InputError, load_case
-from ...grid.formats.loading import bundled_cases
+from ...grid.formats.matpower.bundled import bundled_cases
 from .provenance import Provenance
 from .shards import checksum, decode, publish
 

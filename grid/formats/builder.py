@@ -23,6 +23,7 @@ Label = tuple[str, str]  # an element's id at its bus, and its name
 
 _BLANK_BUS: Row = {"type": BusType.PQ, "area": 1, "zone": 1, "base_kv": 0.0}
 _BLANK_BUS |= {"vm": 1.0, "va_deg": 0.0, "vm_max": 1.1, "vm_min": 0.9}
+_INHERITED = ("area", "zone", "vm", "va_deg", "base_kv", "map_x", "map_y")
 
 
 class Band(NamedTuple):
@@ -59,13 +60,36 @@ class _Attached:
     steps: list[float] = field(default_factory=list)
 
 
+class LoadEntry(NamedTuple):
+    """One of the file's loads, in MW + j MVAr at 1 p.u."""
+
+    entry: Any
+    bus: int
+    power: complex
+    grows: bool
+    is_flexible: bool
+
+
+@dataclass
+class Entries:
+    """Where in the file each element came from, so that a solution can be written back."""
+
+    buses: dict[int, Any] = field(default_factory=dict)
+    generators: list[Any] = field(default_factory=list)
+    branches: list[Any] = field(default_factory=list)
+    loads: list[LoadEntry] = field(default_factory=list)
+    switched_shunts: list[tuple[int, Any]] = field(default_factory=list)  # each with its bus
+
+
 class Builder:
-    """`place` names what is being read, for messages."""
+    """`place` names what is being read, for messages, and `entry` is that thing itself."""
 
     def __init__(self, source: str, base_mva: float) -> None:
         self.source = source
         self.base_mva = base_mva
         self.place = ""
+        self.entry: Any = None
+        self.entries = Entries()
         self.rates_currents = False  # whether the ratings of the branches that are added now are currents
         self.buses: dict[int, Row] = {}
         self.generators: list[Row] = []
@@ -111,13 +135,14 @@ class Builder:
         if number in self.buses:
             self.fail(f"bus {number} is listed more than once. Give each bus its own number.")
         self.buses[number] = _BLANK_BUS | {"number": number} | columns
+        self.entries.buses[number] = self.entry
         check_bus_count(len(self.buses), self.source)
 
     def add_inner_bus(self, name: str, near: int, is_star: bool = False) -> int:
         """A node that the file has no number for. It gets one from the next power of ten, and no voltage limits."""
         beside = self.bus(near)
         self._next_number = (self._next_number or 10 ** len(str(max(self.buses)))) + 1
-        inherited = {key: beside[key] for key in ("area", "zone", "vm", "va_deg", "base_kv")} | {"is_star": is_star}
+        inherited = {key: beside[key] for key in _INHERITED if key in beside} | {"is_star": is_star}
         self.add_bus(self._next_number, name=name, stores_solution=False, vm_min=0.0, vm_max=2.0, **inherited)
         return self._next_number
 
@@ -129,6 +154,7 @@ class Builder:
         impedance: complex = 0j,
         grows: bool = True,
         label: Label | None = None,
+        is_flexible: bool = False,
     ) -> None:
         """The parts of constant power, current and impedance, in MW + j MVAr at 1 p.u."""
         at = self._at(bus)
@@ -136,6 +162,7 @@ class Builder:
         at.load += power + current + impedance
         at.current_load += current
         at.impedance_load += impedance
+        self.entries.loads.append(LoadEntry(self.entry, bus, power + current + impedance, grows, is_flexible))
         if label:
             is_plain = grows and not (current or impedance)
             self._attachments.append(Attachment("load", bus, *label, power + current + impedance, is_plain))
@@ -149,6 +176,7 @@ class Builder:
         if any(steps):
             at.switched_on += admittance_mva.imag
             at.steps += steps
+            self.entries.switched_shunts.append((bus, self.entry))
         if label:
             self._attachments.append(
                 Attachment("switched shunt" if any(steps) else "shunt", bus, *label, admittance_mva)
@@ -162,6 +190,7 @@ class Builder:
         limits = (p, p, q, q) if vg is None else (min(p, 0.0), math.inf, -math.inf, math.inf)
         row = {"bus": bus, "pg_mw": p, "qg_mvar": q, "vg": vg, "in_service": in_service}
         self.generators.append(row | dict(zip(("pg_min", "pg_max", "qg_min", "qg_max"), limits, strict=True)) | columns)
+        self.entries.generators.append(self.entry)
         return self.generators[-1]
 
     def regulated(self, bus: int, named: int) -> int:
@@ -218,6 +247,17 @@ class Builder:
             row |= dict(zip(("tap_bus", "tap_vm_low", "tap_vm_high", "tap_raises"), start.band, strict=True))
         row["rates_current"] = self.rates_currents
         self._branches.append(row | {"tap_positions": start.positions, "in_service": in_service} | columns)
+        self.entries.branches.append(self.entry)
+
+    def joined_buses(self) -> Iterator[tuple[int, int]]:
+        """The two ends of each branch in service."""
+        return ((row["from_bus"], row["to_bus"]) for row in self._branches if row["in_service"])
+
+    def converter_buses(self) -> list[int]:
+        """Where a DC link's voltage-source converter holds a voltage, and so could feed an island."""
+        return [
+            row["bus"] for row in self._converters if row["kind"] == "vsc" and row.get("link") and row.get("vm_set")
+        ]
 
     def case(self, name: str) -> Case:
         """The case that all added equipment makes."""

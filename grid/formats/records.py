@@ -15,17 +15,33 @@ def layout(names: str) -> dict[str, int]:
 class Record:
     """A field that is empty or left off takes the default that it is asked for with; without one it is an error."""
 
-    def __init__(self, words: Sequence[str], positions: Mapping[str, int], source: str, line: int) -> None:
+    def __init__(
+        self, words: Sequence[str], positions: Mapping[str, int], source: str, line: int, table: str = ""
+    ) -> None:
         self._words = words
         self._positions = positions
         self._source = source
         self.line = line
+        self.table = table  # if the file has tables, and `line` is a row of that one
+
+    @property
+    def place(self) -> str:
+        """Where it stands, for a message."""
+        return f"{self.table}, row {self.line}" if self.table else f"line {self.line}"
+
+    def has(self, name: str) -> bool:
+        """Whether its kind of record has this field, though it may be empty."""
+        return name in self._positions
+
+    def position(self, name: str) -> int:
+        """Of such a field, from 0."""
+        return self._positions[name]
 
     def text(self, name: str) -> str:
         """A field without its quotes. It is empty if the line is too short."""
         position = self._positions.get(name, len(self._words))
         word = self._words[position].strip() if position < len(self._words) else ""
-        return word[1:-1].strip() if len(word) > 1 and word[0] == word[-1] in "'\"" else word
+        return word[1:-1].replace("''", "'").strip() if len(word) > 1 and word[0] == word[-1] in "'\"" else word
 
     def number(self, name: str, default: float | None = None) -> float:
         """A field as a number. It may be empty only if there is a default."""
@@ -54,4 +70,4 @@ class Record:
 
     def fail(self, cause: str) -> NoReturn:
         """Refuse the file, at this line."""
-        raise InputError(f"{self._source}, line {self.line}: {cause}")
+        raise InputError(f"{self._source}, {self.place}: {cause}")

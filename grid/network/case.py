@@ -19,7 +19,7 @@ from .opf_terms import OpfTerms
 from .tables import NO_CONVERTERS, NO_SWITCHED_SHUNTS, Branches, Buses, Converters, Generators, SwitchedShunts
 
 _NO_OPF_TERMS = OpfTerms()
-_BESIDE_TABLES = ("notes", "omissions", "opf_terms", "attachments")
+_BESIDE_TABLES = ("notes", "omissions", "opf_terms", "attachments", "origin")
 TABLES: dict[str, type[Table]] = {
     "buses": Buses,
     "generators": Generators,
@@ -57,6 +57,13 @@ class Attachment(NamedTuple):
     is_plain: bool = True  # False for a load that depends on the voltage, or does not grow
 
 
+class Origin(NamedTuple):
+    """The file that a case was read from, if a solution can be written back into it."""
+
+    format: str
+    data: bytes
+
+
 @dataclass(frozen=True, eq=False)
 class Case:
     """One grid, which cannot be changed. Columns called `bus` hold the user's numbers; an `index` is a position."""
@@ -72,6 +79,7 @@ class Case:
     omissions: tuple[Omission, ...] = ()  # each also has a note
     opf_terms: OpfTerms = _NO_OPF_TERMS
     attachments: tuple[Attachment, ...] = ()  # none if the file has only each bus's sums
+    origin: Origin | None = None
 
     def __post_init__(self) -> None:
         for name, kind in TABLES.items():

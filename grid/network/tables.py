@@ -54,6 +54,8 @@ class Buses(Table):
     vm_max_emergency: Floats = column(float, 0.0, may_lapse=True)  # after an outage; 0 if it is as vm_max
     vm_min_emergency: Floats = column(float, 0.0, may_lapse=True)
     is_star: Bools = column(bool, False, may_lapse=True)  # it joins the windings of a three-winding transformer
+    map_x: Floats = column(float, 0.0, may_lapse=True)  # longitude, or any other eastward; both are 0 if unknown
+    map_y: Floats = column(float, 0.0, may_lapse=True)
 
     @property
     def load_shares(self) -> Floats:

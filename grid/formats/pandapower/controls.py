@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from ..builder import Builder
-from .tables import NUMBERS, Element
+from ..elements import NUMBERS, Element
 
 # These choose how pandapower solves, and not what.
 _NUMERICAL_OPTIONS = {

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...network.costs import Cost, PiecewiseLinear, Polynomial
 from ...network.opf_terms import Flexibility
-from .tables import Element
+from ..elements import Element
 
 _CONSUMERS = ("load", "storage")  # their powers count what they draw
 

@@ -1,28 +1,35 @@
 """Turns a pandapower net into a Case. Bus numbers are the index of its bus table."""
 
+import json
 import math
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 
+import pandas as pd
 from scipy.cluster.hierarchy import DisjointSet
 
-from ...network.case import Case
 from ...network.costs import Polynomial
 from ...network.tables import OWN_BUS, BusType
 from ..builder import MAX_STEPS, Band, Builder, Row, Winding, levels_in_order, other_leg
+from ..elements import NUMBERS, Element
 from .controls import add_dcline, add_ssc, add_svc, note_options, omit, voltage_bands
 from .opf_terms import costs_of, flexibility_of
-from .tables import NUMBERS, Element, elements
+from .tables import elements
 from .transformers import add_three_winding, add_two_winding
+from .version_1 import COSTS_NOTE, converted_net, cost_tables, is_version_1
 
 _NOT_MODELLED = ("tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "load_dc")
 _SWITCHED = {"l": "line", "t": "trafo", "t3": "trafo3w"}
 _TRANSFORMERS = (("trafo", ("hv", "lv"), add_two_winding), ("trafo3w", ("hv", "mv", "lv"), add_three_winding))
 
 
-def read_net(net: Mapping[str, Any], name: str, source: str) -> Case:
-    """`name` is the case's, and `source` is what messages call the net."""
-    reader = _NetReader(net, source)
+def read_net(net: Mapping[str, Any], source: str) -> Builder:
+    """All of the net's equipment. `source` is what messages call it."""
+    is_old = is_version_1(net)
+    reader = _NetReader(converted_net(net) if is_old else net, source)
+    for table in cost_tables(net) if is_old else ():
+        reader.grid.note(COSTS_NOTE, table)
     with reader.grid.checking_arithmetic():
         reader.buses()
         reader.loads()
@@ -37,7 +44,8 @@ def read_net(net: Mapping[str, Any], name: str, source: str) -> Case:
         reader.costs()
         reader.omissions()
         reader.stored_solution()
-        return reader.grid.case(name)
+        reader.coordinates()
+    return reader.grid
 
 
 class _NetReader:
@@ -59,6 +67,7 @@ class _NetReader:
     def _rows(self, table: str) -> Iterator[Element]:
         for row in elements(self._net, table, self._source):
             self.grid.place = row.label
+            self.grid.entry = row
             yield row
 
     def _running(self, table: str) -> Iterator[Element]:
@@ -99,9 +108,11 @@ class _NetReader:
                 current, impedance = (
                     complex(power.real * _share(row, kind, "p"), power.imag * _share(row, kind, "q")) for kind in "iz"
                 )
-                self.grid.add_load(row.whole("bus"), power - current - impedance, current, impedance, label=row.naming)
+                is_flexible = table == "load" and row.flag("controllable")
+                parts = power - current - impedance, current, impedance
+                self.grid.add_load(row.whole("bus"), *parts, label=row.naming, is_flexible=is_flexible)
                 self._total_mva += abs(power)
-                if table == "load" and row.flag("controllable"):
+                if is_flexible:
                     self.grid.flexibilities[table, row.index] = flexibility_of(row, -power, None)
 
     def shunts(self) -> None:
@@ -110,7 +121,7 @@ class _NetReader:
                 base_kv = self.grid.bus(row.whole("bus"))["base_kv"]
                 each = row.pair("p_mw", "q_mvar").conjugate() * (base_kv / row.number("vn_kv", base_kv)) ** 2
                 on, most = (
-                    (1, 1) if row.flag("step_dependency_table") else (row.number("step"), row.whole("max_step", 1))
+                    (1, 1) if row.flag("step_dependency_table") else (row.number("step", 1.0), row.whole("max_step", 1))
                 )
                 steps = [each.imag] * most if 1 < most < MAX_STEPS else []
                 self.grid.add_shunt(row.whole("bus"), each * on, steps, row.naming)
@@ -310,6 +321,18 @@ class _NetReader:
                 bus |= {"vm": row.number("vm_pu"), "stores_solution": True}
                 if bus["type"] != BusType.SLACK:
                     bus["va_deg"] = row.number("va_degree")
+
+    def coordinates(self) -> None:
+        """They only serve a drawing, so those that cannot be read are passed over."""
+        places = {row.get("index"): (row.get("x"), row.get("y")) for row in self._rows_if_plain("bus_geodata")}
+        for row in self._rows("bus"):
+            with suppress(ValueError, TypeError, LookupError, RecursionError):
+                x, y, *_ = places.get(row.index) or json.loads(row.text("geo"))["coordinates"]
+                if math.isfinite(x + y):
+                    self.grid.buses[row.index] |= {"map_x": x, "map_y": y}
+
+    def _rows_if_plain(self, table: str) -> Iterator[Element]:
+        return self._rows(table) if isinstance(self._net.get(table), pd.DataFrame) else iter(())
 
 
 def _power(row: Element) -> complex:

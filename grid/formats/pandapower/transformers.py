@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping
 
 from ..builder import Builder, Winding, other_leg, star_impedances
-from .tables import Element
+from ..elements import Element
 
 _SIDES = ("hv", "mv", "lv")
 
@@ -93,6 +93,8 @@ def _tapped(row: Element, side: str, winding: Winding) -> Winding:
             if tap == "tap" and size and not degrees and 1 <= last - first < 10_000:
                 lowest, highest = sorted(winding.ratio * (1 + (end - neutral) * size) for end in (first, last))
                 winding = winding._replace(positions=round(last - first) + 1, lowest=lowest, highest=highest)
+                if not row.flag("tap_at_star_point"):
+                    row.values["has_plain_tap"] = side
                 if row.get("band") and not row.flag("tap_at_star_point"):
                     winding = winding._replace(band=row.get("band"))
                     row.values["follows_band"] = True

@@ -8,7 +8,6 @@ from typing import NamedTuple
 from ....common.errors import InputError
 from ..builder import Builder, Row
 from ..records import Record
-from .sections import Sections
 
 _BRIDGE = 3 * math.sqrt(2) / math.pi  # a six-pulse bridge's no-load DC voltage, per AC line voltage
 
@@ -21,14 +20,9 @@ class _Schedule(NamedTuple):
     inverter_kv: float
 
 
-def read_two_terminal_lines(grid: Builder, sections: Sections) -> None:
-    """Lines with line-commutated converters."""
-    for line in sections.section("DC line"):
-        rectifier = sections.record("DC converter")
-        inverter = sections.record("DC converter")
-        grid.place = f"line {line.line}"
-        if not line.whole("MDC", 0, range(3)):
-            continue
+def add_dc_line(grid: Builder, line: Record, rectifier: Record, inverter: Record) -> None:
+    """One with line-commutated converters."""
+    if line.whole("MDC", 0, range(3)):
         mw = abs(line.number("SETVL", math.nan)) if line.whole("MDC") == 1 else math.nan
         with _left_out_if_unusable(grid, line, mw):
             _add_two_terminal_line(grid, line, rectifier, inverter)
@@ -106,14 +100,11 @@ def _line_commutated(grid: Builder, record: Record, current: float, dc_kv: float
     return complex((dc_kv + ohmic_kv) * current, no_load_kv * current * reactive_share)
 
 
-def read_vsc_lines(grid: Builder, sections: Sections) -> None:
-    """Lines with voltage-source converters. One end sets the power, and the other the DC voltage."""
-    for line in sections.section("VSC line"):
-        ends = [sections.record("VSC converter"), sections.record("VSC converter")]
-        grid.place = f"line {line.line}"
-        if line.whole("MDC", 1, range(2)):
-            with _left_out_if_unusable(grid, line, math.nan):
-                _add_vsc_line(grid, line, ends)
+def add_vsc_line(grid: Builder, line: Record, *ends: Record) -> None:
+    """One with voltage-source converters. One end sets the power, and the other the DC voltage."""
+    if line.whole("MDC", 1, range(2)):
+        with _left_out_if_unusable(grid, line, math.nan):
+            _add_vsc_line(grid, line, list(ends))
 
 
 def _add_vsc_line(grid: Builder, line: Record, ends: list[Record]) -> None:
@@ -168,17 +159,13 @@ def _vsc(grid: Builder, end: Record, mw: float) -> Row:
     }
 
 
-def read_multi_terminal_lines(grid: Builder, sections: Sections) -> None:
-    """They are left out. The power that is named is that of the converters that set theirs."""
-    for line in sections.section("multi-terminal DC"):
-        converters = [sections.record("multi-terminal converter") for _ in range(line.whole("NCONV"))]
-        for _ in range(line.whole("NDCBS") + line.whole("NDCLN")):
-            sections.words("multi-terminal DC")
-        if mode := line.whole("MDC", 0):
-            holders = (line.whole("VCONV", 0), line.whole("VCONVN", 0))
-            powers = [end.number("SETVL", 0.0) for end in converters if end.whole("IB") not in holders]
-            carried = max(sum(mw for mw in powers if mw > 0), -sum(mw for mw in powers if mw < 0))
-            grid.omit(f"the multi-terminal DC line {line.text('NAME')!r}", carried if mode == 1 else math.nan, math.nan)
+def omit_multi_terminal_line(grid: Builder, line: Record, *converters: Record) -> None:
+    """The power that is named is that of the converters that set theirs."""
+    if mode := line.whole("MDC", 0):
+        holders = (line.whole("VCONV", 0), line.whole("VCONVN", 0))
+        powers = [end.number("SETVL", 0.0) for end in converters if end.whole("IB") not in holders]
+        carried = max(sum(mw for mw in powers if mw > 0), -sum(mw for mw in powers if mw < 0))
+        grid.omit(f"the multi-terminal DC line {line.text('NAME')!r}", carried if mode == 1 else math.nan, math.nan)
 
 
 def add_facts_device(grid: Builder, record: Record) -> None:

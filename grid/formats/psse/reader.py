@@ -1,53 +1,88 @@
-"""Turns a PSS/E RAW file into a Case."""
+"""Turns a PSS/E case, RAW or RAWX, into a Case."""
 
 import math
 from collections.abc import Callable
+from functools import partial
 
-from ...network.case import Case
+from ....common.errors import InputError
 from ...network.tables import BusType
 from ..builder import MAX_STEPS, Builder, Winding, levels_in_order
 from ..records import Record
-from .converters import add_facts_device, read_multi_terminal_lines, read_two_terminal_lines, read_vsc_lines, share_of
-from .sections import Sections
-from .transformers import add_transformer, branch_columns, read_corrections, read_transformers
+from .converters import add_dc_line, add_facts_device, add_vsc_line, omit_multi_terminal_line, share_of
+from .layouts import Corrections, Sections
+from .old_transformers import adjustments_of, identity, tapped_end
+from .raw_text import header_of, possible_versions, raw_sections
+from .transformers import add_transformer, branch_columns
 
 _SWITCH = range(2)
+_CHANGE_CASE = "IC is not 0, so the file may hold only changes to another case"
 
 
-def read_raw(text: str, name: str, source: str) -> Case:
-    """`name` is the case's, and `source` is what messages call the file."""
-    sections = Sections(text, source)
+def read_raw(text: str, source: str) -> tuple[Sections, Builder]:
+    """A file that states no version is read as the first that fits it."""
+    versions = possible_versions(text, source)
+    is_stated = bool(header_of(text, source).whole("REV", 0))
+    faults = []
+    for version in versions:
+        try:
+            sections = raw_sections(text, source, version)
+            grid = read_sections(sections, source)
+        except InputError as fault:
+            faults.append(fault)
+            continue
+        if is_stated:
+            return sections, grid
+        if any(record.whole("ST", 1) for (record,) in sections.of("branch")) or not sections.of("branch"):
+            grid.note("the file states no version, and is read as RAW {}.", version)
+            return sections, grid
+    if is_stated:
+        raise faults[0]
+    cause = faults[0] if faults else f"{source}: no branch is in service."
+    raise InputError(f"{cause} The file states no version: give it as the third field of the first line.")
+
+
+def read_sections(sections: Sections, source: str) -> Builder:
+    """All of the case's equipment. `source` is what messages call the file."""
     grid = Builder(source, sections.header.number("SBASE", 100.0))
+    if not sections.header.whole("IC", 0):
+        return _with_equipment(grid, sections)
+    try:
+        _with_equipment(grid, sections)
+    except InputError as fault:
+        raise InputError(f"{fault} {_CHANGE_CASE}: save the whole case.") from fault
+    if not any(grid.buses[unit["bus"]]["type"] == BusType.SLACK for unit in grid.generators):
+        sections.header.fail(f"{_CHANGE_CASE}, and it has no slack. Save the whole case.")
+    grid.note("{}. It is complete in itself, and is read as a whole case.", _CHANGE_CASE)
+    return grid
 
-    def read(kind: str, add: Callable[[Builder, Record], None]) -> None:
-        for record in sections.section(kind):
-            grid.place = f"line {record.line}"
-            add(grid, record)
 
+def _with_equipment(grid: Builder, sections: Sections) -> Builder:
+    def read(kind: str, add: Callable[..., None]) -> None:
+        for lines in sections.of(kind):
+            grid.place = lines[0].place
+            grid.entry = lines
+            add(grid, *lines)
+
+    adjustments = adjustments_of(sections)
     with grid.checking_arithmetic():
         read("bus", _bus)
         read("load", _load)
         read("fixed shunt", _fixed_shunt)
         read("generator", _generator)
         grid.rates_currents = sections.header.number("NXFRAT", 0.0) > 0
-        read("branch", _branch)
-        if sections.version >= 34:
-            read("switching device", _branch)
-        transformers = read_transformers(sections)
-        sections.skip("area")
-        read_two_terminal_lines(grid, sections)
-        read_vsc_lines(grid, sections)
-        corrections = read_corrections(sections)
+        for kind in ("branch", "switching device"):
+            read(kind, partial(_branch, adjustments=adjustments, corrections=sections.corrections))
+        for unused in adjustments.values():
+            grid.note("the transformer adjustment at {} names no branch, so it is left out.", unused.place)
+        read("DC line", add_dc_line)
+        read("VSC line", add_vsc_line)
         grid.rates_currents = sections.header.number("XFRRAT", 0.0) > 0
-        for transformer in transformers:
-            add_transformer(grid, transformer, corrections)
-        read_multi_terminal_lines(grid, sections)
-        for kind in ("multi-section line", "zone", "inter-area transfer", "owner"):
-            sections.skip(kind)
+        read("transformer", lambda grid, *lines: add_transformer(grid, lines, sections.corrections))
+        read("multi-terminal DC", omit_multi_terminal_line)
         read("FACTS device", add_facts_device)
         read("switched shunt", _switched_shunt)
-        _last_sections(grid, sections)
-        return grid.case(name)
+        _unmodelled(grid, sections)
+    return grid
 
 
 def _bus(grid: Builder, record: Record) -> None:
@@ -65,6 +100,11 @@ def _bus(grid: Builder, record: Record) -> None:
         vm_max_emergency=record.number("EVHI", 0.0),
         vm_min_emergency=record.number("EVLO", 0.0),
     )
+    # Older versions have a bus's load and shunt in its own record.
+    if load := record.pair("PL", "QL"):
+        grid.add_load(record.whole("I"), load, label=("1", ""))
+    if shunt := record.pair("GL", "BL"):
+        grid.add_shunt(record.whole("I"), shunt, label=("1", ""))
 
 
 def _id(record: Record) -> str:
@@ -110,12 +150,16 @@ def _generator(grid: Builder, record: Record) -> None:
     grid.add_generator(bus, power, in_service, record.number("VS", 1.0), qg_min=low, qg_max=high, **columns)
 
 
-def _branch(grid: Builder, record: Record) -> None:
-    start, end = (Winding(abs(record.whole(side))) for side in "IJ")  # a minus sign marks the metered end
+def _branch(
+    grid: Builder, record: Record, adjustments: dict[tuple[int, int, str], Record], corrections: Corrections
+) -> None:
+    """Its adjustment, if it has one, is taken out of `adjustments`."""
+    ends = identity(record)
+    start, factor = tapped_end(grid, record, adjustments.pop(ends, None), corrections)
     grid.add_branch(
         start,
-        end,
-        complex(record.number("R", 0.0), record.number("X")),
+        Winding(ends[1]),
+        complex(record.number("R", 0.0), record.number("X")) * factor,
         record.whole("ST", 1, range(3)) != 0,  # 2 is a switch that is stuck closed
         (record.pair("GI", "BI"), record.pair("GJ", "BJ")),
         b=record.number("B", 0.0),
@@ -124,9 +168,8 @@ def _branch(grid: Builder, record: Record) -> None:
     )
 
 
-def _switched_shunt(grid: Builder, record: Record) -> None:
-    if not record.whole("STAT", 1, _SWITCH):
-        return
+def shunt_steps(record: Record) -> list[float]:
+    """The MVAr of each step of a switched shunt, in the order in which they come on."""
     steps: list[float] = []
     for block in range(1, 9):
         count = record.whole(f"N{block}", 0, range(MAX_STEPS))
@@ -134,6 +177,13 @@ def _switched_shunt(grid: Builder, record: Record) -> None:
         if not (count and mvar):
             break
         steps += [mvar] * count * record.whole(f"S{block}", 1, _SWITCH)
+    return steps
+
+
+def _switched_shunt(grid: Builder, record: Record) -> None:
+    if not record.whole("STAT", 1, _SWITCH):
+        return
+    steps = shunt_steps(record)
     bus = record.whole("I")
     mode = record.whole("MODSW", 1, range(7))
     stored_mvar = record.number("BINIT", 0.0)
@@ -165,13 +215,12 @@ def _levels_in_any_order(grid: Builder, bus: int, steps: list[float]) -> list[fl
     return sorted(levels)
 
 
-def _last_sections(grid: Builder, sections: Sections) -> None:
-    """Many programs stop before these."""
-    if sections.peek() and any(sections.lines("GNE device")):
-        grid.omit(f"the GNE device at line {sections.line}, with all that follows it", math.nan, math.nan)
-        return
-    for record in sections.section("induction machine") if sections.peek() else ():
+def _unmodelled(grid: Builder, sections: Sections) -> None:
+    for (record,) in sections.of("GNE device"):
+        rest = "" if record.table else ", with all that follows it"
+        grid.omit(f"the GNE device at {record.place}{rest}", math.nan, math.nan)
+    for (record,) in sections.of("induction machine"):
         if record.whole("STAT", 1):
             grid.omit(f"the induction machine at bus {record.whole('I')}", record.number("PSET", math.nan), math.nan)
-    if sections.peek() and any(sections.lines("substation")):
-        grid.note("the switches within substations, from line {} on, are not modelled: no bus is split.", sections.line)
+    for (record,) in sections.of("substation")[:1]:
+        grid.note("the switches within substations, from {} on, are not modelled: no bus is split.", record.place)

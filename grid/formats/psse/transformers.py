@@ -1,64 +1,24 @@
 """PSS/E's transformers: an impedance between ideal windings, in any of its unit codes (CW, CZ and CM)."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
-from ....common.arrays import Complexes, Floats
 from ...network.tables import RATINGS
 from ..builder import Band, Builder, Row, Winding, other_leg, star_impedances
 from ..records import Record
-from .sections import Sections
+from .layouts import Corrections, Lines
 
-Corrections = dict[int, tuple[Floats, Complexes]]  # by table: ratios or angles, and the factors at them
-
+CONTROLS_FLOW = "transformers at bus {} control a flow, which is not modelled: they stay as stored."
 _WINDING_OUT = {4: 0, 2: 1, 3: 2}  # by STAT
 
 
-class Transformer(NamedTuple):
-    """The four or five lines of one transformer."""
-
-    head: Record
-    impedances: Record
-    windings: list[Record]
-
-
-def read_transformers(sections: Sections) -> list[Transformer]:
-    """Consume their section. They are added later, once the correction tables are known."""
-    transformers = []
-    for head in sections.section("transformer"):
-        impedances = sections.record("impedances")
-        count = 3 if head.whole("K", 0) else 2
-        transformers.append(Transformer(head, impedances, [sections.record("winding") for _ in range(count)]))
-    return transformers
-
-
-def read_corrections(sections: Sections) -> Corrections:
-    """From version 34 the factors are complex, and a table runs on over lines until a point of zeros."""
-    tables = {}
-    width = 3 if sections.version >= 34 else 2
-    for words in sections.lines("impedance correction"):
-        values = _numbers(sections, words)
-        while width == 3 and any(values[-2:]) and len(sections.peek()) % 3 == 0:
-            values += _numbers(sections, sections.words("impedance correction"))
-        points = np.reshape(values[1 : 1 + (len(values) - 1) // width * width], (-1, width))
-        factors = points[:, 1] + (1j * points[:, 2] if width == 3 else 0j)
-        if factors.any():
-            tables[int(values[0])] = points[factors != 0, 0], factors[factors != 0]
-    return tables
-
-
-def _numbers(sections: Sections, words: list[str]) -> list[float]:
-    return [sections.named([word], {"a value": 0}).number("a value", 0.0) for word in words]
-
-
-def add_transformer(grid: Builder, transformer: Transformer, corrections: Corrections) -> None:
+def add_transformer(grid: Builder, transformer: Lines, corrections: Corrections) -> None:
     """One branch for two windings, and three to a new star bus for three."""
-    head, data, records = transformer
-    grid.place = f"line {head.line}"
+    head, data, *records = transformer
     buses = [abs(head.whole(end)) for end in "IJK"[: len(records)]]
     windings = [_winding(grid, head, record, bus) for record, bus in zip(records, buses, strict=True)]
-    factors = [_correction(grid, *pair, corrections) for pair in zip(records, windings, strict=True)]
+    factors = [correction(grid, *pair, corrections) for pair in zip(records, windings, strict=True)]
     status = head.whole("STAT", 1, range(5))
     magnetising = _magnetising(grid, transformer, buses[0])
     name = head.text("NAME") or f"transformer {head.text('CKT') or 1}"
@@ -106,23 +66,25 @@ def _winding(grid: Builder, head: Record, record: Record, bus: int) -> Winding:
     control = abs(record.whole("COD", 0))
     positions = record.whole("NTP", 33, range(10_000))
     if record.whole("COD", 0) > 1:
-        grid.note("transformers at bus {} control a flow, which is not modelled: they stay as stored.", bus)
+        grid.note(CONTROLS_FLOW, bus)
     if control not in (1, 2) or positions < 2:  # only these two move the ratio
         return winding
     lowest = record.number("RMI", 0.9 * nominal) * unit
     highest = record.number("RMA", 1.1 * nominal) * unit
-    return winding._replace(positions=positions, lowest=lowest, highest=highest, band=_band(grid, head, record, bus))
+    terminals = [abs(head.whole(end, 0)) for end in "IJK"]
+    band = band_of(grid, record, bus, terminals) if record.whole("COD", 0) == 1 else None
+    return winding._replace(positions=positions, lowest=lowest, highest=highest, band=band)
 
 
-def _band(grid: Builder, head: Record, record: Record, bus: int) -> Band | None:
-    """COD = 1 keeps the voltage of bus CONT. Unless that is a terminal, a minus sign puts it on the winding's side."""
+def band_of(grid: Builder, record: Record, bus: int, terminals: Sequence[int]) -> Band | None:
+    """It keeps the voltage of bus CONT. Unless that is a terminal, a minus sign puts it on the winding's side."""
     named = record.whole("CONT", 0)
-    if record.whole("COD", 0) != 1 or not named:
+    if not named:
         return None
     if abs(named) not in grid.buses:
         grid.note("the tap changer at bus {} regulates a bus that the file lacks, so it stays as stored.", bus)
         return None
-    is_terminal = abs(named) in [abs(head.whole(end, 0)) for end in "IJK"]
+    is_terminal = abs(named) in terminals
     low, high = sorted([record.number("VMI", 0.9), record.number("VMA", 1.1)])
     return Band(abs(named), low, high, raises=abs(named) == bus if is_terminal else named < 0)
 
@@ -150,9 +112,9 @@ def _impedance(grid: Builder, head: Record, data: Record, pair: str) -> complex:
     return complex(r, x) * (1.0 if code == 1 else grid.base_mva / own_mva)
 
 
-def _magnetising(grid: Builder, transformer: Transformer, bus: int) -> complex:
+def _magnetising(grid: Builder, transformer: Lines, bus: int) -> complex:
     """CM says whether it is an admittance on the system's base (1), or a no-load loss in W and a current (2)."""
-    head, data, records = transformer
+    head, data, *records = transformer
     given = head.pair("MAG1", "MAG2")
     if head.whole("CM", 1, range(1, 3)) == 1 or not given:
         return given
@@ -161,7 +123,8 @@ def _magnetising(grid: Builder, transformer: Transformer, bus: int) -> complex:
     return complex(mw, -other_leg(mva, mw)) / grid.base_mva / _rated(records[0], grid.bus(bus)["base_kv"]) ** 2
 
 
-def _correction(grid: Builder, record: Record, winding: Winding, corrections: Corrections) -> complex:
+def correction(grid: Builder, record: Record, winding: Winding, corrections: Corrections) -> complex:
+    """The factor on a winding's impedance, from the table that `record` names."""
     table = record.whole("TAB", 0)
     if not table:
         return 1.0

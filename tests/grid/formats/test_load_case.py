@@ -1,6 +1,7 @@
 """What `load_case` takes: a path, a name, a live pandapower net or a Case."""
 
 import copy
+import json
 import sys
 from dataclasses import replace
 from pathlib import PurePath
@@ -51,7 +52,7 @@ def test_anything_else_is_refused(given):
 @pytest.mark.filterwarnings("ignore::nosepoint.grid.CaseWarning")
 def test_a_live_net_is_left_as_it_was_and_needs_no_pandapower():
     path = DATA / "formats" / "net.json"
-    net = Net(net_from_json(path.read_text(), "net"))
+    net = Net(net_from_json(json.loads(path.read_text()), "net"))
     tables = [name for name, value in net.items() if isinstance(value, pd.DataFrame)]
     for name in tables:
         net[name] = net[name].convert_dtypes()

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from nosepoint.grid import LimitKind, Physics, Solver, load_case
-from nosepoint.grid.formats.loading import bundled_cases
+from nosepoint.grid.formats.matpower.bundled import bundled_cases
 from support import DATA
 from support.grids import cached_case, cached_solver, quirk
 from support.oracle import largest_load_factor

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from pypower.api import ppoption, runpf, totcost
 
 from nosepoint.grid import LoadModel, OperatingPoints, Physics, Solver, load_case
-from nosepoint.grid.formats.loading import bundled_cases
+from nosepoint.grid.formats.matpower.bundled import bundled_cases
 from nosepoint.grid.formats.matpower.matlab_statements import interpret
 from nosepoint.grid.formats.matpower.writer import write_case, write_solution
 from support import DATA

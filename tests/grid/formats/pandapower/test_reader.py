@@ -17,7 +17,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::nosepoint.grid.CaseWarning")
 
 def live_net():
     """As pandapower holds one: a dictionary of typed tables."""
-    net = net_from_json(NET, "net")
+    net = net_from_json(json.loads(NET), "net")
     return {key: value.infer_objects() if isinstance(value, pd.DataFrame) else value for key, value in net.items()}
 
 

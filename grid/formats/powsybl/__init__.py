@@ -1,0 +1,1 @@
+"""CGMES, XIIDM and UCTE, which pypowsybl opens."""
