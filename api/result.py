@@ -15,7 +15,9 @@ from matplotlib.figure import Figure
 
 from .common.errors import InputError, suggestion
 from .common.storage import write_file, write_json
+from .grid.network.case import Case
 from .grid.network.caveats import Caveats
+from .grid.network.naming import with_names
 from .reports.files import CONFIG, SUMMARY, report_files
 from .reports.page import Report
 
@@ -38,7 +40,9 @@ class Result:
         tables: Mapping[str, pd.DataFrame],
         draw: Callable[[], Report],
         caveats: Caveats,
+        case: Case | None = None,
     ) -> None:
+        tables = {name: with_names(table, case) if case and len(table) else table for name, table in tables.items()}
         self._summary = {**summary, **caveats.figures()}
         self._tables = {name: table for name, table in tables.items() if len(table.columns)}
         self._draw = draw

@@ -3,10 +3,12 @@
 import json
 import multiprocessing
 import re
+import sys
 import tempfile
 import time
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +17,8 @@ from scipy.io import savemat
 
 from nosepoint.common.tables.table import read_table
 from nosepoint.grid import load_case
+from nosepoint.grid.loads.choices import ProfileChoices
+from nosepoint.grid.loads.export import read_export
 
 
 def chain(size: int) -> dict[str, np.ndarray]:
@@ -39,9 +43,21 @@ def write_mat(path: Path, size: int) -> None:
 
 def write_raw(path: Path, size: int) -> None:
     numbers = range(1, size + 1)
-    lines = ["0,100,33", "", "", *(f"{k},'BUS {k}',110,{3 if k == 1 else 1},1,1,1,1.0,0.0" for k in numbers), "0"]
-    lines += [*(f"{k},'1',1,1,1,1.5,0.5,0,0,0,0,1,1" for k in numbers), "0", "0", "1", "0"]
-    lines += [*(f"{k - 1},{k},'1',0.01,0.1,0.02,0,0,0,0,0,0,0,1" for k in numbers[1:]), "Q"]
+    lines = [
+        "0,100,33,0,0,50",
+        "",
+        "",
+        *(f"{k},'BUS {k}',110,{3 if k == 1 else 1},1,1,1,1.0,0.0" for k in numbers),
+        "0",
+    ]
+    lines += [
+        *(f"{k},'1',1,1,1,1.5,0.5,0,0,0,0,1,1" for k in numbers),
+        "0",
+        "0",
+        "1,'1',0,0,99,-99,1,0,100,0,1,0,0,1,1,100,99,0",
+        "0",
+    ]
+    lines += [*(f"{k - 1},{k},'1',0.01,0.1,0.02,0,0,0,0,0,0,0,1" for k in numbers[1:]), *["0"] * 16, "Q"]
     path.write_text("\n".join(lines))
 
 
@@ -55,6 +71,38 @@ def write_json(path: Path, size: int) -> None:
     }
     texts = {name: pd.DataFrame(table).to_json(orient="split") for name, table in tables.items()}
     path.write_text(json.dumps({name: {"_class": "DataFrame", "_object": text} for name, text in texts.items()}))
+
+
+def write_rawx(path: Path, size: int) -> None:
+    numbers = range(1, size + 1)
+    tables = {
+        "bus": ("ibus name baskv ide", [[k, f"BUS {k}", 110, 3 if k == 1 else 1] for k in numbers]),
+        "load": ("ibus pl ql", [[k, 1.5, 0.5] for k in numbers]),
+        "generator": ("ibus", [[1]]),
+        "acline": ("ibus jbus rpu xpu bpu", [[k - 1, k, 0.01, 0.1, 0.02] for k in numbers[1:]]),
+    }
+    network = {name: {"fields": fields.split(), "data": rows} for name, (fields, rows) in tables.items()}
+    path.write_text(json.dumps({"network": network}))
+
+
+def _in_pypowsybl(path: Path, size: int, kind: str) -> None:
+    import pypowsybl
+
+    write_raw(path.with_suffix(".raw"), size)
+    pypowsybl.network.load(path.with_suffix(".raw")).save(path, kind)
+
+
+def write_export(path: Path, size: int) -> None:
+    """Twenty zones, with a row for each."""
+    times = pd.date_range("2024-01-01", periods=size // 20, freq="5min", tz="America/New_York").repeat(20)
+    stamps = {"Time Stamp": times.strftime("%m/%d/%Y %H:%M:%S"), "Time Zone": times.strftime("%Z")}
+    pd.DataFrame(stamps | {"Name": list("ABCDEFGHIJKLMNOPQRST") * (size // 20), "Load": 100.5}).to_csv(
+        path, index=False
+    )
+
+
+def read_loads(path: Path) -> object:
+    return read_export(read_table(path), ProfileChoices())
 
 
 def loads(size: int) -> pd.DataFrame:
@@ -96,6 +144,10 @@ def main() -> None:
         ("MAT-file", "mat", write_mat, load_case, 20_000),
         ("PSS/E RAW", "raw", write_raw, load_case, 20_000),
         ("pandapower JSON", "json", write_json, load_case, 20_000),
+        ("RAWX", "rawx", write_rawx, load_case, 5000),
+        ("XIIDM", "xiidm", partial(_in_pypowsybl, kind="XIIDM"), load_case, 2000),
+        ("CGMES", "zip", partial(_in_pypowsybl, kind="CGMES"), load_case, 1000),
+        ("Load export", "export", write_export, read_loads, 50_000),
         ("CSV", "csv", write_csv, read_numbers, 10_000),
         ("CSV, by pandas", "csv", write_csv, pd.read_csv, 10_000),
         ("Parquet", "parquet", write_parquet, read_numbers, 10_000),
@@ -106,7 +158,7 @@ def main() -> None:
     context = multiprocessing.get_context("forkserver")  # a fresh process for each reading, without its imports
     context.set_forkserver_preload(["nosepoint.common.tables.table", "pyarrow.parquet", "openpyxl"])
     with tempfile.TemporaryDirectory() as folder, context.Pool(1, maxtasksperchild=1) as pool:
-        for name, suffix, write, read, size in jobs:
+        for name, suffix, write, read, size in (job for job in jobs if job[1] in sys.argv[1:] or not sys.argv[1:]):
             cells = []
             for scaled in (size, 10 * size):
                 if not (path := Path(folder, f"{scaled}.{suffix}")).exists():

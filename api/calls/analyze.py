@@ -24,6 +24,7 @@ from ..keys.options import Options
 from ..reports.analyze import analyze_report
 from ..result import Result
 from .grids import CaseSource, controls_of, given_values, progress_of, stressed_grid, with_case
+from .profiles import profile_choices, require_table
 
 _OPTIONS = Options(AnalyzeConfig, "analyze")
 
@@ -71,15 +72,17 @@ class AnalyzeJob:
         curve_positions(self.case, keys.curve_buses)
         contingencies = keys.contingencies if contingencies is None else contingencies
         profile = keys.profile if profile is None else profile
+        require_table(config.profile, profile, "analyze.profile")
+        choices = profile_choices(config.profile)
         scope = Scope(
             keys.n1,
             keys.generator_outages,
             None if contingencies is None else read_outages(contingencies, self.case),
             Criteria(**given_values(config.criteria), vm_min=config.grid.vm_min, vm_max=config.grid.vm_max),
             self._transfer(config.transfer),
-            profile=None if profile is None else read_profile(profile, self.case, config.stress.load_scale),
+            profile=None if profile is None else read_profile(profile, self.case, config.stress.load_scale, choices),
         )
-        self._notes = list(scope.listed.notes if scope.listed else ())
+        self._notes = [note for part in (scope.listed, scope.profile) if part for note in part.notes]
         self._scope = replace(scope, remedies=self._remedies()) if scope.has_outages and keys.remedies else scope
 
     def run(self, progress: Progress) -> AnalyzeResult:
@@ -89,7 +92,7 @@ class AnalyzeJob:
         analysed = analysis_of(solver, self._scope, keys.curves, keys.curve_buses, progress)
         tables = {name: table for name, table in vars(analysed).items() if isinstance(table, pd.DataFrame)}
         caveats = caveats_of(self.case, self._physics).with_notes([*analysed.notes, *self._notes])
-        return AnalyzeResult(analysed.summary, tables, partial(analyze_report, analysed), caveats)
+        return AnalyzeResult(analysed.summary, tables, partial(analyze_report, analysed), caveats, solver.case)
 
     def _transfer(self, keys: TransferConfig) -> Transfer | None:
         if keys == TransferConfig():

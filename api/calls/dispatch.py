@@ -43,6 +43,7 @@ from ..reports.dispatch import dispatch_report
 from ..result import Result, check_save_folder
 from .grids import CaseSource, controls_of, is_unstressed, progress_of, stressed_grid, with_case, with_stored_physics
 from .predict import ModelSource, stored_model
+from .profiles import profile_choices, require_table
 
 _OPTIONS = Options(DispatchConfig, "dispatch")
 
@@ -52,6 +53,7 @@ class DispatchResult(Result):
 
     schedule: pd.DataFrame
     limits: pd.DataFrame
+    controls: pd.DataFrame
     _HEADLINE = ("feasible", "total_cost", "margin_min", "n1_margin_min", "gap_pct")
     _solved: Schedule
 
@@ -91,7 +93,9 @@ class DispatchJob:
             require_margin_target(config, self.model.card.target, f"model={config.model or self.model.folder}")
         self._solver = Solver(self.case, physics, config.workers)
         profile = keys.profile if profile is None else profile
-        self._own_day = None if profile is None else read_profile(profile, self.case, config.stress.load_scale)
+        choices = profile_choices(config.profile)
+        require_table(config.profile, profile, "dispatch.profile")
+        self._own_day = None if profile is None else read_profile(profile, self.case, config.stress.load_scale, choices)
 
         outages = self._outages(keys.contingencies if contingencies is None else contingencies)
         n1 = self.model.card.target == "n1_margin" if self.model else bool(keys.n1 or outages)
@@ -105,7 +109,7 @@ class DispatchJob:
         self._notes = _device_notes(self.controls)
         for note in self._notes:
             warn(self.case.name, note)
-        self._notes += outages.notes if outages else ()
+        self._notes += [note for part in (outages, self._own_day) if part for note in part.notes]
 
     def _outages(self, source: TableSource | None) -> OutageList | None:
         """The user's list, or else the model's. A model can answer only for the outages that it has learned."""
@@ -164,6 +168,7 @@ class DispatchJob:
         predicted = model.assess(schedule.after.flow) if model else None
         table = schedule_table(schedule, self._day, self.controls, keys.energy_price, predicted)
         tables = {"schedule": table, "limits": limits_table(schedule)}
+        tables["controls"] = pd.DataFrame({"control": self.controls.names})
         summary = {
             "case": self.case.name,
             **schedule_totals(schedule, table, keys.min_margin),
@@ -174,7 +179,7 @@ class DispatchJob:
             summary["surrogate_poor"] = is_poor(summary, model.card.accuracy.get("test_mape_pct"))
         draw = partial(dispatch_report, summary, table, tables["limits"], self.controls, keys.min_margin)
         caveats = caveats_of(self.case, self._solver.physics).with_notes(self._notes)
-        result = DispatchResult(summary, tables, draw, caveats)
+        result = DispatchResult(summary, tables, draw, caveats, self.case)
         result._solved = schedule
         return result
 

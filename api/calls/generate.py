@@ -26,6 +26,7 @@ from ..keys.options import Options
 from ..reports.generate import generate_report
 from ..result import Result, check_save_folder
 from .grids import CaseSource, progress_of, stressed_grid, with_case
+from .profiles import require_table
 from .recipes import MOST_ROWS, fitting_rows, former_recipe, recipe_of
 
 SHARDS_AT_ONCE = 4  # more would only add memory: each shard's solver takes the remaining threads
@@ -81,6 +82,7 @@ class GenerateJob:
         contingencies: TableSource | None = None,
     ) -> None:
         history = config.data.history if history is None else history
+        require_table(config.profile, history, "data.history")
         config, intact = with_case(config, source)
         contingencies = config.data.contingencies if contingencies is None else contingencies
         outages = None

@@ -55,7 +55,7 @@ class LoadflowJob:
         searched = solve_loadflow(solver, search, keys.trials, config.seed, load_scale, keys.max_loading, progress)
         tables = {"buses": searched.buses, "trials": searched.trials, "loadings": searched.loadings}
         caveats = caveats_of(self.case, self._physics)
-        return LoadflowResult(searched.summary, tables, partial(loadflow_report, searched), caveats)
+        return LoadflowResult(searched.summary, tables, partial(loadflow_report, searched), caveats, self.case)
 
 
 @_OPTIONS.documented

@@ -49,7 +49,9 @@ class OpfResult(Result):
     def __init__(self, run: OpfRun) -> None:
         outcome = opf_tables(run)
         caveats = caveats_of(run.problem.controls.case, run.problem.physics)
-        super().__init__(outcome.summary, outcome.tables, partial(opf_report, outcome, run), caveats)
+        super().__init__(
+            outcome.summary, outcome.tables, partial(opf_report, outcome, run), caveats, run.problem.controls.case
+        )
         self._run = run
 
     @property

@@ -7,17 +7,19 @@ from pathlib import Path
 
 import numpy as np
 
+from ..common.arrays import Floats
 from ..common.errors import InputError, warn
 from ..common.progress import Progress
 from ..common.tables.table import TableSource
 from ..control.dispatch.typical_day import TypicalDay
 from ..data_gen.generation import follows
 from ..data_gen.sampling.anchoring import anchored
+from ..data_gen.sampling.history import History, read_history
 from ..data_gen.sampling.near import NEAR_REACH, NearSampler
 from ..data_gen.sampling.ramp import ramp_buses
 from ..data_gen.sampling.ranges import fitted
 from ..data_gen.sampling.sampler import Sampler, Sampling
-from ..data_gen.sampling.shares import Shares, history_levels
+from ..data_gen.sampling.shares import Shares
 from ..data_gen.storage.dispatched import dispatched_points
 from ..data_gen.storage.fit import kept_fit
 from ..data_gen.storage.former import former_fits
@@ -28,6 +30,7 @@ from ..grid.network.controls import OPTIMISED_SET_POINTS, SAMPLED_SET_POINTS, Co
 from ..grid.solver.batch import growing_alike
 from ..keys.generate import DataConfig, GenerateConfig
 from .grids import controls_of, is_unstressed, physics_of, stressed_grid, with_stored_physics
+from .profiles import profile_choices
 
 MOST_ROWS = 20_000
 _BUS_ROWS = 8_000_000
@@ -56,7 +59,9 @@ def recipe_of(
     """What `folder` has kept of an earlier fit to the same settings is used again."""
     data = config.data
     is_coherent = data.controls == "coherent" and data.loads == "daily"
-    solver, controls, sampling, shares = _parts(config, intact, history, is_coherent or data.near is not None)
+    solver, controls, sampling, (shares, own_levels) = _parts(
+        config, intact, history, is_coherent or data.near is not None
+    )
     if data.rows_per_scenario is None and fitting_rows(solver.case, data.n1_margin) < _FEW_ROWS:
         sampling = replace(sampling, rows_per_scenario=1)
     if data.collapse_share and (not is_coherent or data.near is not None):
@@ -71,7 +76,12 @@ def recipe_of(
 
     peak_load = config.grid.peak_load
     if history is not None:
-        levels = _history_levels(history, solver, peak_load if "grid.peak_load" in stated_keys else None, peak_load)
+        stated_peak = peak_load if "grid.peak_load" in stated_keys else None
+        if config.profile.peak is not None:
+            if stated_peak is not None:
+                raise InputError("profile.peak and grid.peak_load each scale the history. Leave one of them out.")
+            stated_peak = None if own_levels is None else float(own_levels.max())
+        levels = _history_levels(own_levels, solver, stated_peak, peak_load)
         sampling = replace(sampling, load_levels=levels)
         peak_load = max(levels, default=peak_load)
     if not is_coherent:
@@ -109,7 +119,7 @@ def former_recipe(
     is_new = asks_for_coherent or data.near is not None or bool(data.collapse_share)
     if is_new or any(getattr(physics, key) != value for key, value in FORMER_PHYSICS.items()):
         return None
-    solver, controls, sampling, shares = _parts(config, intact, history, False)
+    solver, controls, sampling, (shares, _) = _parts(config, intact, history, False)
     sampling, peak_load = fitted(solver, controls, sampling, config.grid.peak_load)
     sampler = Sampler(controls, peak_load, sampling, config.seed, _uncentred(shares))
     recipe = Recipe(sampler, physics, data.n1_margin, is_former=True)
@@ -119,7 +129,7 @@ def former_recipe(
 
 def _parts(
     config: GenerateConfig, intact: Case, history: TableSource | None, as_dispatched: bool
-) -> tuple[Solver, Controls, Sampling, Shares | None]:
+) -> tuple[Solver, Controls, Sampling, History]:
     """What every sampler is made of. `as_dispatched` gives the set points the range that they have in `dispatch`."""
     data = config.data
     case, physics = stressed_grid(config, intact)
@@ -129,8 +139,10 @@ def _parts(
         raise InputError("data.history applies only to data.loads=daily. Set that, or leave it out.")
     if data.loads == "daily" and data.ramp_buses:
         raise InputError("data.ramp_buses applies only to data.loads=ramp. Set that, or leave it out.")
-    shares = None if history is None else Shares.from_history(history, case, data.share_deviation)
-    return solver, controls, _sampling(data, solver), shares
+    read = History(None, None)
+    if history is not None:
+        read = read_history(history, case, data.share_deviation, config.seed, profile_choices(config.profile))
+    return solver, controls, _sampling(data, solver), read
 
 
 def _uncentred(shares: Shares | None) -> Shares | None:
@@ -147,11 +159,10 @@ def _sampling(data: DataConfig, solver: Solver) -> Sampling:
 
 
 def _history_levels(
-    history: TableSource, solver: Solver, stated_peak: float | None, usual_peak: float | None
+    levels: Floats | None, solver: Solver, stated_peak: float | None, usual_peak: float | None
 ) -> tuple[float, ...]:
     """A history that is not of this grid's size gives only the shape, with a warning."""
     case = solver.case
-    levels = history_levels(history, case)
     if levels is None:
         warn("data.history", f"{case.name} has no load at its buses, so it does not set the load's level.")
         return ()

@@ -56,7 +56,7 @@ class ShedResult(Result):
         thresholds = [stage.vm for stage in config.relay.stages]
         limits = (config.shed.vm_min, config.shed.min_margin, thresholds)
         draw = partial(shed_report, summary, tables, *limits)
-        super().__init__(summary, tables, draw, caveats_of(plan.after.flow.case, physics))
+        super().__init__(summary, tables, draw, caveats_of(plan.after.flow.case, physics), plan.after.flow.case)
         self._plan = plan
         self._physics = physics
         self._vm_min = config.shed.vm_min

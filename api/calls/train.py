@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..common.progress import Progress
 from ..data_gen.storage.dataset import Dataset, open_dataset, place
-from ..grid import InputError, Solver
+from ..grid import Case, InputError, Solver
 from ..grid.network.caveats import Caveats, caveats_of
 from ..grid.outages.events import OutageList, same_outages
 from ..keys.options import Options
@@ -45,9 +45,14 @@ class TrainResult(Result, Model):
     _HEADLINE = ("target", "test_mape_pct", "test_max_pct", "test_coverage_pct")
 
     def __init__(
-        self, summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame], trained: Trained, caveats: Caveats
+        self,
+        summary: Mapping[str, Any],
+        tables: Mapping[str, pd.DataFrame],
+        trained: Trained,
+        caveats: Caveats,
+        case: Case | None,
     ) -> None:
-        Result.__init__(self, summary, tables, partial(train_report, summary, tables["curves"], trained), caveats)
+        Result.__init__(self, summary, tables, partial(train_report, summary, tables["curves"], trained), caveats, case)
         Model.__init__(self, trained.model())
 
     def _write_own_files(self, folder: Path) -> list[Path]:
@@ -119,7 +124,13 @@ class TrainJob:
         }
         tests = _test_table(self._task, trained)
         tables = {"curves": curves, "test_predictions": tests, "fixed_loads": trained.fixed_loads}
-        return TrainResult(summary, tables, trained, caveats_of(solver.case, solver.physics) if solver else Caveats())
+        return TrainResult(
+            summary,
+            tables,
+            trained,
+            caveats_of(solver.case, solver.physics) if solver else Caveats(),
+            solver.case if solver else None,
+        )
 
 
 @_OPTIONS.documented

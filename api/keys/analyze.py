@@ -4,6 +4,7 @@ from ..grid.security.criteria import Criteria, LimitName, Rating
 from ..grid.security.transfer import SinkChange
 from .common import Config
 from .declaration import Bus, Margin, NonEmptyText, NotNegative, Operations, Positive, PositiveFraction, Section, key
+from .profile import ProfileConfig
 
 
 class AnalysisConfig(Section):
@@ -75,3 +76,4 @@ class AnalyzeConfig(Config):
     analyze: AnalysisConfig = AnalysisConfig()
     criteria: CriteriaConfig = CriteriaConfig()
     transfer: TransferConfig = TransferConfig()
+    profile: ProfileConfig = ProfileConfig()

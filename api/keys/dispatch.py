@@ -9,6 +9,7 @@ from ..control.dispatch.schedule import USUAL_MARGIN, DispatchObjective, Horizon
 from .common import Config
 from .declaration import Count, Margin, NonEmptyText, NotNegative, Operations, Positive, Section, key
 from .predict import MODEL_MEANING
+from .profile import ProfileConfig
 
 
 class DispatchProblemConfig(Section):
@@ -64,6 +65,7 @@ class DispatchStageConfig(Config):
     """The keys that `run` shares with `dispatch`."""
 
     dispatch: DispatchProblemConfig = DispatchProblemConfig()
+    profile: ProfileConfig = ProfileConfig()
     aco: ColonyConfig = ColonyConfig()
 
 

@@ -7,6 +7,7 @@ from pydantic import Field
 from ..data_gen.sampling.sampler import ControlPattern, LoadPattern, Sampling
 from .cluster import ClusteredConfig
 from .declaration import Bus, Count, Deviation, Fraction, NonEmptyText, Section, key
+from .profile import ProfileConfig
 
 
 class DataConfig(Section):
@@ -72,3 +73,4 @@ class GenerateConfig(ClusteredConfig):
     """All keys of `generate`."""
 
     data: DataConfig = DataConfig()
+    profile: ProfileConfig = ProfileConfig()

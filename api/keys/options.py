@@ -13,6 +13,7 @@ from ..grid import LoadModel, Physics
 from .common import Config
 from .declaration import Key, as_typed, declared_keys, help_entry, keys_of, validated
 from .presets import BENCHMARK, CUSTOM_GRID, GRID, merged, preset, preset_names
+from .settings_files import is_settings_file
 
 _C = TypeVar("_C", bound=Config)
 _F = TypeVar("_F", bound=Callable[..., Any])
@@ -44,7 +45,7 @@ class Options(Generic[_C]):
     def config(self, options: Mapping[str, Any], has_case: bool = False) -> _C:
         """Defaults, then presets, then the options. With `has_case`, the caller's case replaces the grid preset."""
         given = self._given(options)
-        if has_case and "grid" in given:
+        if has_case and "grid" in given and not is_settings_file(str(given["grid"])):
             raise InputError(f"grid={given['grid']} is a preset with its own case. Give either it or a case.")
         grid = given.pop("grid", CUSTOM_GRID if has_case else preset_keys(self._schema)[0].default)
         presets = [("grid", grid)]

@@ -7,13 +7,18 @@ from typing import Any
 import yaml
 
 from ..common.errors import InputError, suggestion
-from .declaration import Key
+from .declaration import Key, validated
+from .devices import GridConfig
+from .settings_files import grid_settings, is_settings_file
 
 CONF = "nosepoint.conf"
 CUSTOM_GRID = "custom"  # it sets nothing
 
 GRID = Key(
-    "grid", "ieee30", "A [preset](grids.md#presets): `ieee14`, `ieee30`, `ieee57`, `ieee118`, `ieee300` or `texas2000`."
+    "grid",
+    "ieee30",
+    "A [preset](grids.md#presets): `ieee14`, `ieee30`, `ieee57`, `ieee118`, `ieee300` or `texas2000`. "
+    "Or the path of [your own file](grids.md#your-own-devices).",
 )
 BENCHMARK = Key(
     "benchmark",
@@ -31,6 +36,8 @@ def preset_names(group: str) -> list[str]:
 def preset(group: str, name: str) -> dict[str, Any]:
     """The keys that a preset sets, nested from the top, with those of the presets that it builds on."""
     names = preset_names(group)
+    if group == "grid" and name not in names and is_settings_file(name):
+        return _users_grid(name)
     if name not in names:
         raise InputError(f"{group}={name} does not exist. Choose from {', '.join(names)}.{suggestion(name, names)}")
     if (group, name) == ("grid", CUSTOM_GRID):
@@ -42,6 +49,22 @@ def preset(group: str, name: str) -> dict[str, Any]:
         if base != "_self_":
             values = merged(values, preset(group, base.partition("@")[0]))
     return merged(values, own if text.startswith("# @package _global_") else {group: own})
+
+
+def _users_grid(path: str) -> dict[str, Any]:
+    bases, own = grid_settings(path)
+    values: dict[str, Any] = {}
+    try:
+        for base in bases:
+            if base not in preset_names("grid"):
+                raise InputError(
+                    f"its defaults have {base}, which is no preset. Choose from {', '.join(preset_names('grid'))}."
+                )
+            values = merged(values, preset("grid", base).get("grid", {}))
+        validated(GridConfig, merged(values, own))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    return {"grid": merged(values, own)}
 
 
 def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -5,6 +5,7 @@ import os
 import re
 import unicodedata
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import TypeAlias
@@ -20,12 +21,12 @@ from ..user_files import read_bytes, warn_of_guessed_letters
 from .cells import Cells, cell_text, read_cells
 from .frames import frame_cells
 from .numbers import EITHER_WAY, as_numbers, decimal_marks, matches, tidied
-from .times import elapsed_seconds
 
 TableSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 _HOURS_IN = {"h": 1, "hr": 1, "hour": 1, "hours": 1, "min": 1 / 60, "minute": 1 / 60, "minutes": 1 / 60}
 _SUMMARIES = ("total", "totals", "sum", "mean", "average")
+_GAP = r"(?i)|[-–]+|#?n/?a|n/e|nan|null|none|nd"
 _FORMULA = re.compile(r"\s*[-+=@]|[\t\r]")
 
 
@@ -103,8 +104,11 @@ class UserTable:
             warn_of_guessed_letters(texts, self.source)
         return texts
 
-    def numbers(self, name: str, empty: float | None = None) -> Floats:
-        """Finite numbers, with 5% as 0.05. An empty cell is an error, unless `empty` gives its value."""
+    def numbers(self, name: str, empty: float | None = None, gaps: bool = False) -> Floats:
+        """Finite numbers, with 5% as 0.05. An empty cell is an error, unless `empty` gives its value.
+
+        With `gaps`, a dash, N/A and the like count as empty.
+        """
         cells = self._column(name)
         if pa.types.is_floating(cells.type) or pa.types.is_integer(cells.type):
             values = pc.cast(cells, pa.float64(), safe=False).to_numpy()
@@ -113,7 +117,7 @@ class UserTable:
             cells = tidied(cells if cells.type == pa.string() else pa.chunked_array([self.texts(name)]))
             cells = cells.fill_null("")
             values = as_numbers(cells, self._decimal_mark(cells, name)).to_numpy()
-            blank = pc.equal(cells, "").to_numpy()
+            blank = matches(cells, _GAP if gaps else "").to_numpy()
         bad = ~np.isfinite(values) & ~(blank & (empty is not None))
         if bad.any():
             row = int(bad.argmax())
@@ -137,39 +141,53 @@ class UserTable:
         self.require(*names)
         return np.column_stack([self.numbers(name) for name in names])
 
-    def hours(self, name: str) -> Floats:
-        """Rising times in hours: the first row's time of day, and from there on real time, across clock changes.
+    def heading(self, name: str) -> str:
+        """As the file spells it."""
+        return self.headings[self._position(name)]
 
-        A column called `date` supplies the dates. Plain numbers need a heading with their unit, hour or minute.
-        """
-        texts = self.texts(name)
-        hours = None
-        if all(re.fullmatch(r"[-+]?\d*+[.,]?\d*+", text) for text in texts) and column_key(name) != "date":
-            unit = next((_HOURS_IN[word] for word in column_key(name).split("_") if word in _HOURS_IN), None)
-            hours = self.numbers(name) * (unit or 1)
-            if unit is None:
-                raise InputError(
-                    f"{self.place(0, name)}: {texts[0]!r} has no unit. Write or format it as a time, such as 14:15; "
-                    "if it counts hours, call the column hour."
-                )
-            if "date" in self:
-                texts = [cell_text(dt.timedelta(hours=hour)) for hour in hours.clip(-1, 999).tolist()]
-                hours = None
+    def first_text(self, position: int) -> str:
+        """The first cell of the column at this 0-based position."""
+        with suppress(OverflowError, pa.ArrowException):
+            return cell_text(self._cells.columns[position][0].as_py()).strip()
+        return ""
+
+    def holds_numbers(self, name: str) -> bool:
+        """Whether most of a column's cells that are no gaps are numbers."""
+        cells = self._column(name)
+        if pa.types.is_floating(cells.type) or pa.types.is_integer(cells.type):
+            return cells.null_count < len(cells)
+        if cells.type != pa.string():
+            return False
+        cells = tidied(cells).fill_null("")
+        filled = len(cells) - pc.sum(matches(cells, _GAP)).as_py()
+        return 2 * max(len(cells) - as_numbers(cells, mark).null_count for mark in ".,") > filled
+
+    def counts_time(self, texts: list[str], name: str) -> bool:
+        """Whether these `texts` of a column are plain numbers."""
+        return column_key(name) != "date" and all(re.fullmatch(r"[-+]?\d*+[.,]?\d*+", text) for text in texts)
+
+    def counted_hours(self, name: str, unit: str = "") -> Floats:
+        """A column of plain numbers needs their unit, hour or minute: in its heading, or else as `unit`."""
+        words = [*column_key(name).split("_"), unit]
+        hours = next((_HOURS_IN[word] for word in words if word in _HOURS_IN), None)
+        numbers = self.numbers(name)
         if hours is None:
-            if "date" in self and column_key(name) != "date" and re.match(r"-?\d+[:h]\d|\d+ ?[aApP]", texts[0]):
-                texts = [
-                    f"{date.removesuffix(' 00:00:00')} {time}"
-                    for date, time in zip(self.texts("date"), texts, strict=True)
-                ]
-            hours = elapsed_seconds(texts, lambda row: self.place(row, name)) / 3600
-        back = np.diff(hours) <= 0
-        if back.any():
-            row = int(back.argmax()) + 1
             raise InputError(
-                f"{self.place(row, name)}: {texts[row]!r} is not later than {texts[row - 1]!r} above it. "
-                "Sort the rows by time and remove repeats; if the clocks changed, add UTC offsets such as +01:00."
+                f"{self.place(0, name)}: {self.texts(name)[0]!r} has no unit. Write or format it as a time, such as "
+                "14:15; if it counts hours, call the column hour."
             )
-        return hours
+        return numbers * hours
+
+    def with_dates(self, texts: list[str], name: str, date: str | None) -> list[str]:
+        """These `texts` of a column of times, each after its row's text in the column `date`."""
+        if date is None or column_key(name) == column_key(date):
+            return texts
+        if self.counts_time(texts, name):
+            texts = [cell_text(dt.timedelta(hours=hour)) for hour in self.counted_hours(name).clip(-1, 999).tolist()]
+        if not re.match(r"-?\d+[:h]\d|\d+ ?[aApP]", texts[0]):
+            return texts
+        days = (re.sub(r" (00:00:00|12:00:00 AM)$", "", day) for day in self.texts(date))
+        return [f"{day} {time}" for day, time in zip(days, texts, strict=True)]
 
     def _position(self, name: str) -> int:
         self.require(name)

@@ -4,7 +4,7 @@ import datetime as dt
 import re
 from collections.abc import Callable
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from dateutil import parser
@@ -12,9 +12,9 @@ from dateutil import parser
 from ..arrays import Ints
 from ..errors import InputError, warn
 
-_HOUR = 3600
-_DAY = 86400
-_ZONES = {
+HOUR = 3600
+DAY = 86400
+ZONES = {
     "z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3,
     "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7,
 }  # fmt: skip
@@ -22,7 +22,7 @@ _STAMP = re.compile(
     rf"""(?:(?P<date>.*?\d.*?)(?:,?\ (?:at\ )?|t|_))??
     (?P<hour>\d{{1,3}})(?:[:h](?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:[.,]\d+)?))?|(?=\ ?[ap]\.?m))
     \ ?(?:(?P<half>[ap])\.?m\.?)?
-    \ ?\(?(?P<zone>{"|".join(_ZONES)})?\ ?(?:(?P<sign>[-+])(?P<east>\d\d?):?(?P<east_minute>\d\d)?)?\)?""",
+    \ ?\(?(?P<zone>{"|".join(ZONES)})?\ ?(?:(?P<sign>[-+])(?P<east>\d\d?):?(?P<east_minute>\d\d)?)?\)?""",
     re.VERBOSE | re.ASCII,
 )
 _REMEDY = "Write times as 2024-03-31 14:15, with a UTC offset such as +02:00 if the clocks change, or as 14:15."
@@ -34,8 +34,26 @@ class _Stamp(NamedTuple):
     offset: int | None  # seconds east of UTC
 
 
-def elapsed_seconds(texts: list[str], place: Callable[[int], str]) -> Ints:
-    """The first row's time of day, and from there on real time. `place` names a row for a message."""
+class Clock(NamedTuple):
+    """What the calendar and the clock on the wall say, row by row."""
+
+    seconds: Ints  # after midnight
+    days: Ints | None  # ordinals
+    offsets: Ints | None  # seconds east of UTC
+
+
+def is_time(text: str, part: Literal["date", "clock"]) -> bool:
+    """Whether the text is a time that has this part."""
+    stamp = _stamp(text)
+    if stamp is None or part == "clock":
+        return stamp is not None and bool(re.search(r"\d[:h]\d\d|\d ?[aApP]\.?[mM]", text))
+    return bool(re.search(r"\d\D+\d+\D+\d|[a-z]{3}.*\d{4}|^\d{8}$", stamp.date)) and bool(
+        _day(stamp.date, True) or _day(stamp.date, False)
+    )
+
+
+def clock_of(texts: list[str], place: Callable[[int], str], day_first: bool | None = None) -> Clock:
+    """`place` names a row for a message."""
     stamps = []
     for row, text in enumerate(texts):
         stamp = _stamp(text)
@@ -47,13 +65,17 @@ def elapsed_seconds(texts: list[str], place: Callable[[int], str]) -> Ints:
                 f"{place(row)}: {text!r} and {texts[0]!r} differ in having a date or a UTC offset. Write them alike."
             )
     clock = np.array([stamp.clock for stamp in stamps])
-    days = _days(stamps, clock, place) if stamps[0].date else None
-    seconds = _past_midnight(clock) if days is None else clock + (days - days[0]) * _DAY
-    if stamps[0].offset is None:
-        seconds = _without_clock_changes(seconds, days, place)
-    else:
-        seconds -= np.array([stamp.offset for stamp in stamps]) - stamps[0].offset
-    return seconds
+    days = _days(stamps, clock, place, day_first) if stamps[0].date else None
+    return Clock(clock, days, None if stamps[0].offset is None else np.array([stamp.offset for stamp in stamps]))
+
+
+def real_seconds(clock: Clock, place: Callable[[int], str]) -> Ints:
+    """The first row's time of day, and from there on real time, across changes of the clock."""
+    days = clock.days
+    seconds = _past_midnight(clock.seconds) if days is None else clock.seconds + (days - days[0]) * DAY
+    if clock.offsets is None:
+        return _without_clock_changes(seconds, days, place)
+    return seconds - (clock.offsets - clock.offsets[0])
 
 
 def _stamp(text: str) -> _Stamp | None:
@@ -68,10 +90,10 @@ def _stamp(text: str) -> _Stamp | None:
     if match["half"]:
         hour = hour % 12 + 12 * (match["half"] == "p")
     if match["zone"] or match["sign"]:
-        east = int(match["east"] or 0) * _HOUR + int(match["east_minute"] or 0) * 60
-        offset = _ZONES.get(match["zone"], 0) * _HOUR + (-east if match["sign"] == "-" else east)
+        east = int(match["east"] or 0) * HOUR + int(match["east_minute"] or 0) * 60
+        offset = ZONES.get(match["zone"], 0) * HOUR + (-east if match["sign"] == "-" else east)
     second = round(float((match["second"] or "0").replace(",", ".")))
-    return _Stamp(match["date"] or "", hour * _HOUR + int(match["minute"] or 0) * 60 + second, offset)
+    return _Stamp(match["date"] or "", hour * HOUR + int(match["minute"] or 0) * 60 + second, offset)
 
 
 @lru_cache(maxsize=4096)
@@ -91,26 +113,37 @@ def _day(text: str, day_first: bool) -> int | None:
     return one.toordinal() if one == other and one.time() == dt.time() and not swapped else None
 
 
-def _days(stamps: list[_Stamp], clock: Ints, place: Callable[[int], str]) -> Ints:
-    """Day or month first: whichever fits every row, or else alone makes the steps even."""
-    orders = [[_day(stamp.date, day_first) for stamp in stamps] for day_first in (True, False)]
+def _days(stamps: list[_Stamp], clock: Ints, place: Callable[[int], str], stated: bool | None) -> Ints:
+    """Day or month first: as `stated`, or whichever fits every row, or else alone leaves no leap of weeks."""
+    choices = (True, False) if stated is None else (stated,)
+    orders = [[_day(stamp.date, day_first) for stamp in stamps] for day_first in choices]
     fitting = [np.array(days) for days in orders if None not in days]
     if len(fitting) == 2 and np.ptp(fitting[0] - fitting[1]):
         row = int(np.argmax(np.diff(fitting[0]) != np.diff(fitting[1]))) + 1
-        fitting = [days for days in fitting if np.ptp(np.diff(clock + days * _DAY)) <= 2 * _HOUR]
+        steps = [np.abs(np.diff(clock + days * DAY)) for days in fitting]
+        fitting = [days for days, own in zip(fitting, steps, strict=True) if _is_even(own)]
         if len(fitting) != 1:
-            raise InputError(f"{place(row)}: {stamps[row].date!r} may have the day or the month first. {_REMEDY}")
+            raise InputError(
+                f"{place(row)}: {stamps[row].date!r} may have the day or the month first. "
+                "Set profile.day_first, or write dates as 2024-03-31."
+            )
     if not fitting:
         row = max(days.index(None) for days in orders)
-        raise InputError(f"{place(row)}: the dates mix day first with month first. {_REMEDY}")
+        cause = "the dates mix day first with month first" if stated is None else "it does not fit profile.day_first"
+        raise InputError(f"{place(row)}: {cause}. {_REMEDY}")
     return max(fitting, key=lambda days: int((days % 7 == 0).any()))  # clocks change on Sundays
+
+
+def _is_even(steps: Ints) -> bool:
+    """Steps within a day may have gaps of some days."""
+    return bool(np.ptp(steps) <= 2 * HOUR or (len(steps) > 20 and np.median(steps) < DAY and steps.max() < 20 * DAY))
 
 
 def _past_midnight(clock: Ints) -> Ints:
     """Times without dates carry on into the next day, if that takes no longer a step than the others."""
     steps = np.diff(clock)
-    wraps = (steps < 0) & (steps + _DAY <= steps.max(initial=0))
-    return clock + _DAY * np.cumsum([0, *wraps])
+    wraps = (steps < 0) & (steps + DAY <= steps.max(initial=0))
+    return clock + DAY * np.cumsum([0, *wraps])
 
 
 def _without_clock_changes(seconds: Ints, days: Ints | None, place: Callable[[int], str]) -> Ints:
@@ -122,11 +155,12 @@ def _without_clock_changes(seconds: Ints, days: Ints | None, place: Callable[[in
     if len(steps) < 3:
         return seconds
     jumps = steps - int(np.median(steps))
-    if not np.isin(jumps, (0, _HOUR, -_HOUR)).all():
+    is_even = np.isin(jumps, (0, HOUR, -HOUR)).all()
+    if not (is_even or (days is not None and len(steps) > 20 and (jumps == 0).mean() > 0.8)):  # there may be gaps
         return seconds
-    night = seconds % _DAY <= 4 * _HOUR
+    night = seconds % DAY <= 4 * HOUR
     seconds = seconds.copy()
-    for row in (np.flatnonzero((jumps != 0) & night[1:]) + 1).tolist():
+    for row in (np.flatnonzero((np.abs(jumps) == HOUR) & night[1:]) + 1).tolist():
         cause = f"the clock goes {'forward' if jumps[row - 1] > 0 else 'back'} by an hour"
         if days is None:
             raise InputError(f"{place(row)}: {cause}, which may be daylight saving or a faulty row. {_REMEDY}")

@@ -8,10 +8,10 @@ from scipy.special import ndtri
 
 from ...common.arrays import Floats
 from ...common.errors import listing, warn
-from ...common.tables.table import TableSource, read_table
+from ...common.tables.table import UserTable
 from ...grid import Case, InputError
 from ...grid.loads.bus_columns import bus_columns
-from ...grid.loads.daily_curve import STEPS
+from ...grid.loads.levels import Levels
 from .draws import Stream, uniforms
 
 _RANDOM_FACTORS = 4
@@ -38,9 +38,19 @@ class Shares:
         return cls(weights / np.linalg.norm(weights, axis=1, keepdims=True), np.full(len(weights), deviation))
 
     @classmethod
-    def from_history(cls, history: TableSource, case: Case, deviation: float) -> "Shares":
-        """A bus without a column varies on its own, by `deviation`."""
-        table = read_table(history, "history")
+    def from_areas(cls, levels: Levels, case: Case, deviation: float, seed: int) -> "Shares":
+        """The buses of an area move together as its load does, and besides as `at_random`."""
+        within = cls.at_random(case, deviation, seed)
+        shares = levels.by_area / levels.total[:, None]
+        mean = shares.mean(axis=0)
+        _, singular, axes = np.linalg.svd((shares / mean - 1) / len(shares) ** 0.5, full_matrices=False)
+        weights = np.hstack([(axes.T * singular)[levels.column_of_bus], within.weights * deviation])
+        deviations = np.linalg.norm(weights, axis=1)
+        return cls(weights / deviations[:, None].clip(min=1e-300), deviations, mean[levels.column_of_bus])
+
+    @classmethod
+    def from_history(cls, table: UserTable, case: Case, deviation: float) -> "Shares":
+        """From a column for each bus. A bus without one varies on its own, by `deviation`."""
         path = table.source
         columns = bus_columns(table, case, "pd_mw")
         if len(columns) < 2 or len(table) < _FEWEST_ROWS:
@@ -104,17 +114,3 @@ def _centre(case: Case, listed: list[int], loads_mw: Floats, path: str) -> Float
         scale = np.abs(own_mw[can_follow]).sum() / followed_mw
         centre[np.array(listed)[can_follow]] = scale * mean_mw[can_follow] / own_mw[can_follow]
     return centre
-
-
-def history_levels(history: TableSource, case: Case) -> Floats | None:
-    """The history's total load as multiples of the case's at the same buses: a quantile for each step of the day.
-
-    None if the case has no load there that could grow.
-    """
-    table = read_table(history, "history")
-    columns = bus_columns(table, case, "pd_mw")
-    buses = list(columns)
-    fixed_mw = case.buses.pd_fixed_mw[buses]
-    own_mw = np.abs(case.buses.pd_mw[buses] - fixed_mw).sum()
-    loads_mw = np.abs(np.column_stack([table.numbers(name) for name in columns.values()]) - fixed_mw).sum(axis=1)
-    return np.quantile(loads_mw / own_mw, np.linspace(0, 1, STEPS)) if own_mw else None

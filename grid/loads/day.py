@@ -18,6 +18,7 @@ class Day:
     hours: Floats  # how long each lasts
     starts: Floats  # in hours from midnight
     times: list[str] | None = None  # the same as a profile spells them
+    notes: tuple[str, ...] = ()  # on how a profile was read
 
     @classmethod
     def even(cls, points: OperatingPoints, step_hours: float) -> "Day":

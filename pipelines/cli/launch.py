@@ -7,6 +7,7 @@ import secrets
 import sys
 import tempfile
 import warnings
+from contextlib import ExitStack
 from datetime import datetime
 from importlib import import_module
 from pathlib import Path
@@ -26,8 +27,9 @@ from ...common.errors import InputError, suggestion
 from ...keys.common import Config
 from ...keys.declaration import unknown_key, validated
 from ...keys.presets import CONF
+from ..runtime.config_folder import with_readable_settings
 from ..runtime.exits import BROKEN, DONE, INFEASIBLE, refuse
-from ..runtime.overrides import CommandLine, note_swept, parse_command_line, quoted
+from ..runtime.overrides import CONFIG_DIR_FLAGS, CommandLine, note_swept, parse_command_line, quoted
 from ..runtime.progress import announcing_compilation
 from ..schemas import declare_defaults, schema_of
 from .trainer_sweep import compare, like_for_like, note_finished
@@ -44,14 +46,17 @@ def launch(command: str, arguments: list[str]) -> int:
             raise InputError(f"study needs an experiment. Add experiment=NAME, one of {', '.join(experiments())}.")
         declare_defaults(command, *(experiments() if command == "study" else ()))
         line = like_for_like(line) if command == "train" else line
-        _check_sweep(command, line)
-        return _run_jobs(command, line)
+        with warnings.catch_warnings(), ExitStack() as stack:
+            warnings.showwarning = _show_warning
+            line = stack.enter_context(with_readable_settings(line))
+            _check_sweep(command, line)
+            return _run_jobs(command, line)
     except (InputError, HydraException, OmegaConfBaseException, YAMLError) as error:
         return refuse(_explained(command, line, error))
 
 
 def _compose(command: str, line: CommandLine, overrides: list[str]) -> DictConfig:
-    if folder := line.value_of("--config-dir", "-cd"):
+    if folder := line.value_of(*CONFIG_DIR_FLAGS):
         overrides = [*overrides, f"hydra.searchpath=[{quoted(f'file://{Path(folder).resolve()}')}]"]
     with hydra.initialize_config_module(CONF, version_base="1.3"):
         return hydra.compose(command, overrides)

@@ -11,6 +11,7 @@ from ...keys.common import Config
 from ...keys.declaration import part_of
 from ...keys.dispatch import DispatchConfig
 from ...keys.generate import DataConfig, GenerateConfig
+from ...keys.profile import ProfileConfig
 from ...keys.train import TrainConfig
 from ...reports.run import run_report
 from ..runtime.inputs import file_digest
@@ -41,8 +42,10 @@ def execute(config: RunConfig, out: Path) -> StageOutcome:
     config = _with_one_list(config)
     require_margin_target(config, config.target, f"target={config.target}")
     exact = config.dispatch.model_copy(update={"margin_source": "exact"})
-    case = DispatchJob(part_of(config, DispatchConfig, model=None, dispatch=exact)).case
-    dispatching = part_of(config, DispatchConfig, model=str(out / "train" / "model"))
+    is_for_history = config.data.history and not config.dispatch.profile
+    profile = ProfileConfig() if is_for_history else config.profile
+    dispatching = part_of(config, DispatchConfig, model=str(out / "train" / "model"), profile=profile)
+    case = DispatchJob(part_of(dispatching, DispatchConfig, model=None, dispatch=exact)).case
     check_out("run", config, out)
     for name, part in (*zip(("generate", "train"), _learning(config, out), strict=True), ("dispatch", dispatching)):
         check_out(name, part, out / name)
@@ -109,7 +112,10 @@ def _refit_folder(out: Path) -> Path:
 
 def _learning(config: Config, out: Path) -> tuple[GenerateConfig, TrainConfig]:
     generating = part_of(config, GenerateConfig)
+    if getattr(getattr(config, "dispatch", None), "profile", None):  # the day is the dispatch's, and a history is whole
+        profile = generating.profile.model_copy(update={"day": None}) if generating.data.history else ProfileConfig()
+        generating = part_of(generating, GenerateConfig, profile=profile)
     training = part_of(config, TrainConfig, dataset=generating.data.url or str(out / "generate" / "dataset"))
     if training.target == "n1_margin":
-        generating = part_of(config, GenerateConfig, data=generating.data.model_copy(update={"n1_margin": True}))
+        generating = part_of(generating, GenerateConfig, data=generating.data.model_copy(update={"n1_margin": True}))
     return generating, training

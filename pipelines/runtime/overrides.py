@@ -18,6 +18,7 @@ PATH_KEYS = (
     *("data.history", "data.near", "data.url", "dispatch.profile", "shed.priorities"),
     *("analyze.contingencies", "analyze.profile", "data.contingencies", "dispatch.contingencies"),
 )
+CONFIG_DIR_FLAGS = ("--config-dir", "-cd")
 SWEPT = ContextVar[tuple[str, ...]]("swept", default=())  # the running job's values of the keys that a sweep varies
 _INTERPOLATION = re.compile(r"(\\*)\$\{")
 _ESCAPED = r"\1\1\\${"
@@ -52,6 +53,16 @@ class CommandLine:
         words = [part for flag in self.flags for part in flag.split("=", 1)]
         return next((value for name, value in pairwise(words) if name in names), None)
 
+    def flags_without(self, *names: str) -> list[str]:
+        """Without these flags and their values."""
+        pairs = pairwise(["", *self.flags])
+        return [flag for before, flag in pairs if before not in names and flag.partition("=")[0] not in names]
+
+    def grids(self) -> list[str]:
+        """The presets or files that `grid=` gives: one, unless it is swept."""
+        text = self.setting("grid") or CUSTOM_GRID
+        return [name.strip("'\"") for name in (text.split(",") if self.multirun else [text])]
+
     def setting(self, key: str) -> str | None:
         """The text that the last override of this key gives it."""
         pairs = (override.partition("=") for override in reversed(self.overrides))
@@ -66,7 +77,7 @@ def parse_command_line(arguments: list[str]) -> CommandLine:
         (line.flags if is_flag else line.overrides).append(argument)
     overrides = [_with_path_quoted(override, line.multirun) for override in line.overrides]
     # A case replaces one of our presets, devices and all. The user's own file of devices applies to it.
-    grids = set((line.setting("grid") or CUSTOM_GRID).split(","))
+    grids = set(line.grids())
     if line.setting("case") not in (None, "null") and grids <= set(preset_names("grid")):
         if grids != {CUSTOM_GRID}:
             print(f"warning: case= replaces grid={line.setting('grid')}, with its devices and limits.", file=sys.stderr)

@@ -15,6 +15,7 @@ from .network import BASE_MVA, Network, name_of
 
 _SIDES = {"1": "ONE", "2": "TWO", "3": "THREE"}
 _NO_LIMIT = 1e7
+_ROUNDING = 1e-11
 _EVEN = 0.25  # of a step
 
 
@@ -85,17 +86,26 @@ class Branches:
     def _add_line(
         self, row: Element, start: int, end: int, shunts: tuple[complex, complex], in_service: bool, ratings: Row
     ) -> None:
-        """Its ends may have different base voltages. What its two shunts have in common is its charging."""
+        """What its two shunts have in common is its charging.
+
+        Between different base voltages, it is a line in ohms or one in p.u., whichever leaves less to the shunts.
+        """
         kv = self._network.kv
         ohms = kv(end) ** 2 / BASE_MVA
         ratio = kv(end) / kv(start)
+        impedance = row.pair("r", "x") / ohms
         near, far = (shunt * ohms for shunt in shunts)
+        if impedance and ratio != 1:
+            series = 1 / (impedance * ratio)
+            plain = (1 / impedance + near) / ratio**2 - series, 1 / impedance + far - series
+            if abs(plain[0] - plain[1]) < abs(near - far):
+                near, far = (shunt if abs(shunt) > _ROUNDING * abs(series) else 0j for shunt in plain)
+                impedance, ratio = 1 / series, 1.0
         half = min(near.imag, far.imag, key=abs) if near.imag * far.imag > 0 else 0.0
-        rest = (near - 1j * half) / ratio**2, far - 1j * half
+        left = (near - 1j * half) / ratio**2, far - 1j * half
+        rest = (left[0], left[1]) if max(map(abs, left)) > _ROUNDING else (0j, 0j)
         columns = {"b": 2 * half, "name": name_of(row), "own_name": name_of(row), **ratings}
-        self._grid.add_branch(
-            Winding(start, ratio), Winding(end), row.pair("r", "x") / ohms, in_service, rest, **columns
-        )
+        self._grid.add_branch(Winding(start, ratio), Winding(end), impedance, in_service, rest, **columns)
 
     def _add_winding(self, row: Element, side: str, start: int, end: int, in_service: bool, ratings: Row) -> None:
         kv = self._network.kv

@@ -55,13 +55,16 @@ class Network:
         areas = self._areas(levels)
         places = {_id(row): row for row in self.extension("substationPosition")}
         names: dict[str, str] = {}
+        ids: dict[str, str] = {}
         for row in self.rows("bus_breaker_view_buses"):
+            ids.setdefault(row.text("bus_id"), _id(row))
             names.setdefault(row.text("bus_id"), name_of(row).strip())
         buses = list(self.rows("buses"))
         level_ids = [row.text("voltage_level_id") for row in buses]
         level_ids += sorted(levels.keys() - set(level_ids))  # nothing is connected there
         labels = [names.get(_id(row)) or name_of(row) for row in buses]
-        numbers = _numbers_in(labels)
+        numbers = _numbers_in(labels) or _numbers_in([ids.get(_id(row), "") for row in buses])
+        numbers = numbers or list(range(1, len(buses) + 1))
         highest = max(numbers, default=0)
         numbers += range(highest + 1, highest + 1 + len(level_ids) - len(buses))
         for k in sorted(range(len(numbers)), key=numbers.__getitem__):
@@ -101,9 +104,9 @@ def name_of(row: Element) -> str:
 
 
 def _numbers_in(labels: list[str]) -> list[int]:
-    """Where every bus is called by a number of its own, that one. Else they count from 1."""
+    """Where every bus is called by a number of its own, those; and else none."""
     stated = [int(match[1]) for label in labels if (match := _NUMBERED.fullmatch(label))]
-    return stated if len(set(stated)) == len(labels) else list(range(1, len(labels) + 1))
+    return stated if len(set(stated)) == len(labels) else []
 
 
 def _level_columns(level: Element, place: Element | None) -> dict[str, Any]:

@@ -21,7 +21,7 @@ _SHUNT_VERSIONS = {5: 29, 6: 30, 8: 32}  # by the position of the quoted RMIDNT
 
 def is_raw(head: str) -> bool:
     """Whether this start of a file is in that format."""
-    return bool(re.match(r"\s*+(@!|[01][ \t]*+[, \t][ \t]*+[\d.]++([,/ \t]|\n))", head))
+    return bool(re.match(r"\s*+(@!|[01][, \t]++[\d.]++[,/ \t\n])", head))
 
 
 def header_of(text: str, source: str) -> Record:

@@ -100,7 +100,7 @@ class _Table:
     def positions(self, kind: str, suffix: str) -> dict[str, int]:
         """Of the fields of one of RAW's lines. Here those of a winding or a converter end in its number or letter."""
         if (kind, suffix) not in self._positions:
-            found = {}
+            found: dict[str, int] = {}
             for field in layouts(_VERSION).get(kind, ()):
                 plain = field.lower().replace("-", "_")
                 own = f"wdg{suffix}{plain}" if suffix and field.startswith("RATE") else plain + suffix

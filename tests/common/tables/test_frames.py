@@ -6,6 +6,7 @@ import pytest
 
 from nosepoint.common.errors import InputError
 from nosepoint.common.tables.table import read_table
+from support.tables import hours_of
 
 
 @pytest.mark.parametrize("dtype", ["int8", "uint64", "Int64", "float16", "Float32", ">f8", "object", "str", "category"])
@@ -51,7 +52,7 @@ def test_a_later_change_to_the_frame_does_not_reach_the_table():
     ],
 )
 def test_an_index_of_times_is_the_time_column(index):
-    assert read_table(pd.DataFrame({"load_mw": [1, 2, 3]}, index)).hours("time").tolist() == [1, 2, 3]
+    assert hours_of(read_table(pd.DataFrame({"load_mw": [1, 2, 3]}, index))).tolist() == [1, 2, 3]
 
 
 def test_a_named_index_is_a_column_and_a_heading_may_be_a_number():

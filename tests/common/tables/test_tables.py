@@ -15,6 +15,7 @@ from nosepoint.common import user_files as files
 from nosepoint.common.tables import cells as table_cells
 from nosepoint.common.tables.table import csv_text, read_table
 from nosepoint.grid import CaseWarning, InputError
+from support.tables import hours_of
 
 pytestmark = pytest.mark.filterwarnings("error")
 CLEAN = "time,load_mw\n00:00,1234.5\n00:15,980\n00:30,-0.25\n"
@@ -41,7 +42,7 @@ def workbook(**sheets):
 
 
 def assert_clean(table):
-    assert table.hours("time").tolist() == [0, 0.25, 0.5]
+    assert hours_of(table).tolist() == [0, 0.25, 0.5]
     assert table.numbers("load_mw").tolist() == LOADS
 
 
@@ -174,11 +175,11 @@ def test_accents_come_out_alike(read):
 
 def test_damaged_parquet_gives_our_own_error(read):
     with pytest.raises(InputError, match="out of range"):
-        read(pd.DataFrame({"time": np.array([2**60], "datetime64[us]")}).to_parquet()).hours("time")
+        hours_of(read(pd.DataFrame({"time": np.array([2**60], "datetime64[us]")}).to_parquet()))
 
 
 def hours(read, times, heading="time"):
-    return read(f"{heading};x\n" + "".join(f"{time};1\n" for time in times)).hours(heading.split(";")[-1]).tolist()
+    return hours_of(read(f"{heading};x\n" + "".join(f"{time};1\n" for time in times)), heading.split(";")[-1]).tolist()
 
 
 @pytest.mark.parametrize(
@@ -198,7 +199,7 @@ def test_plain_numbers_as_times(read):
     assert hours(read, ["0", "0,5", "24"], "Time (h)") == [0, 0.5, 24]
     assert hours(read, ["2024-01-01;23", "2024-01-02;0"], "date;hour") == [23, 24]
     for one, two in (("04.03.2024", "05.03.2024"), ("3/4/2024", "3/5/2024")):
-        assert hours(read, [f"{one};23", f"{one};24", f"{two};1"], "date;hour ending") == [23, 24, 25]
+        assert hours(read, [f"{one};23", f"{one};24", f"{two};1"], "date;hour ending") == [22, 23, 24]
 
 
 @pytest.mark.parametrize(
@@ -270,7 +271,7 @@ def test_a_damaged_table_gives_values_or_our_own_error(tmp_path_factory, start, 
     path.write_text(CLEAN[:start] + junk + CLEAN[start + cut :], "utf-8")
     try:
         table = read_table(path)
-        assert np.isfinite([table.numbers("load_mw"), table.hours("time")]).all()
+        assert np.isfinite([table.numbers("load_mw"), hours_of(table)]).all()
     except InputError as error:
         assert str(error).startswith(str(path))
 

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from nosepoint.common.tables.table import read_table
 from nosepoint.data_gen.labelling import label
 from nosepoint.data_gen.sampling.ramp import ramp_buses
 from nosepoint.data_gen.sampling.ranges import fitted
@@ -66,7 +67,7 @@ def test_sampled_shares_have_the_historys_spread_and_correlation(tmp_path):
     noise = random.normal(0, 1, regions.shape) * np.linspace(0.01, 0.08, len(loaded))
     history = CASE.buses.pd_mw[loaded] * random.uniform(0.5, 1.5, (3000, 1)) * (1 + regions + noise)
     pd.DataFrame(history, columns=[f"Bus {bus + 1}" for bus in loaded]).to_csv(tmp_path / "loads.csv", index=False)
-    shares = Shares.from_history(str(tmp_path / "loads.csv"), CASE, 0.1)
+    shares = Shares.from_history(read_table(tmp_path / "loads.csv"), CASE, 0.1)
     drawn = Sampler(CONTROLS, 1.5, Sampling(rows_per_scenario=1), 0, shares).draw(np.arange(20_000))[0].pd_mw[:, loaded]
     seen, sampled = (loads / loads.sum(axis=1, keepdims=True) for loads in (history, drawn))
     assert sampled.std(axis=0) == pytest.approx(seen.std(axis=0), rel=0.03)
@@ -76,7 +77,7 @@ def test_sampled_shares_have_the_historys_spread_and_correlation(tmp_path):
 def test_a_history_column_that_is_left_out_is_named(tmp_path):
     (tmp_path / "loads.csv").write_text("hour,bus2,bus3,q_bus3,Bus 4 (kW)\n" + "1,2,3,4,5\n" * 10)
     with pytest.warns(UserWarning, match=r"the column 'Bus 4 \(kW\)' is not used"):
-        Shares.from_history(str(tmp_path / "loads.csv"), CASE, 0.1)
+        Shares.from_history(read_table(tmp_path / "loads.csv"), CASE, 0.1)
 
 
 @pytest.mark.parametrize(
@@ -90,7 +91,7 @@ def test_a_history_column_that_is_left_out_is_named(tmp_path):
 def test_a_history_that_shows_nothing_is_named(tmp_path, text, message):
     (tmp_path / "loads.csv").write_text(text)
     with pytest.raises(InputError, match=f"loads.csv.*{message}"):
-        Shares.from_history(str(tmp_path / "loads.csv"), CASE, 0.1)
+        Shares.from_history(read_table(tmp_path / "loads.csv"), CASE, 0.1)
 
 
 @pytest.mark.parametrize("name", ["case9", "case33bw", "case39", "case2383wp"])

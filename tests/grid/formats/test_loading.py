@@ -1,7 +1,10 @@
 """What holds for a file in any format."""
 
+import gzip
+import io
 import json
 import struct
+import zipfile
 import zlib
 from dataclasses import replace
 
@@ -14,7 +17,7 @@ from nosepoint.common import user_files as files
 from nosepoint.grid import InputError, Physics, Solver, analyze, load_case
 from nosepoint.grid.network import checks
 from nosepoint.grid.network.tables import NO_SWITCHED_SHUNTS
-from support.formats import CDF, FORMATS, NET, PLAIN, RAW, RAW35, mat
+from support.formats import CDF, FORMATS, NET, PLAIN, RAW, RAW35, mat, old_raw, rawx
 
 pytestmark = pytest.mark.filterwarnings("ignore::nosepoint.grid.CaseWarning")
 SOLUTIONS = json.loads((FORMATS / "solutions.json").read_text())
@@ -39,7 +42,7 @@ def test_encodings_and_line_ends(read, text, encoding, line_end):
     ("text", "message"),
     [
         (NET[:5000], "not valid JSON .* truncated"),
-        ('{"network": {}}', "no bus table"),
+        ('{"network": {}}', "JSON, but neither a pandapower net nor RAWX"),
         ("[1, 2]", "not a grid in a format"),
     ],
     ids=lambda value: value[:30] if len(value) < 80 else "",
@@ -47,6 +50,46 @@ def test_encodings_and_line_ends(read, text, encoding, line_end):
 def test_faults_name_their_place(read, text, message):
     with pytest.raises(InputError, match=f"grid.txt.*{message}"):
         read(text)
+
+
+@pytest.mark.parametrize(
+    ("content", "what"),
+    [
+        (b"FuP_pHySPCD%\0\1", "a PSS/E saved case"),
+        (b"\x80\x04\x95\0\0", "a Python pickle"),
+        (b"$$General;ID(a:40)\n", "a PowerFactory DGS file"),
+        (b"title\n!\nsolution parameters\n!\nbus data [ 9]\n", "a PSLF EPC file"),
+        (b"<!DOCTYPE html>\n<html>", "a web page"),
+        (b"  1 'GENROU' 1 8.0 0.03 /\n", "a PSS/E file of dynamic data"),
+        (b'{"bus": {}, "per_unit": true}', "a PowerModels JSON file"),
+    ],
+)
+def test_another_kind_of_file_is_named_for_what_it_is(read, content, what):
+    with pytest.raises(InputError, match=f"grid.raw: this is {what}"):
+        read(content, "grid.raw")
+
+
+def zipped(*files):
+    data = io.BytesIO()
+    with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in files:
+            archive.writestr(name, content)
+    return data.getvalue()
+
+
+def test_archives(read, monkeypatch):
+    once = zipped(("../cases/north.raw", RAW), ("__MACOSX/._north.raw", "x"))
+    assert read(once).fingerprint == read(gzip.compress(once)).fingerprint == read(RAW).fingerprint
+    with pytest.raises(InputError, match="nested over 2 deep"):
+        read(zipped(("a.zip", zipped(("b.zip", once)))))
+    with pytest.raises(InputError, match="limit of 1,000 files"):
+        read(zipped(*((f"{k}.xml", "") for k in range(1001))))
+    with pytest.raises(InputError, match="the archive is damaged"):
+        read(once[:-30])
+    monkeypatch.setattr(files, "MAX_BYTES", 10_000)
+    for packed in (gzip.compress(bytes(20_000)), zipped(("a", bytes(20_000)))):
+        with pytest.raises(InputError, match="decompressed content is larger"):
+            read(packed)
 
 
 def test_limits(read, tmp_path, monkeypatch):
@@ -62,15 +105,23 @@ def test_limits(read, tmp_path, monkeypatch):
         read(RAW)
 
 
-@settings(max_examples=400)
+WRITTEN = {
+    "plain.mat": mat({"mpc": PLAIN}),
+    "north.rawx": json.dumps(rawx()).encode(),
+    "north.gz": gzip.compress(RAW.encode(), mtime=0),
+    **{f"old{version}.raw": old_raw(version).encode() for version in (23, 29)},
+}
+
+
+@settings(max_examples=700)
 @given(
-    name=st.sampled_from(["north33.raw", "north35.raw", "five.cdf", "net.json", "plain.mat"]),
+    name=st.sampled_from(["north33.raw", "north35.raw", "five.cdf", "net.json", *WRITTEN]),
     start=st.floats(0, 1),
     cut=st.sampled_from([0, 1, 2, 8, 100, 10**6]),
     junk=st.text("0-19.,'\"/ \n[]{}e\0\xff", max_size=4),
 )
 def test_a_damaged_file_gives_a_case_or_our_own_error(tmp_path_factory, name, start, cut, junk):
-    data = mat({"mpc": PLAIN}) if name == "plain.mat" else (FORMATS / name).read_bytes()
+    data = WRITTEN.get(name) or (FORMATS / name).read_bytes()
     path, at = tmp_path_factory.getbasetemp() / name, int(start * len(data))
     path.write_bytes(data[:at] + junk.encode("latin-1") + data[at + cut :])
     try:

@@ -66,7 +66,7 @@ def test_a_column_that_is_not_used_is_named(read):
     [
         ("load_mw,x|300,1|310,1", "no column holds the times"),
         ("time,load_mw|00:00,300", "at least two"),
-        ("time,demand|00:00,300|01:00,310", "in exactly one way"),
+        ("time,north,south|00:00,300,20|01:00,310,25", "profile.load_columns"),
         ("time,load_mw,bus5|00:00,300,90|01:00,310,90", "in exactly one way"),
         ("time,bus10|00:00,30|01:00,31", "column 'bus10': case9 has no bus 10"),
         ("time,bus5,pd_mw_bus5|00:00,30,30|01:00,31,31", "already gives this load of bus 5"),

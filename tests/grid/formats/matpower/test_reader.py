@@ -188,7 +188,7 @@ def test_format_version_1(read):
 def test_what_is_not_a_case(read, tmp_path):
     with pytest.raises(InputError, match="Did you mean 'case118'"):
         load_case("case_118")
-    with pytest.raises(InputError, match="no such file"):
+    with pytest.raises(InputError, match="holds no CGMES files"):
         load_case(tmp_path)
     with pytest.raises(InputError, match="not a text file"):
         read(b"MATLAB 5.0\0\1")

@@ -110,8 +110,8 @@ def test_what_is_not_modelled_is_listed(read, section, lines, note):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (RAW.replace("100.0, 33", "100.0, 30"), "line 1: the file states version 30"),
-        (RAW.replace("0, 100.0", "1, 100.0", 1), "holds changes to another case"),
+        (RAW.replace("100.0, 33", "100.0, 36"), "line 1: the file states version 36"),
+        (RAW.replace("0, 100.0", "1, 100.0", 1).replace("220.0,3", "220.0,2"), "may hold only changes"),
         (RAW.replace("103,'HILL'", "102,'HILL'"), "line 6: bus 102 is listed more than once"),
         (RAW.replace("'HILL'", "'HILL"), "line 6: a quote is not closed"),
         (RAW.replace("301,'1',1", "304,'1',1"), "line 20: bus 304 is not among the buses"),
