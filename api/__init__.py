@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from .calls.opf import OpfResult, opf
     from .calls.predict import Model, PredictResult, load_model, predict
     from .calls.shed import ShedResult, shed
+    from .calls.simulate import SimulateResult, simulate
     from .calls.train import TrainResult, train
     from .grid import Case, CaseWarning, InputError, LoadModel, Physics, load_case
     from .result import Result
@@ -39,6 +40,7 @@ __all__ = [
     "PredictResult",
     "Result",
     "ShedResult",
+    "SimulateResult",
     "TrainResult",
     "__version__",
     "analyze",
@@ -50,6 +52,7 @@ __all__ = [
     "opf",
     "predict",
     "shed",
+    "simulate",
     "train",
 ]
 
@@ -61,6 +64,7 @@ _NAMES_BY_MODULE = {
     ".calls.opf": ("OpfResult", "opf"),
     ".calls.predict": ("Model", "PredictResult", "load_model", "predict"),
     ".calls.shed": ("ShedResult", "shed"),
+    ".calls.simulate": ("SimulateResult", "simulate"),
     ".calls.train": ("TrainResult", "train"),
     ".grid": ("Case", "CaseWarning", "InputError", "LoadModel", "Physics", "load_case"),
     ".result": ("Result",),

@@ -11,6 +11,7 @@ from ..common.errors import listing
 from .limits import limit_tables, limits_in_the_way, margin_price
 from .page import Report
 from .plots import BLUE, GREY, ORANGE, RED, Plots
+from .shed_in_time import add_replay
 
 _MOST_BARS = 25
 _MOST_CURVES = 5
@@ -61,13 +62,12 @@ def shed_report(
     sentences = [_plan(summary, vm_min, min_margin, results["limits"]), *_cautions(summary, results["limits"])]
     if summary["lost_mw"]:
         sentences.insert(0, f"The outages cut off {_mw(summary['lost_mw'])}, which is lost whatever the plan.")
-    if (
-        summary["shed_mw"]
-        or not summary["feasible"]
-        or summary["relay_outcome"] != "secure"
-        or summary["relay_shed_mw"]
-    ):
-        sentences.append(_relays(summary, timeline))
+    is_stressed = summary["shed_mw"] or summary["relay_shed_mw"] or summary["relay_outcome"] != "secure"
+    if "latest_shed_s" in summary:
+        sentences.append(add_replay(plots, summary, results))
+    elif is_stressed or not summary["feasible"]:
+        doubt = " That is a sequence of power flows; shed.in_time=true checks that the machines keep in step."
+        sentences.append(_relays(summary, timeline) + doubt * (summary["relay_outcome"] in ("secure", "low_voltage")))
     return Report(f"Load shedding for {summary['case']}", " ".join(sentences), plots, tables)
 
 

@@ -9,11 +9,12 @@ import pytest
 from support import ROOT
 from support.commands import nosepoint, summary
 
-LAYERS = ["common", "optim", "grid", "data_gen", "models", "control", "reports", "api", "pipelines"]
+LAYERS = ["common", "optim", "grid", "dynamics", "data_gen", "models", "control", "reports", "api", "pipelines"]
 # Within a layer, each part imports only from the parts before it. Parts in one string are equals, and keep apart.
 PARTS = {
     "optim": ["constraints problem path", "population local"],
     "grid": ["network", "loads", "solver", "formats heavy_load outages", "security", "analyses"],
+    "dynamics": ["models", "inputs", "engine", "results"],
     "data_gen": ["sampling", "storage", "labelling", "generation"],
     "models": ["data", "training", "serving", "evaluation", "surrogate"],
     "control": ["formulation", "dispatch opf shed"],

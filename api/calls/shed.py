@@ -1,7 +1,7 @@
 """`nosepoint.shed`."""
 
 import time
-from collections.abc import Mapping, Set
+from collections.abc import Mapping, Sequence, Set
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from ..common.progress import Progress
 from ..common.tables.table import TableSource
 from ..control.formulation.limits import limit_totals
 from ..control.shed.diagnosis import obstacle
+from ..control.shed.in_time import replayed_plan
 from ..control.shed.loads import load_buses
 from ..control.shed.problem import Plan, Shedding
 from ..control.shed.relays import outcome, timeline
@@ -31,9 +32,10 @@ from ..reports.shed import shed_report
 from ..result import Result
 from .grids import CaseSource, progress_of, stressed_grid, with_case
 from .optimizers import search_of
-from .shed_inputs import loads_of, priorities_of, relays_of
+from .shed_inputs import loads_of, priorities_of, relays_of, replay_in_time
 
 _OPTIONS = Options(ShedConfig, "shed")
+_IN_TIME = ("trajectory", "events", "relay_trajectory", "relay_events")
 
 
 class ShedResult(Result):
@@ -43,6 +45,10 @@ class ShedResult(Result):
     timeline: pd.DataFrame
     generators: pd.DataFrame
     limits: pd.DataFrame
+    trajectory: pd.DataFrame
+    events: pd.DataFrame
+    relay_trajectory: pd.DataFrame
+    relay_events: pd.DataFrame
     _HEADLINE = ("feasible", "shed_mw", "lost_mw", "margin", "relay_outcome")
 
     def __init__(
@@ -52,11 +58,14 @@ class ShedResult(Result):
         plan: Plan,
         physics: Physics,
         config: ShedConfig,
+        notes: Sequence[str] = (),
     ) -> None:
         thresholds = [stage.vm for stage in config.relay.stages]
         limits = (config.shed.vm_min, config.shed.min_margin, thresholds)
         draw = partial(shed_report, summary, tables, *limits)
-        super().__init__(summary, tables, draw, caveats_of(plan.after.flow.case, physics), plan.after.flow.case)
+        super().__init__(
+            summary, tables, draw, caveats_of(plan.after.flow.case, physics).with_notes(notes), plan.after.flow.case
+        )
         self._plan = plan
         self._physics = physics
         self._vm_min = config.shed.vm_min
@@ -93,6 +102,9 @@ class ShedJob:
         self._is_lost = energised_buses(intact, intact.branches.in_service) & (self.case.buses.type == BusType.ISOLATED)
         self._priorities = priorities_of(self.case, keys, keys.priorities if priorities is None else priorities)
         self._replay = relays_of(as_modelled(intact, physics), physics, config.relay, config.workers)
+        self._in_time = replay_in_time(
+            config, as_modelled(intact, physics), self.case, physics, self._priorities.protected
+        )
         self._solver = Solver(self.case, physics, config.workers)
         self._loads = loads_of(self._solver, keys, self._priorities)
         weights = keys.weights if keys.objective == "weighted" else None
@@ -121,6 +133,7 @@ class ShedJob:
             "plan": plan_table(plan, before, loads, self._priorities.classes, tripped).assign(lost_mw=lost_mw),
             "timeline": timeline(states, case),
             "generators": generator_table(plan, self._solver.physics),
+            **{name: pd.DataFrame() for name in _IN_TIME},
             "limits": plan.verdict.table(plan.prices, problem.unshed.verdict, only_tight=True),
         }
         summary = {
@@ -142,7 +155,13 @@ class ShedJob:
             **limit_totals(tables["limits"]),
             "timed_out": timed_out,
         }
-        return ShedResult(summary, tables, plan, self._solver.physics, self._config)
+        notes = []
+        if self._in_time:
+            figures, in_time = replayed_plan(self._in_time, plan.fractions, self._config.relay.clear_s, progress)
+            summary |= figures
+            tables |= in_time
+            notes = self._in_time.simulator.notes
+        return ShedResult(summary, tables, plan, self._solver.physics, self._config, notes)
 
 
 @_OPTIONS.documented

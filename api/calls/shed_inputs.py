@@ -4,15 +4,20 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from ..common.arrays import Bools
 from ..common.progress import Progress
 from ..common.tables.table import TableSource
 from ..control.shed.governors import Governors
+from ..control.shed.in_time import EVENT_S, Replay
 from ..control.shed.loads import SheddableLoads, by_fvsi, by_sensitivity
 from ..control.shed.priorities import Priorities, read_priorities
-from ..control.shed.relays import EventState, RelayStage, replay
+from ..control.shed.relays import EventState, replay
 from ..grid import Case, InputError, Physics, Solver
-from ..keys.shed import PlanConfig, RelayConfig
+from ..keys.shed import PlanConfig, RelayConfig, ShedConfig
+from ..keys.simulate import DynamicsConfig
+from .simulators import relay_stages, simulator_of
 
 
 def priorities_of(case: Case, keys: PlanConfig, table: TableSource | None) -> Priorities:
@@ -45,11 +50,27 @@ def relays_of(
     intact: Case, physics: Physics, keys: RelayConfig, workers: int | None
 ) -> Callable[[Case, Bools, Progress], list[EventState]]:
     """The replay of an event on this grid, given the stressed case and the buses that have relays."""
-    total = sum(stage.fraction for stage in keys.stages)
-    if total > 1 + 1e-9:
-        raise InputError(f"relay.stages trip {total:.0%} of a load. Make their fractions sum to 1 at most.")
-    stages = [RelayStage(**stage.model_dump()) for stage in keys.stages]
+    stages = relay_stages(keys)
     # The governors are the replay's own way to share an imbalance.
     return partial(
         replay, Governors(Solver(intact, replace(physics, slack="single"), workers), keys.droop), stages, keys.clear_s
     )
+
+
+def replay_in_time(
+    config: ShedConfig, intact: Case, stressed: Case, physics: Physics, protected: Bools
+) -> Replay | None:
+    """The grid carries its stressed load before the outages, if it can. Otherwise the load steps with them."""
+    is_set = config.simulate != DynamicsConfig()
+    if config.shed.in_time is False and is_set:
+        raise InputError("a simulate key is set, but shed.in_time is false. Leave one of them out.")
+    if not (config.shed.in_time or is_set):
+        return None
+    if config.simulate.end_s <= EVENT_S:
+        raise InputError(f"simulate.end_s must be later than the event, which comes at {EVENT_S:g} s.")
+    load_scale = config.stress.load_scale
+    solver = Solver(intact.stressed(load_scale), physics, config.workers)
+    is_loaded = bool(config.stress.outages) and solver.power_flow().solved[0]
+    solver = solver if is_loaded else Solver(intact, physics, config.workers)
+    simulator = simulator_of(solver, config.simulate, config.relay, np.flatnonzero(protected).tolist())
+    return Replay(simulator, stressed, 1.0 if is_loaded else load_scale)

@@ -6,19 +6,9 @@ from pydantic import Field
 
 from ..control.formulation.freedom import Generation
 from .common import Config
-from .declaration import Bus, Fraction, Margin, NonEmptyText, NotNegative, Positive, PositiveFraction, Section, key
+from .declaration import Bus, Fraction, Margin, NonEmptyText, NotNegative, Positive, Section, key
 from .optimizer import MOST_BUSES_SEARCHED, ShedOptimizerConfig
-
-Voltage = Annotated[float, Field(gt=0, le=1.2)]
-
-
-class RelayStageConfig(Section):
-    """A `RelayStage`."""
-
-    vm: Voltage
-    delay_s: Positive
-    fraction: PositiveFraction
-
+from .simulate import DynamicsConfig, FilteredRelayConfig, RelayStageConfig, Voltage
 
 # Those of Kisengeu, Nyakoe and Muriithi.
 _PAPER_STAGES = [
@@ -28,7 +18,7 @@ _PAPER_STAGES = [
 ]
 
 
-class RelayConfig(Section):
+class RelayConfig(FilteredRelayConfig):
     """The keys below `relay`."""
 
     stages: list[RelayStageConfig] = key(
@@ -88,6 +78,11 @@ class PlanConfig(Section):
         unset=f"up to {MOST_BUSES_SEARCHED} buses, or if you set an `optimizer` key or `refine=false`",
     )
     refine: bool = key(True, "Go on to a local optimum with IPOPT.")
+    in_time: bool | None = key(
+        None,
+        "[Replay the plan in a time simulation](shed.md#the-plan-in-time), and find how late it may come.",
+        unset="if you set a `simulate` key",
+    )
     time_limit_s: Positive = key(600.0, "After this long, the best plan so far is written.", "seconds")
 
 
@@ -102,3 +97,4 @@ class ShedConfig(RelayedConfig):
     """All keys of `shed`."""
 
     shed: PlanConfig = PlanConfig()
+    simulate: DynamicsConfig = DynamicsConfig()

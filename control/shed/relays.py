@@ -11,6 +11,7 @@ import pandas as pd
 
 from ...common.arrays import Bools, Floats
 from ...common.progress import Progress, silent
+from ...dynamics.inputs.settings import RelayStage
 from ...grid import Case
 from ...grid.network.tables import BusType
 from ..formulation.limits import ROUNDING
@@ -18,15 +19,6 @@ from .governors import Balance, Governors
 from .loads import after_shedding
 
 _SAME_TIME = 1e-9  # s
-
-
-@dataclass(frozen=True)
-class RelayStage:
-    """Once its own bus has been below `vm` for `delay_s` without a break, it trips `fraction` of the load, for good."""
-
-    vm: float
-    delay_s: float
-    fraction: float
 
 
 @dataclass(frozen=True, eq=False)

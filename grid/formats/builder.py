@@ -87,6 +87,7 @@ class Builder:
     def __init__(self, source: str, base_mva: float) -> None:
         self.source = source
         self.base_mva = base_mva
+        self.frequency_hz = 0.0
         self.place = ""
         self.entry: Any = None
         self.entries = Entries()
@@ -280,6 +281,7 @@ class Builder:
             omissions=tuple(self._omissions),
             opf_terms=OpfTerms(flexibilities=tuple(self.flexibilities.values())),
             attachments=tuple(self._attachments),
+            frequency_hz=self.frequency_hz,
         )
 
     def _at(self, bus: int) -> _Attached:

@@ -19,7 +19,7 @@ from .opf_terms import OpfTerms
 from .tables import NO_CONVERTERS, NO_SWITCHED_SHUNTS, Branches, Buses, Converters, Generators, SwitchedShunts
 
 _NO_OPF_TERMS = OpfTerms()
-_BESIDE_TABLES = ("notes", "omissions", "opf_terms", "attachments", "origin")
+_BESIDE_TABLES = ("notes", "omissions", "opf_terms", "attachments", "origin", "frequency_hz")
 TABLES: dict[str, type[Table]] = {
     "buses": Buses,
     "generators": Generators,
@@ -80,6 +80,7 @@ class Case:
     opf_terms: OpfTerms = _NO_OPF_TERMS
     attachments: tuple[Attachment, ...] = ()  # none if the file has only each bus's sums
     origin: Origin | None = None
+    frequency_hz: float = 0.0  # 0 if the file does not give it
 
     def __post_init__(self) -> None:
         for name, kind in TABLES.items():

@@ -91,6 +91,10 @@ class Generators(Table):
     holds_power_factor: Bools = column(bool, False, is_recent=True)  # a dispatchable load: that of its limits
     id: Objects = column(str, "", may_lapse=True)  # tells the units at a bus apart; if empty, their order does
     name: Objects = column(str, "", may_lapse=True)
+    base_mva: Floats = column(float, 0.0, may_lapse=True)  # of its dynamic data and the next three; 0 if unknown
+    source_r: Floats = column(float, 0.0, may_lapse=True)  # the stator's impedance, in p.u.; 0 if unknown
+    source_x: Floats = column(float, 0.0, may_lapse=True)
+    step_up_x: Floats = column(float, 0.0, may_lapse=True)  # of a transformer that is no branch of the case
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,20 @@ from importlib.resources import files
 from ...keys.presets import CONF, preset_names
 from .. import UI_PORT
 
-_ORDER = ("run", "analyze", "generate", "train", "predict", "dispatch", "opf", "shed", "loadflow", "study", "ui")
+_ORDER = (
+    "run",
+    "analyze",
+    "generate",
+    "train",
+    "predict",
+    "dispatch",
+    "opf",
+    "shed",
+    "simulate",
+    "loadflow",
+    "study",
+    "ui",
+)
 # A page says what the command does on its first line, and goes on with examples.
 _PAGES = {name: files(__package__) / "help" / f"{name}.txt" for name in _ORDER}
 COMMANDS = list(_PAGES)

@@ -17,6 +17,7 @@ PATH_KEYS = (
     *("case", "grid.case", "out", "dataset", "model", "input"),
     *("data.history", "data.near", "data.url", "dispatch.profile", "shed.priorities"),
     *("analyze.contingencies", "analyze.profile", "data.contingencies", "dispatch.contingencies"),
+    *("simulate.dyr", "simulate.events"),
 )
 CONFIG_DIR_FLAGS = ("--config-dir", "-cd")
 SWEPT = ContextVar[tuple[str, ...]]("swept", default=())  # the running job's values of the keys that a sweep varies

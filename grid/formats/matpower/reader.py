@@ -61,6 +61,7 @@ def case_from_fields(mpc: dict[str, Any], name: str, source: str) -> Case:
         qg_max=gen[3],
         qg_min=gen[4],
         vg=gen[5],
+        base_mva=np.nan_to_num(gen[6], posinf=0.0, neginf=0.0),
         in_service=whole(gen[7], "generator", "status") > 0,
         pg_max=gen[8],
         pg_min=gen[9],

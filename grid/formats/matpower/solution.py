@@ -25,6 +25,7 @@ _WIDEST_FLAT_SHIFT_DEG = 20.0  # beyond it, MATPOWER needs a start that knows th
 # Of the optional columns:
 _IN_MATPOWER = (
     "base_kv",
+    "base_mva",
     "name",
     "cost",
     "q_cost",
@@ -90,7 +91,8 @@ def matpower_equivalent(case: Case, is_solved: bool) -> Case:
     buses = replace(_without_optional_columns(buses), number=numbers, stores_solution=is_solution(buses.va_deg))
     gen = _without_optional_columns(plain.generators)
     is_load = dispatchable_loads(gen.pg_min, gen.pg_max, gen.qg_min, gen.qg_max)
-    generators = replace(gen, bus=numbers[plain.gen_index], holds_power_factor=is_load)
+    base_mva = np.where(gen.base_mva, gen.base_mva, case.base_mva)
+    generators = replace(gen, bus=numbers[plain.gen_index], holds_power_factor=is_load, base_mva=base_mva)
     branch = plain.branches
     is_short = np.hypot(branch.r, branch.x) < _LEAST_IMPEDANCE
     branches = replace(

@@ -54,7 +54,7 @@ def case_text(case: Case, stem: str, notes: Sequence[str] = (), is_solved: bool 
     lines += _matrix(
         "gen",
         "bus Pg Qg Qmax Qmin Vg mBase status Pmax Pmin Pc1 Pc2 Qc1min Qc1max Qc2min Qc2max, then no ramp rates",
-        *(gen.bus, gen.pg_mw, gen.qg_mvar, gen.qg_max, gen.qg_min, gen.vg, case.base_mva),
+        *(gen.bus, gen.pg_mw, gen.qg_mvar, gen.qg_max, gen.qg_min, gen.vg, gen.base_mva),
         *(gen.in_service, gen.pg_max, gen.pg_min, *(getattr(gen, name) for name in CAPABILITY_COLUMNS), *[0] * 5),
     )
     lines += _matrix(

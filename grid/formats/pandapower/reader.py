@@ -142,7 +142,7 @@ class _NetReader:
                 on = row.flag("in_service", True)
                 regulates = table in ("ext_grid", "gen")
                 power = _power(row)
-                limits = dict[str, float]()
+                limits = {"base_mva": row.number("sn_mva", 0.0)}
                 if regulates:
                     limits |= {
                         "qg_min": row.number("min_q_mvar", -math.inf),
@@ -184,7 +184,8 @@ class _NetReader:
         return buses, in_service
 
     def lines(self) -> None:
-        omega = 2 * math.pi * self._settings.number("f_hz", 50.0)
+        self.grid.frequency_hz = self._settings.number("f_hz", 50.0)
+        omega = 2 * math.pi * self.grid.frequency_hz
         for row in self._rows("line"):
             buses, in_service = self._terminals(row, ("from", "to"))
             kv = self.grid.bus(buses["from"])["base_kv"]

@@ -31,7 +31,7 @@ def add_units(network: Network) -> dict[str, tuple[Row, float]]:
         for row in network.rows(table):
             bus, in_service = network.terminal(row)
             columns: Row = {"pg_min": _limit(row, "min_p", -1), "pg_max": _limit(row, "max_p", 1)}
-            columns |= {"name": name_of(row), "is_fixed": table == "batteries"}
+            columns |= {"name": name_of(row), "is_fixed": table == "batteries", "base_mva": row.number("rated_s", 0.0)}
             regulated = _regulated(network, row, bus)
             set_point = row.number("target_v", 0.0) / network.kv(regulated)
             power = complex(row.number("target_p"), row.number("target_q", 0.0))

@@ -44,6 +44,7 @@ def read_raw(text: str, source: str) -> tuple[Sections, Builder]:
 def read_sections(sections: Sections, source: str) -> Builder:
     """All of the case's equipment. `source` is what messages call the file."""
     grid = Builder(source, sections.header.number("SBASE", 100.0))
+    grid.frequency_hz = sections.header.number("BASFRQ", 0.0)
     if not sections.header.whole("IC", 0):
         return _with_equipment(grid, sections)
     try:
@@ -146,6 +147,10 @@ def _generator(grid: Builder, record: Record) -> None:
         "regulated_bus": grid.regulated(bus, record.whole("IREG", 0)),
         "q_share": share_of(record),
         "id": _id(record),
+        "base_mva": record.number("MBASE", grid.base_mva),
+        "source_r": record.number("ZR", 0.0),
+        "source_x": record.number("ZX", 1.0),
+        "step_up_x": record.number("XT", 0.0),
     }
     grid.add_generator(bus, power, in_service, record.number("VS", 1.0), qg_min=low, qg_max=high, **columns)
 

@@ -1,16 +1,18 @@
 """The report of the study of load shedding."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from ....reports.page import Report
 from ....reports.plots import BLUE, GREY, ORANGE, RED, Plots
 from ....reports.shed import draw_timeline
+from ....reports.shed_in_time import fate
+from ....reports.simulate import draw_curves, mark_events
 
 _DIFFERENCES = [
-    ("Method", "time simulation in PSAT", "steady states"),
+    ("Method", "time simulation in PSAT", "steady states; and in time, with machine data close to PSAT's"),
     ("Outage", "a fault that clears after 7 s", "permanent for a plan; either for the relays"),
     ("Generators", "regulator and governor dynamics", "hard reactive limits; in a plan, P is fixed"),
     ("Base load", "259 MW and 81.4 MVAr", "259 MW and 73.5 MVAr, from case14"),
@@ -21,8 +23,21 @@ _DIFFERENCES = [
 ]
 
 
+class Curve(NamedTuple):
+    """One time simulation, and what it is of."""
+
+    what: str
+    figures: Mapping[str, Any]
+    trajectory: pd.DataFrame
+    events: pd.DataFrame
+
+
 def load_shedding_report(
-    summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame], vm_min: float, thresholds: Sequence[float]
+    summary: Mapping[str, Any],
+    tables: Mapping[str, pd.DataFrame],
+    curves: Mapping[str, Curve],
+    vm_min: float,
+    thresholds: Sequence[float],
 ) -> Report:
     """The study's tables and plots, with the paper's figures beside ours."""
     plots = Plots()
@@ -53,9 +68,15 @@ def load_shedding_report(
         axes.axhline(summary["shed_mw"], color=RED, ls="--", lw=1, label="refined")
         axes.margins(x=0.15)
 
+    for name, curve in curves.items():
+        caption = f"In time, with impedance loads and {curve.what}: {fate(curve.figures)}."
+        with plots.draw(name, caption, "Time (s)", "Voltage (p.u.)") as axes:
+            draw_curves(axes, curve.trajectory, "vm_bus")
+            mark_events(axes, curve.events, curve.figures)
+
     caption = (
-        "The relays at 140% load, with every load a constant impedance. "
-        "Each level is a steady state: this is not an electromechanical simulation."
+        "The relays at 140% load as a sequence of power flows, with impedance loads. "
+        "It takes the machines to keep in step, so trust it only where the time simulation agrees."
     )
     with plots.draw("timeline", caption, "Time since the fault (s)", "Voltage (p.u.)") as axes:
         draw_timeline(axes, tables["timeline"], vm_min, thresholds)
@@ -75,18 +96,23 @@ def load_shedding_report(
         "Load kept": overloads.filter(regex="overload|load_mw|kept"),
         "Cost in $/h, and voltage recovery": overloads.filter(regex="overload|shed|cost|recovery|capped"),
         "Optimisers: MW shed, and load kept as a share of base": optimisers.reset_index(),
-        "Relays, beside the plan for a lasting outage": tables["relays"].drop(columns="relay_shed_pct"),
+        "In time: the relays with outages that clear and that last, and the plan's latest moment": tables["in_time"],
+        "Relays as a sequence of power flows, beside the plan for a lasting outage": tables["relays"].drop(
+            columns="relay_shed_pct"
+        ),
         "A ZIP load at bus 14": tables["load_models"],
     }
-    return Report("Load shedding on the IEEE 14-bus system", _answer(summary, tables["relays"]), plots, shown)
+    return Report("Load shedding on the IEEE 14-bus system", _answer(summary, curves["relays_in_time"]), plots, shown)
 
 
-def _answer(summary: Mapping[str, Any], relays: pd.DataFrame) -> str:
-    collapsed = relays.loc[relays["loads"] == "power", "outcome"] == "collapse"
+def _answer(summary: Mapping[str, Any], by_relays: Curve) -> str:
+    recovery = "" if summary["verdict"] == "stable" else ", so the paper's recovery does not reproduce"
+    latest_s = summary["latest_shed_s"]
+    plan = f" The plan saves it if it is shed within {latest_s:g} s." if 0 <= latest_s < float("inf") else ""
     return (
         f"At 140% load with two lines out, shedding {summary['shed_mw']:.2f} MW keeps {summary['kept_mw']:.2f} MW, "
         f"against the paper's {summary['paper_kept_mw']:.2f} MW; its cap of 20% a bus is "
         f"{'enough' if summary['capped_feasible'] else 'not enough'}. Priorities take the cost from "
-        f"${summary['cost']:,.0f} to ${summary['cost_with_priorities']:,.0f} an hour. With constant-power loads, the "
-        f"grid collapses under the relays at {collapsed.sum()} of {len(collapsed)} overloads."
+        f"${summary['cost']:,.0f} to ${summary['cost_with_priorities']:,.0f} an hour. "
+        f"In time and left to the relays, {fate(by_relays.figures)}{recovery}.{plan}"
     )

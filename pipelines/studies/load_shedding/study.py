@@ -10,6 +10,7 @@ import pandas as pd
 from ....calls.grids import physics_of
 from ....calls.optimizers import optimiser_of
 from ....calls.shed_inputs import relays_of
+from ....common.arrays import Floats
 from ....common.progress import silent
 from ....control.shed.loads import SheddableLoads, by_fvsi, load_buses
 from ....control.shed.priorities import CLASS_PRICES
@@ -20,7 +21,8 @@ from ....grid.loads.total import case_load_mw
 from ...runtime.stage import StageOutcome, staged
 from ...runtime.trials import run_trials
 from . import paper
-from .report import load_shedding_report
+from .in_time import relay_outcomes, replay_of
+from .report import Curve, load_shedding_report
 from .schema import LoadSheddingConfig
 
 _SHARES = {"power": (0.0, 0.0, 1.0), "current": (0.0, 1.0, 0.0), "impedance": (1.0, 0.0, 0.0)}
@@ -44,13 +46,18 @@ def execute(config: LoadSheddingConfig, out: Path) -> StageOutcome:
             "load_models": _load_models(),
             "timeline": timeline(_replay(config, paper.HEAVIEST, "impedance", True), _stressed(paper.HEAVIEST)),
         }
+        tables["in_time"] = pd.DataFrame(run_trials("In time", _in_time, overloads, config, out))
+        curves = _curves_in_time(config, tables["in_time"])
+        tables["trajectories"] = pd.concat([curve.trajectory.assign(scenario=name) for name, curve in curves.items()])
         tables["comparison"] = _comparison(tables)
         heaviest = tables["overloads"].set_index("overload").loc[paper.HEAVIEST]
         keys = ["shed_mw", "kept_mw", "cost", "cost_with_priorities", "recovery_pct"]
         summary = heaviest[keys].astype(float).to_dict()
         summary |= {"paper_kept_mw": sum(paper.KEPT_MW), "capped_feasible": bool(heaviest["capped_feasible"])}
+        in_time = tables["in_time"].set_index("overload").loc[paper.HEAVIEST]
+        summary |= {name: in_time[name] for name in ("verdict", "lost_after_s", "latest_shed_s")}
         thresholds = [stage.vm for stage in config.relay.stages]
-        return stage.finish(summary, load_shedding_report(summary, tables, paper.VM_MIN, thresholds), tables)
+        return stage.finish(summary, load_shedding_report(summary, tables, curves, paper.VM_MIN, thresholds), tables)
 
 
 def _check(config: LoadSheddingConfig) -> None:
@@ -164,6 +171,36 @@ def _relays(config: LoadSheddingConfig, overload: float, loads: str, clears: boo
     }
 
 
+def _least_fractions(overload: float) -> Floats:
+    """Of the plan that sheds least, by IPOPT alone."""
+    case = _stressed(overload)
+    problem = Shedding(_solver(case), SheddableLoads.of(case), paper.VM_MIN, generation="slack")
+    return problem.refined(problem.search(None, np.random.default_rng(0))).fractions
+
+
+def _in_time(config: LoadSheddingConfig, overload: float) -> dict[str, Any]:
+    planned = replay_of(overload, config.relay).without_relays()
+    latest_s, _ = planned.latest_delay(_least_fractions(overload), silent)
+    return relay_outcomes(overload, config.relay) | {"latest_shed_s": latest_s}
+
+
+def _curves_in_time(config: LoadSheddingConfig, outcomes: pd.DataFrame) -> dict[str, Curve]:
+    """By their plots' names: the paper's event, the heaviest load that the relays save, and the plan at its latest."""
+    by_load = outcomes.set_index("overload")
+    saved = by_load.index[by_load["verdict"] == "stable"]
+    curves = {}
+    for name, overload in zip(("relays_in_time", "relays_saved"), (paper.HEAVIEST, *saved[-1:]), strict=False):
+        replay = replay_of(overload, config.relay)
+        curves[name] = Curve(
+            f"the relays at {overload:.0%} load", *replay.recorded(replay.events(config.relay.clear_s), silent)
+        )
+    delay_s = np.nan_to_num(by_load["latest_shed_s"][paper.HEAVIEST], posinf=0.0)
+    planned = replay_of(paper.HEAVIEST, config.relay).without_relays()
+    events = planned.events(None, _least_fractions(paper.HEAVIEST), delay_s)
+    what = f"the plan at {paper.HEAVIEST:.0%} load, shed {delay_s:g} s after the lines open for good"
+    return curves | {"plan_in_time": Curve(what, *planned.recorded(events, silent))}
+
+
 def _load_models() -> pd.DataFrame:
     """The intact grid's margin, with each kind of load at one bus."""
     rows = []
@@ -198,9 +235,9 @@ def _comparison(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
         ("Priorities lower the mean price by, $/MWh", paper.SAVING_PER_MWH, prices[0] - prices[1]),
         ("Lowest voltage under the paper's plan, p.u.", np.nan, published.after.flow.vm.min()),
         ("Voltage recovery under our plan, %", np.nan, measured["recovery_pct"]),
-        ("Voltage recovery by relays, impedance loads, %", paper.RECOVERY_PCT, relays["recovery_pct"]),
-        ("Lowest voltage after the relays, impedance loads, p.u.", paper.VM_AFTER, relays["vm_min"]),
-        ("Shed by relays, impedance loads, %", paper.RELAY_SHED_PCT, relays["relay_shed_pct"]),
+        ("Voltage recovery by relays, by power flows alone, %", paper.RECOVERY_PCT, relays["recovery_pct"]),
+        ("Lowest voltage after the relays, by power flows alone, p.u.", paper.VM_AFTER, relays["vm_min"]),
+        ("Shed by relays, by power flows alone, %", paper.RELAY_SHED_PCT, relays["relay_shed_pct"]),
         ("Margin of the intact grid", paper.MARGIN, models["margin"][True, "power"]),
         ("Margin won by an impedance load at bus 14, %", paper.ZIP_GAIN_PCT, models["gain_pct"][True, "impedance"]),
     ]

@@ -1,0 +1,1 @@
+"""Phasor simulation in time: machines and their controls, loads, tap changers and relays."""

@@ -1,0 +1,1 @@
+"""Integrates a batch of scenarios, and judges each."""

@@ -1,0 +1,1 @@
+"""What a simulation is given: the units' data, the events and the settings."""

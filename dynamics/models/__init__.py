@@ -1,0 +1,1 @@
+"""Machines, exciters, governors and limiters, each declared as its block diagram."""
