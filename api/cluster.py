@@ -1,9 +1,11 @@
 """Where independent tasks run: on this process's threads, or on Dask workers."""
 
 import logging
+import sys
+import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from importlib.metadata import version
 from itertools import islice
@@ -17,6 +19,8 @@ from .keys.cluster import ClusterConfig
 ShardTask = Callable[[Any, int], Any]
 _CONNECT_SECONDS = 10
 _WORKER_SECONDS = 120
+_CHECK_SECONDS = 1
+_RESUME = "Finished work is kept: repeat the command"
 
 
 @contextmanager
@@ -49,25 +53,50 @@ def _on_threads(workers: int, at_once: int, task: ShardTask, items: Sequence[Any
 
 def _on_dask(client: Any, task: ShardTask, items: Sequence[Any]) -> Iterator[Any]:
     """Dask gives a lost worker's tasks to the others. Only a few per thread are sent ahead."""
-    from distributed import KilledWorker, as_completed
+    from distributed import KilledWorker
+    from distributed import wait as wait_for_tasks
     from distributed.client import FutureCancelledError
 
     waiting = iter(items)
-    running = as_completed(loop=client.loop)
-
-    def top_up() -> None:
-        room = 3 * max(sum(client.nthreads().values()), 1) - running.count()
-        running.update([client.submit(task, item, 1, pure=False) for item in islice(waiting, max(room, 0))])
-
+    running: set[Any] = set()
     try:
-        top_up()
-        for future in running:
-            result = future.result()
-            top_up()
-            yield result
+        while True:
+            room = 3 * _threads_of(client) - len(running)
+            running |= {client.submit(task, item, 1, pure=False) for item in islice(waiting, max(room, 0))}
+            if not running:
+                return
+            with suppress(TimeoutError):
+                wait_for_tasks(running, _CHECK_SECONDS, return_when=FIRST_COMPLETED)
+            for future in [future for future in running if future.done()]:
+                try:
+                    result = future.result(_CONNECT_SECONDS)
+                except TimeoutError:
+                    if future.status == "error":
+                        raise
+                    continue  # its worker was lost with the result, so it runs again
+                running.remove(future)
+                yield result
     except (KilledWorker, FutureCancelledError) as error:
         cause = "kept killing its workers, perhaps for memory" if isinstance(error, KilledWorker) else "was cancelled"
-        raise OSError(f"a task on the Dask cluster {cause}. Finished work is kept: repeat the command") from error
+        raise OSError(f"a task on the Dask cluster {cause}. {_RESUME}") from error
+
+
+def _threads_of(client: Any) -> int:
+    """The threads of all workers. If none is left, it waits a while for a new one."""
+    deadline = None
+    while True:
+        try:
+            threads = sum(client.nthreads().values())
+        except (OSError, RuntimeError, AttributeError) as error:  # a client that has closed raises the last two
+            raise OSError(f"the Dask scheduler was lost. {_RESUME}") from error
+        if threads:
+            return int(threads)
+        if deadline is None:
+            print(f"The Dask cluster has no workers left. Waiting {_WORKER_SECONDS} s for one.", file=sys.stderr)
+            deadline = time.monotonic() + _WORKER_SECONDS
+        if time.monotonic() > deadline:
+            raise OSError(f"the Dask cluster has lost all its workers. Start some. {_RESUME}")
+        time.sleep(_CHECK_SECONDS)
 
 
 @contextmanager

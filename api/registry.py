@@ -4,8 +4,9 @@ import tempfile
 from pathlib import Path
 
 from .common.errors import InputError
-from .data_gen.storage.dataset import place
-from .mlflow_setup import brief, import_mlflow, tracking_uri
+from .data_gen.storage.places import place, reaching
+from .mlflow_database import database_of, follow_move
+from .mlflow_setup import answered, brief, import_mlflow, is_live, patience, tracking_uri
 from .models.serving.stored import CARD, GRAPH, StoredModel
 
 _SCHEMES = ("models:/", "runs:/", "mlflow-artifacts:/")
@@ -14,14 +15,18 @@ _SCHEMES = ("models:/", "runs:/", "mlflow-artifacts:/")
 def open_model(source: str) -> StoredModel:
     """Only the model's own files are read. Nothing else that a logged model holds is loaded or run."""
     if not source.startswith(_SCHEMES):
-        return StoredModel.read(place(source))
+        with reaching(stored := place(source)):
+            return StoredModel.read(stored)
     with tempfile.TemporaryDirectory(prefix="nosepoint-") as scratch:
         try:
             _download(source, scratch)
+        except InputError:
+            raise
         except Exception as error:  # each database driver and HTTP layer has its own kinds
+            cause = brief(error, tracking_uri())
             raise InputError(
-                f"model={source}: MLflow failed ({brief(error)}). Check it and MLFLOW_TRACKING_URI in `nosepoint ui`."
-            ) from error
+                f"model={source}: MLflow failed ({cause}). Check it and MLFLOW_TRACKING_URI in `nosepoint ui`."
+            ) from None
         folder = next((path.parent for path in sorted(Path(scratch).rglob(CARD))), None)
         if folder is None:
             raise InputError(f"model={source}: it holds no {CARD} and {GRAPH}. Name one that `nosepoint train` logged.")
@@ -29,13 +34,30 @@ def open_model(source: str) -> StoredModel:
 
 
 def _download(source: str, folder: str) -> None:
-    client = import_mlflow()(tracking_uri(), tracking_uri())
+    client_class = import_mlflow()
     import mlflow
     from mlflow.store.artifact.utils.models import get_model_name_and_version
 
-    # Given such a URI, MLflow would look in the store that this process first used, whatever it is told.
-    if source.startswith("models:/") and len(version := get_model_name_and_version(client, source)) == 2:
-        source = client.get_model_version_download_uri(*version)
-    mlflow.artifacts.download_artifacts(
-        source, dst_path=folder, tracking_uri=tracking_uri(), registry_uri=tracking_uri()
-    )
+    uri = tracking_uri()
+    if database := database_of(uri):
+        follow_move(database)
+
+    def find() -> tuple[str, bool]:
+        """Given a `models:/` URI, MLflow would look in the store that this process first used, whatever it is told."""
+        client = client_class(uri, uri)
+        if source.startswith("models:/") and len(name := get_model_name_and_version(client, source)) == 2:
+            return client.get_model_version_download_uri(*name), is_live(client, client.get_model_version(*name))
+        client.search_experiments(max_results=1)  # a silent server shows here, before a download of unknown length
+        return source, True
+
+    files, has_run = answered(uri, patience(), find)
+    try:
+        mlflow.artifacts.download_artifacts(files, dst_path=folder, tracking_uri=uri, registry_uri=uri)
+    except Exception:  # each artifact store has its own kinds
+        if has_run:
+            raise
+    if not has_run and not any(Path(folder).rglob(CARD)):
+        raise InputError(
+            f"model={source}: the run that held its files was deleted, as by `mlflow gc`. "
+            "Name the model's folder, or train again, which registers a new version."
+        )

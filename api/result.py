@@ -19,7 +19,9 @@ from .grid.network.case import Case
 from .grid.network.caveats import Caveats
 from .grid.network.naming import with_names
 from .reports.files import CONFIG, SUMMARY, report_files
+from .reports.network_map import NetworkMap
 from .reports.page import Report
+from .reports.plots import Plots
 
 _SAVED = ".nosepoint.saved"  # lists the files of the last save, so that the next leaves none of them behind
 
@@ -41,7 +43,10 @@ class Result:
         draw: Callable[[], Report],
         caveats: Caveats,
         case: Case | None = None,
+        network: Callable[[], NetworkMap] | None = None,
     ) -> None:
+        self._bus_names = dict(zip(case.buses.number.tolist(), case.buses.name, strict=True)) if case else {}
+        self._network = network
         tables = {name: with_names(table, case) if case and len(table) else table for name, table in tables.items()}
         self._summary = {**summary, **caveats.figures()}
         self._tables = {name: table for name, table in tables.items() if len(table.columns)}
@@ -107,7 +112,13 @@ class Result:
         report = self._draw()
         answer = f"{report.answer} {self._caveats.sentence()}".strip()
         notes = {"Not modelled as written": pd.DataFrame({"note": self._caveats.notes})}
-        return replace(report, answer=answer, tables={**notes, **report.tables})
+        report = replace(report, answer=answer, tables={**notes, **report.tables}, bus_names=self._bus_names)
+        if self._network is None:
+            return report
+        network = self._network()
+        plots = Plots(report.plots[:1])
+        network.draw(plots)
+        return replace(report, plots=[*plots, *report.plots[1:]], network=network.payload())
 
     def _write_own_files(self, folder: Path) -> list[Path]:
         """Write what only this kind of result has, such as a solved case, and return the paths."""

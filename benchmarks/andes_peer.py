@@ -31,8 +31,9 @@ def raw_text(case: Case) -> str:
 
 
 def simulated(raw: Path, dyr: Path, row: int, step_s: float, end_s: float) -> tuple[pd.DataFrame, float]:
-    """The trajectory when the line in this row opens at 1 s, with impedance loads; and the seconds that it took."""
+    """The trajectory when this line opens at 1 s, with impedance loads; and the seconds from the files to it."""
     andes.config_logger(logging.ERROR)
+    started = time.perf_counter()
     system = andes.load(str(raw), addfile=str(dyr), setup=False, no_output=True, default_config=True)
     system.add("Toggle", {"model": "Line", "dev": system.Line.idx.v[row - 1], "t": 1.0})
     system.PQ.config.pq2z = 0
@@ -40,7 +41,6 @@ def simulated(raw: Path, dyr: Path, row: int, step_s: float, end_s: float) -> tu
     system.PFlow.run()
     config = system.TDS.config
     config.tf, config.tstep, config.no_tqdm, config.criteria = end_s, step_s, 1, 0
-    started = time.perf_counter()
     system.TDS.run()
     seconds = time.perf_counter() - started
     series = system.dae.ts

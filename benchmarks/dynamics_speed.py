@@ -3,6 +3,7 @@
 import tempfile
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
 import andes
@@ -14,7 +15,7 @@ import nosepoint
 
 END_S = 10.0
 ACCURACY_PU = 2e-4
-ANDES_STEPS_S = (1 / 30, 0.02, 0.01, 0.005, 0.0025)
+STEPS_S = (0.05, 0.04, 1 / 30, 0.02, 0.01, 0.005, 0.0025)
 TIMES = np.arange(1.1, END_S, 0.1).round(2)
 DATA = Path(__file__).parents[1] / "tests" / "data" / "dynamics"
 UNIT = (
@@ -24,7 +25,7 @@ UNIT = (
 
 
 def ours(case: object, events: pd.DataFrame, **options: object) -> tuple[nosepoint.SimulateResult, float]:
-    """The whole call, with its power flow and its equations."""
+    """The whole call, with its reading, its power flow and its equations."""
     started = time.perf_counter()
     result = nosepoint.simulate(case, events=events, end_s=END_S, progress=False, **options)
     return result, time.perf_counter() - started
@@ -35,27 +36,31 @@ def opening(*rows: int) -> pd.DataFrame:
 
 
 def beside_andes(name: str, raw: Path, dyr: Path, row: int) -> str:
-    """Each tool's error is from our run at a tenth of the step, which ANDES converges to."""
-    case = nosepoint.load_case(raw)
+    """Each tool takes its longest step that is accurate enough, by our run at 1 ms, which ANDES converges to."""
     options = {"dyr": dyr, "q_limits": False, "zip": [1, 0, 0]}
-    exact = ours(case, opening(row), step_s=0.001, **options)[0].trajectory.set_index("time_s").filter(like="vm_bus")
+    exact = ours(raw, opening(row), step_s=0.001, **options)[0].trajectory.set_index("time_s").filter(like="vm_bus")
 
     def error(trajectory: pd.DataFrame) -> float:
         return float((at_times(trajectory[exact.columns], TIMES) - exact.loc[TIMES]).abs().max(axis=None))
 
-    for step_s in ANDES_STEPS_S:
-        if (theirs := error(simulated(raw, dyr, row, step_s, END_S)[0])) <= ACCURACY_PU:
-            break
-    rounds = [(ours(case, opening(row), **options), simulated(raw, dyr, row, step_s, END_S)[1]) for _ in range(3)]
-    own_s = np.median([seconds for (_, seconds), _ in rounds])
-    ratio = np.median([peer / seconds for (_, seconds), peer in rounds])
-    own_error = error(rounds[0][0][0].trajectory.set_index("time_s"))
-    return f"| {name} | {own_s:.2f} | {own_error:.0e} | {1000 * step_s:.3g} | {theirs:.0e} | {ratio:.0f}× |"
+    def own_run(step_s: float) -> tuple[pd.DataFrame, float]:
+        result, seconds = ours(raw, opening(row), step_s=step_s, **options)
+        return result.trajectory.set_index("time_s"), seconds
+
+    runs = own_run, partial(simulated, raw, dyr, row, end_s=END_S)
+    steps = [next(step_s for step_s in STEPS_S if error(run(step_s)[0]) <= ACCURACY_PU) for run in runs]
+    rounds = [[run(step_s) for run, step_s in zip(runs, steps, strict=True)] + [own_run(0.01)] for _ in range(3)]
+    own, peer, usual = np.array([[seconds for _, seconds in one] for one in rounds]).T
+    cells = [
+        f"{np.median(seconds):.2f} ({1000 * step_s:.3g} ms, {error(trajectory):.0e})"
+        for seconds, step_s, (trajectory, _) in zip((own, peer), steps, rounds[0], strict=False)
+    ]
+    return f"| {name} | {' | '.join(cells)} | {np.median(peer / own):.0f}× | {np.median(peer / usual):.0f}× |"
 
 
 def main() -> None:
     warnings.simplefilter("ignore")
-    print("| grid | seconds | error, p.u. | ANDES's step, ms | its error | speed against ANDES |\n" + "|---" * 6 + "|")
+    print("| grid | seconds (step, error) | ANDES | speed against ANDES | at our default step |\n" + "|---" * 5 + "|")
     with tempfile.TemporaryDirectory() as folder:
         small = Path(folder, "small.raw")
         small.write_text(raw_text(nosepoint.load_case(DATA / "machines14.m")))

@@ -10,7 +10,8 @@ import numpy as np
 from timing import timed
 
 import nosepoint
-from nosepoint.data_gen.storage.dataset import open_dataset, place
+from nosepoint.data_gen.storage.dataset import open_dataset
+from nosepoint.data_gen.storage.places import place
 from nosepoint.data_gen.storage.rows import POINT_COLUMNS, points_of
 from nosepoint.grid import OperatingPoints, Solver
 from nosepoint.grid.outages.outage_set import outage_set

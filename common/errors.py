@@ -5,9 +5,14 @@ import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+from .redaction import redacted
+
 
 class InputError(ValueError):
     """Bad input. The message names the place, the cause and the fix."""
+
+    def __init__(self, *args: object) -> None:
+        super().__init__(*(redacted(arg) if isinstance(arg, str) else arg for arg in args))
 
 
 class CaseWarning(UserWarning):
@@ -16,7 +21,7 @@ class CaseWarning(UserWarning):
 
 def warn(source: str, note: str) -> None:
     """Give a CaseWarning about this file or case."""
-    warnings.warn(f"{source}: {note}", CaseWarning, stacklevel=3)
+    warnings.warn(redacted(f"{source}: {note}"), CaseWarning, stacklevel=3)
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:

@@ -13,6 +13,7 @@ import numpy as np
 from pydantic import BaseModel, ValidationError
 
 from .errors import InputError, listing
+from .redaction import redacted_values
 
 _Header = TypeVar("_Header", bound=BaseModel)
 
@@ -44,12 +45,12 @@ def check_replaceable(folder: Path, *own_patterns: str) -> None:
 def write_file(path: Path, content: str | bytes) -> None:
     """Replace the file in one step. Text is written as UTF-8."""
     with replacing(path) as new:
-        new.write_bytes(content.encode() if isinstance(content, str) else content)
+        new.write_bytes(content.encode(errors="backslashreplace") if isinstance(content, str) else content)
 
 
 def write_json(path: Path, value: Any) -> None:
-    """Replace the file in one step. NaN and infinities become null."""
-    write_file(path, json.dumps(plain(value), indent=2, allow_nan=False) + "\n")
+    """Replace the file in one step. NaN and infinities become null, and URLs lose their secrets."""
+    write_file(path, json.dumps(redacted_values(plain(value)), indent=2, allow_nan=False) + "\n")
 
 
 def plain(value: Any) -> Any:

@@ -17,6 +17,7 @@ from ..grid.formats.matpower.writer import case_text
 from .labelling import label
 from .storage.dataset import CASE, FORMAT_VERSION, MANIFEST, RECIPE, Dataset, Manifest, Shard, check_dataset_folder
 from .storage.fit import keep_fit
+from .storage.places import make_folder, reaching
 from .storage.provenance import GridIdentity
 from .storage.recipe import Recipe
 from .storage.shards import Span, checksum, decode, encode, publish, rejected_in, shard_name, span_of
@@ -45,8 +46,10 @@ class ShardOutcome:
 
 def check_folder(folder: Path, recipe: Recipe) -> None:
     """Refuse a folder that holds anything but shards of this recipe, or a data set from before there were recipes."""
-    check_dataset_folder(folder)
-    if _spans(folder) and not follows(folder, recipe):
+    with reaching(folder):
+        check_dataset_folder(folder)
+        has_other_rows = _spans(folder) and not follows(folder, recipe)
+    if has_other_rows:
         raise InputError(
             f"{folder}: it already holds rows of another case, load history or settings, or of another release. "
             "Choose another place, or delete this one."
@@ -59,7 +62,7 @@ def generate_dataset(
     """Rows 0 to `samples` - 1. The manifest is written last, so a data set that has one is whole."""
     case = recipe.sampler.controls.case
     check_folder(folder, recipe)
-    folder.mkdir(parents=True, exist_ok=True)
+    make_folder(folder)
     keep_fit(folder, recipe)
     publish(folder / RECIPE, recipe.digest.encode())
     shard_rows = shard_rows or _usual_shard_rows(recipe)

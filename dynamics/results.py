@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.interpolate import make_interp_spline
 
-from ..common.arrays import Ints
+from ..common.arrays import Floats, Ints
 from ..grid.network.names import names_of
 from .engine.simulation import Run, Simulator
 from .engine.watch import STABLE
@@ -14,6 +15,7 @@ from .inputs.events import KINDS, Event
 
 _MOST_CELLS = 20_000_000  # of a trajectory whose buses the user has not chosen
 _DIGITS = 10
+_ROW_S = 0.01
 
 
 def recorded_buses(simulator: Simulator, chosen: Ints, events: list[Event]) -> Ints:
@@ -22,7 +24,7 @@ def recorded_buses(simulator: Simulator, chosen: Ints, events: list[Event]) -> I
     if chosen.size:
         return np.unique(chosen)
     settings = simulator.settings
-    columns = _MOST_CELLS * settings.step_s / settings.end_s
+    columns = _MOST_CELLS * min(settings.step_s, _ROW_S) / settings.end_s
     at_unit = np.bincount(simulator.units.buses, minlength=len(case.buses))
     size = np.abs(case.buses.pd_mw) + np.bincount(case.gen_index, np.abs(simulator.start.output), len(case.buses))
     for event in events:
@@ -83,7 +85,24 @@ def trajectory_table(run: Run, simulator: Simulator, buses: Ints) -> pd.DataFram
     headings += [f"{quantity}_gen{row}" for quantity in ("speed", "efd", "angle_deg") for row in rows]
     columns = [time_s, vm, 1 + slip[:, shown], efd[:, shown], np.degrees(angle[:, shown])]
     values = np.column_stack([*columns, vm_min, frequency * simulator.settings.frequency_hz])
+    if simulator.settings.step_s > _ROW_S and len(values) > 1:
+        values = _interpolated(values, sorted({event.time_s for event in run.log}))
     return pd.DataFrame(values.round(_DIGITS), columns=[*headings, "vm_min", "frequency_hz"])
+
+
+def _interpolated(values: Floats, switchings: list[float]) -> Floats:
+    """Rows `_ROW_S` apart, by a spline from each switching to the next. The first column is the time."""
+    times = np.union1d(np.arange(0, values[-1, 0], _ROW_S).round(9), [*np.round(switchings, 9), values[-1, 0]])
+    cuts = np.round(switchings, 9)
+    known, wanted = (
+        np.split(rows, np.searchsorted(at, cuts, "right")) for rows, at in ((values, values[:, 0]), (times, times))
+    )
+    parts = []
+    for rows, at in zip(known, wanted, strict=True):
+        if len(rows):
+            spline = make_interp_spline(rows[:, 0], rows[:, 1:], min(len(rows) - 1, 3), check_finite=False)
+            parts.append(np.column_stack([at, spline(at) if len(rows) > 1 else rows[:, 1:].repeat(len(at), axis=0)]))
+    return np.vstack(parts)
 
 
 def event_table(run: Run, simulator: Simulator) -> pd.DataFrame:

@@ -1,20 +1,36 @@
 """A report, and its HTML: a page that needs no other file and no network, or a fragment for a notebook."""
 
 import base64
+import gzip
+import json
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.resources import files
+from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 import jinja2
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ..common.storage import plain
+from .headings import heading_of
+from .interactive import numbers, plain_text
 from .plots import Plot
 
 NOTEBOOK_ROWS = 10
+_MOST_CELLS = 400_000  # of a table that the page holds whole
+_MOST_COLUMNS = 60
+_SENTENCE_END = re.compile(r"(?<=\.) (?=[A-Z])(?![^()]*\))")  # but not in a name in brackets
+_ALARM = re.compile(
+    r"\b(FAILS|NOT|NO)\b|^(The worst outage|No margin|In the worst|This leaves out|In time)|typical data"
+)
+_AT_BUS = re.compile(r"(?<=\bat )bus (\d+)(?=\.(?!\d)|, [a-z]| [a-z]|$)")
+_BUS_COLUMN = re.compile(r"(^|_)bus$")
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,30 +41,100 @@ class Report:
     answer: str
     plots: Sequence[Plot]
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # by heading; empty ones are not shown
+    network: Mapping[str, Any] | None = None  # what the page draws the grid from
+    bus_names: Mapping[int, str] = field(default_factory=dict)
 
     def figures(self) -> dict[str, Figure]:
         """The live matplotlib figures by name, the leading one first."""
         return {plot.name: plot.figure for plot in self.plots if plot.figure is not None}
 
-    def page(self, summary: Mapping[str, Any]) -> str:
-        """The text of report.html."""
-        return _template().render(report=self, summary=summary, whole_page=True, max_rows=None)
+    def page(self, summary: Mapping[str, Any], results: Mapping[str, pd.DataFrame] | None = None) -> str:
+        """The text of report.html. It also holds those `results` that are not too large, by their files' names."""
+        whole = {
+            name: table
+            for name, table in (results or {}).items()
+            if 0 < table.size <= _MOST_CELLS and table.shape[1] <= _MOST_COLUMNS
+        }
+        payload = {
+            "figures": {plot.name: self._with_bus_names(plot.interactive) for plot in self.plots if plot.interactive},
+            "network": self.network,
+            "tables": {name: _table_payload(table) for name, table in whole.items()},
+        }
+        left_out = [name for name, table in (results or {}).items() if table.size and name not in whole]
+        packed = _packed(json.dumps(payload, separators=(",", ":"), allow_nan=False).encode())
+        scripts = {"plotly": _packed_plotly(), "payload": packed, "script": _own_file("page.js")}
+        return self._rendered(summary, whole_page=True, max_rows=None, whole=whole, left_out=left_out, **scripts)
 
     def fragment(self, summary: Mapping[str, Any], max_rows: int = NOTEBOOK_ROWS) -> str:
         """HTML for `_repr_html_`. It takes the notebook's colours, and cuts each table at `max_rows`, saying so."""
-        return _template().render(report=self, summary=summary, whole_page=False, max_rows=max_rows)
+        return self._rendered(summary, whole_page=False, max_rows=max_rows)
+
+    def _rendered(self, summary: Mapping[str, Any], **values: Any) -> str:
+        """The page opens with the answer's first sentence, and with any that a reader must not miss."""
+        first, *others = _SENTENCE_END.split(_AT_BUS.sub(self._bus_label, self.answer))
+        lead = " ".join([first, *filter(_ALARM.search, others)])
+        details = [sentence for sentence in others if not _ALARM.search(sentence)]
+        return _template().render(report=self, summary=summary, lead=lead, details=details, cell=self._cell, **values)
+
+    def _bus_label(self, found: re.Match[str]) -> str:
+        name = self.bus_names.get(int(found[1]))
+        return f"{found[0]} ({name})" if name else found[0]
+
+    def _cell(self, column: object, value: Any) -> str:
+        is_bus = _BUS_COLUMN.search(str(column)) and not isinstance(value, list | tuple) and not pd.isna(value)
+        name = self.bus_names.get(value) if is_bus else None
+        return f"{int(value)} {name}" if name else _cell_text(value)
+
+    def _with_bus_names(self, figure: Mapping[str, Any]) -> Mapping[str, Any]:
+        def named(label: str) -> str:
+            return re.sub(r"^bus (\d+)$", lambda found: plain_text(self._bus_label(found)), label)
+
+        return {**figure, "data": [trace | {"name": named(trace["name"])} for trace in figure["data"]]}
 
 
 @cache
 def _template() -> jinja2.Template:
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    environment.filters["cell"] = _cell_text
-    environment.filters["base64"] = _base64_text
-    return environment.from_string(files(__package__).joinpath("page.html").read_text("utf-8"))
+    environment.filters |= {"base64": _base64_text, "heading": heading_of, "numeric": _is_numeric}
+    return environment.from_string(_own_file("page.html"))
+
+
+def _own_file(name: str) -> str:
+    return files(__package__).joinpath(name).read_text("utf-8")
+
+
+@cache
+def _packed_plotly() -> str:
+    """The library that the plotly package carries. Importing that package is not needed."""
+    spec = find_spec("plotly")
+    assert spec and spec.origin
+    return _packed(Path(spec.origin).with_name("package_data").joinpath("plotly.min.js").read_bytes())
+
+
+def _packed(data: bytes) -> str:
+    """As base64, it can hold nothing that a browser would take for markup."""
+    return _base64_text(gzip.compress(data, 2, mtime=0))
 
 
 def _base64_text(data: bytes) -> str:
     return base64.b64encode(data).decode()
+
+
+def _is_numeric(column: pd.Series) -> bool:
+    return column.dtype.kind in "iuf"
+
+
+def _table_payload(table: pd.DataFrame) -> dict[str, Any]:
+    columns = [
+        numbers(column.astype(float))
+        if column.dtype.kind == "f"
+        else [
+            None if cell is pd.NA else cell if isinstance(cell, int | str) else _cell_text(cell)
+            for cell in plain(column.tolist())
+        ]
+        for _, column in table.items()
+    ]
+    return {"keys": list(map(str, table.columns)), "headings": list(map(heading_of, table.columns)), "columns": columns}
 
 
 def _cell_text(value: Any) -> str:
@@ -56,6 +142,8 @@ def _cell_text(value: Any) -> str:
         return ", ".join(_cell_text(item) for item in value)
     if pd.isna(value):
         return "–"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
     if not isinstance(value, float):
         return str(value)
     if math.isinf(value):

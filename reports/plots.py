@@ -9,6 +9,8 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from .interactive import Spec, interactive_figure
+
 BLUE = "#0072b2"
 GREEN = "#009e73"
 GREY = "#777777"
@@ -46,20 +48,22 @@ class Plot:
     caption: str
     png: bytes
     figure: Figure | None = None  # None if the plot was read back from its file
+    interactive: Spec | None = None  # the same for Plotly
 
 
 class Plots(list[Plot]):
     """A report's plots, in the order of the page."""
 
     @contextmanager
-    def draw(self, name: str, caption: str, x_label: str, y_label: str) -> Iterator[Axes]:
+    def draw(self, name: str, caption: str, x_label: str, y_label: str, is_interactive: bool = True) -> Iterator[Axes]:
         """Add a plot. Draw on the axes that this yields; what has a label goes into a legend beside them."""
         with matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
             figure = NotebookFigure(figsize=(8, 3.8), dpi=120)
             axes = figure.add_subplot(xlabel=x_label, ylabel=y_label)
             yield axes
             _lay_out(figure, axes)
-        self.append(Plot(name, caption, figure._repr_png_(), figure))
+        png = figure._repr_png_()
+        self.append(Plot(name, caption, png, figure, interactive_figure(axes) if is_interactive else None))
 
 
 def _lay_out(figure: Figure, axes: Axes) -> None:

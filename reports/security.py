@@ -41,7 +41,7 @@ def add_security(plots: Plots, analysis: Analysis) -> dict[str, pd.DataFrame]:
     tables[f"Broken limits, each under its worst outage ({len(violations):,} in all)"] = (
         distinct.groupby(["is_intact", "kind"]).head(_ROWS // 4).drop(columns="is_intact")
     )
-    tables["Remedies, each alone; `margin` is the worst outage's, checked exactly"] = analysis.remedies
+    tables["Remedies, each alone, with the worst outage's margin as predicted and as checked"] = analysis.remedies
     outage = analysis.summary.get("reserve_outage")
     tables["Reactive reserve by area" + f", now and after the outage of {outage}" * bool(outage)] = analysis.areas.head(
         5 * _ROWS

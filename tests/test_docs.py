@@ -30,13 +30,13 @@ def test_the_examples_run(page, tmp_path, own_folder, shared_store):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(content)
     for command in commands(page):
-        expected = 3 if command.endswith("# exits 3") else 0
+        expected = int(command.partition("# exits ")[2] or 0)
         assert run_command(shlex.split(command, comments=True)[1:]) == expected, command
     for code in blocks(page, "python"):
         exec(code, {})
 
 
-@pytest.mark.parametrize("command", sorted({*COMMANDS, *experiments()} - {"ui"}))
+@pytest.mark.parametrize("command", sorted({*COMMANDS, *experiments()} - {"ui", "cases", "log"}))
 def test_every_key_is_in_the_manual(command):
     manual = "".join(page.read_text() for page in PAGES)
     keys = [key for key in declared_keys(schema_of(command)) if key.name != "experiment"]

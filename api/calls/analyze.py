@@ -22,6 +22,7 @@ from ..grid.security.transfer import Region, Transfer
 from ..keys.analyze import AnalyzeConfig, TransferConfig
 from ..keys.options import Options
 from ..reports.analyze import analyze_report
+from ..reports.network_map import analysis_map
 from ..result import Result
 from .grids import CaseSource, controls_of, given_values, progress_of, stressed_grid, with_case
 from .profiles import profile_choices, require_table
@@ -47,6 +48,7 @@ class AnalyzeResult(Result):
     transfer_limits: pd.DataFrame
     transfer_curves: pd.DataFrame
     margins: pd.DataFrame
+    outage_curves: pd.DataFrame
     _HEADLINE = ("solved", "margin", "worst_margin", "outages_islanded", "outages_without_solution", "secure")
 
     @property
@@ -92,7 +94,8 @@ class AnalyzeJob:
         analysed = analysis_of(solver, self._scope, keys.curves, keys.curve_buses, progress)
         tables = {name: table for name, table in vars(analysed).items() if isinstance(table, pd.DataFrame)}
         caveats = caveats_of(self.case, self._physics).with_notes([*analysed.notes, *self._notes])
-        return AnalyzeResult(analysed.summary, tables, partial(analyze_report, analysed), caveats, solver.case)
+        network = partial(analysis_map, solver.power_flow(), analysed, self._scope.events(solver.case))
+        return AnalyzeResult(analysed.summary, tables, partial(analyze_report, analysed), caveats, solver.case, network)
 
     def _transfer(self, keys: TransferConfig) -> Transfer | None:
         if keys == TransferConfig():

@@ -40,6 +40,7 @@ from ..models.serving.prediction import predictions
 from ..models.serving.stored import Assessment, StoredModel
 from ..optim.population.aco import AntColony
 from ..reports.dispatch import dispatch_report
+from ..reports.network_map import NetworkMap, moved_controls
 from ..result import Result, check_save_folder
 from .grids import CaseSource, controls_of, is_unstressed, progress_of, stressed_grid, with_case, with_stored_physics
 from .predict import ModelSource, stored_model
@@ -148,7 +149,9 @@ class DispatchJob:
 
     def journal(self, folder: Path) -> Journal:
         """Where the finished intervals of this very job are kept, until its results are written."""
-        settings = self._config.model_dump(exclude={"out": True, "workers": True, "dispatch": {"time_limit_s"}})
+        settings = self._config.model_dump(
+            exclude={"out": True, "overwrite": True, "workers": True, "dispatch": {"time_limit_s"}}
+        )
         identity: list[Any] = [version("nosepoint"), settings, self.case.identity, self.model and self.model.card.id]
         identity.append(self._policy.outages and self._policy.outages.record())
         digest = hashlib.sha256(json.dumps(identity, sort_keys=True).encode())
@@ -179,7 +182,10 @@ class DispatchJob:
             summary["surrogate_poor"] = is_poor(summary, model.card.accuracy.get("test_mape_pct"))
         draw = partial(dispatch_report, summary, table, tables["limits"], self.controls, keys.min_margin)
         caveats = caveats_of(self.case, self._solver.physics).with_notes(self._notes)
-        result = DispatchResult(summary, tables, draw, caveats, self.case)
+        peak = int(table["load_mw"].argmax())
+        moved = moved_controls(self.controls, schedule.settings)
+        network = partial(NetworkMap, schedule.after.flow, "as dispatched at the peak", peak, moved=moved)
+        result = DispatchResult(summary, tables, draw, caveats, self.case, network)
         result._solved = schedule
         return result
 

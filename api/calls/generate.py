@@ -15,8 +15,9 @@ from ..common.progress import Progress, silent
 from ..common.storage import write_json
 from ..common.tables.table import TableSource
 from ..data_gen.generation import Engine, ShardOutcome, check_folder, generate_dataset
-from ..data_gen.storage.dataset import MANIFEST, Dataset, MemoryFolder, copy_dataset, place
+from ..data_gen.storage.dataset import MANIFEST, Dataset, MemoryFolder, copy_dataset
 from ..data_gen.storage.former import is_former_folder
+from ..data_gen.storage.places import place, reaching
 from ..data_gen.storage.recipe import Recipe
 from ..grid import InputError, Solver
 from ..grid.network.caveats import caveats_of
@@ -93,18 +94,19 @@ class GenerateJob:
             outages = survivable_outages(contingencies, Solver(case, physics, config.workers), "data.contingencies")
         self._config = config
         self._folder = folder
-        may_be_former = is_former_folder(folder) and outages is None
-        former = former_recipe(config, intact, history, stated_keys, folder) if may_be_former else None
-        self.recipe = former or replace(
-            recipe_of(config, intact, history, stated_keys, folder, progress), outages=outages
-        )
+        with reaching(folder):
+            may_be_former = is_former_folder(folder) and outages is None
+            former = former_recipe(config, intact, history, stated_keys, folder) if may_be_former else None
+            self.recipe = former or replace(
+                recipe_of(config, intact, history, stated_keys, folder, progress), outages=outages
+            )
         self.case = self.recipe.sampler.controls.case
 
     def run(self, engine: Engine, progress: Progress) -> GenerateResult:
         """Make the rows that the folder does not hold yet."""
         data = self._config.data
         samples = data.samples or (MOST_ROWS if self.recipe.is_former else fitting_rows(self.case, data.n1_margin))
-        with progress("Labelling", samples) as advance:
+        with progress("Labelling", samples) as advance, reaching(self._folder):
             dataset, shards = generate_dataset(self._folder, self.recipe, samples, data.shard_rows, engine, advance)
         return GenerateResult(self._summary(dataset, shards), dataset, self.recipe, data.url is not None)
 

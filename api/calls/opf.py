@@ -28,6 +28,7 @@ from ..grid.network.caveats import caveats_of
 from ..grid.network.controls import Controls, voltage_limits
 from ..keys.opf import OpfConfig
 from ..keys.options import Options
+from ..reports.network_map import NetworkMap, moved_controls
 from ..reports.opf import opf_report
 from ..result import Result
 from .grids import CaseSource, controls_of, given_values, progress_of, stressed_grid, with_case
@@ -49,9 +50,11 @@ class OpfResult(Result):
     def __init__(self, run: OpfRun) -> None:
         outcome = opf_tables(run)
         caveats = caveats_of(run.problem.controls.case, run.problem.physics)
-        super().__init__(
-            outcome.summary, outcome.tables, partial(opf_report, outcome, run), caveats, run.problem.controls.case
-        )
+        controls = run.problem.controls.freedom.controls
+        moved = moved_controls(controls, run.answer.decision.settings[None])
+        network = partial(NetworkMap, run.answer.state.flow, "at the optimum", moved=moved)
+        draw = partial(opf_report, outcome, run)
+        super().__init__(outcome.summary, outcome.tables, draw, caveats, controls.case, network)
         self._run = run
 
     @property

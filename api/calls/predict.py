@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from ..common.progress import Progress
-from ..data_gen.storage.dataset import place
+from ..data_gen.storage.places import place
 from ..grid import InputError, Physics
 from ..grid.network.caveats import Caveats
 from ..keys.options import Options

@@ -28,6 +28,7 @@ from ..grid.network.topology import energised_buses
 from ..keys.options import Options
 from ..keys.shed import ShedConfig
 from ..optim.problem import halfway
+from ..reports.network_map import NetworkMap, shed_loads
 from ..reports.shed import shed_report
 from ..result import Result
 from .grids import CaseSource, progress_of, stressed_grid, with_case
@@ -63,9 +64,10 @@ class ShedResult(Result):
         thresholds = [stage.vm for stage in config.relay.stages]
         limits = (config.shed.vm_min, config.shed.min_margin, thresholds)
         draw = partial(shed_report, summary, tables, *limits)
-        super().__init__(
-            summary, tables, draw, caveats_of(plan.after.flow.case, physics).with_notes(notes), plan.after.flow.case
-        )
+        flow = plan.after.flow
+        marks = shed_loads(flow.case, tables["plan"]["shed_mw"].to_numpy())
+        network = partial(NetworkMap, flow, "under the plan", moved=marks, moved_as="loads shed")
+        super().__init__(summary, tables, draw, caveats_of(flow.case, physics).with_notes(notes), flow.case, network)
         self._plan = plan
         self._physics = physics
         self._vm_min = config.shed.vm_min

@@ -11,7 +11,8 @@ from typing import Any
 import pandas as pd
 
 from ..common.progress import Progress
-from ..data_gen.storage.dataset import Dataset, open_dataset, place
+from ..data_gen.storage.dataset import Dataset, open_dataset
+from ..data_gen.storage.places import place
 from ..grid import Case, InputError, Solver
 from ..grid.network.caveats import Caveats, caveats_of
 from ..grid.outages.events import OutageList, same_outages

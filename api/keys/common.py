@@ -79,5 +79,6 @@ class Config(Section):
         "is refused.",
         unset="a command makes one below `outputs/`, and a Python call writes nothing",
     )
+    overwrite: bool = key(False, "Replace the results in an `out` that nosepoint made with other settings.")
     seed: Annotated[int, Field(ge=0, lt=2**63)] = key(0, "Decides every random draw.")
     workers: Count | None = key(None, "Solver threads. They change no result.", unset="all cores")

@@ -3,7 +3,8 @@
 import re
 import textwrap
 from collections.abc import Iterator
-from typing import Annotated, Any, NamedTuple, TypeVar
+from difflib import get_close_matches
+from typing import Annotated, Any, Literal, NamedTuple, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, Field, PlainSerializer, ValidationError, WrapValidator
 
@@ -73,6 +74,7 @@ class Key(NamedTuple):
     meaning: str
     unit: str = ""
     unset: str = ""
+    choices: tuple[Any, ...] = ()
 
 
 def declared_keys(section: type[Section], prefix: str = "") -> Iterator[Key]:
@@ -84,7 +86,14 @@ def declared_keys(section: type[Section], prefix: str = "") -> Iterator[Key]:
         else:
             extra: Any = field.json_schema_extra or {}
             default = section.model_construct().model_dump(include={name}).get(name)
-            yield Key((prefix + name).removesuffix(".name"), default, field.description or "", **extra)
+            choices = tuple(_choices(field.annotation))
+            yield Key((prefix + name).removesuffix(".name"), default, field.description or "", **extra, choices=choices)
+
+
+def _choices(kind: Any) -> Iterator[Any]:
+    """The words among the values that a type allows."""
+    for part in get_args(kind):
+        yield from [part] if get_origin(kind) is Literal else _choices(part)
 
 
 def keys_of(section: type[Section], prefix: str = "") -> Iterator[str]:
@@ -116,7 +125,8 @@ def help_entry(declared: Key, setting: str) -> str:
     """`setting`, such as "seed=0", and below it the key's unit and meaning in plain text."""
     unit = f"In {declared.unit.removesuffix('.')}. " if declared.unit else ""
     unset = f" If not given: {declared.unset}." if declared.unset else ""
-    meaning = _LINK.sub(r"\1", f"{unit}{declared.meaning}{unset}").replace("`", "")
+    choices = f" Choices: {', '.join(map(as_typed, declared.choices))}." * (len(declared.choices) > 1)
+    meaning = _LINK.sub(r"\1", f"{unit}{declared.meaning}{choices}{unset}").replace("`", "")
     return setting + "\n" + textwrap.fill(meaning, _HELP_WIDTH, initial_indent="    ", subsequent_indent="    ")
 
 
@@ -137,7 +147,20 @@ def validated(schema: type[_S], values: Any) -> _S:
 
 def unknown_key(schema: type[Section], name: str) -> InputError:
     """The error for a key that `schema` lacks, with the nearest that it has."""
-    hint = suggestion(name, keys_of(schema)) or " --help lists the keys."
+    known = list(keys_of(schema))
+    by_word = {one.rpartition(".")[2]: one for one in reversed(known)}
+    word = name.rpartition(".")[2]
+    alike = [one for one in known if one.rpartition(".")[2] == word]
+    alike = (
+        alike
+        or get_close_matches(name, known, 1, 0.8)
+        or [by_word[near] for near in get_close_matches(word, by_word, 1, 0.75)]
+    )
+    hint = (
+        f" Did you mean {' or '.join(map(repr, alike))}?"
+        if alike
+        else suggestion(name, known) or " --help lists the keys."
+    )
     return InputError(f"{name} is not a key of this command.{hint}")
 
 

@@ -39,7 +39,7 @@ def preset(group: str, name: str) -> dict[str, Any]:
     if group == "grid" and name not in names and is_settings_file(name):
         return _users_grid(name)
     if name not in names:
-        raise InputError(f"{group}={name} does not exist. Choose from {', '.join(names)}.{suggestion(name, names)}")
+        raise unknown_preset(group, name, names)
     if (group, name) == ("grid", CUSTOM_GRID):
         return {}
     text = (files(CONF) / group / f"{name}.yaml").read_text("utf-8")
@@ -49,6 +49,16 @@ def preset(group: str, name: str) -> dict[str, Any]:
         if base != "_self_":
             values = merged(values, preset(group, base.partition("@")[0]))
     return merged(values, own if text.startswith("# @package _global_") else {group: own})
+
+
+def unknown_preset(group: str, name: str, names: list[str]) -> InputError:
+    """The error for a name that a group lacks. One of MATPOWER's cases is not a preset."""
+    from ..grid.formats.matpower.bundled import bundled_cases  # --help has no need of it
+
+    cases = bundled_cases() if group == "grid" else {}
+    case = next((one for one in (name, name.replace("ieee", "case"), f"case{name}") if one in cases), None)
+    hint = f" Did you mean case={case}?" if case else suggestion(name, names)
+    return InputError(f"{group}={name} does not exist. Choose from {', '.join(names)}.{hint}")
 
 
 def _users_grid(path: str) -> dict[str, Any]:

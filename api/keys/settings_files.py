@@ -28,6 +28,8 @@ def settings_text(path: Path) -> str:
 def grid_settings(name: str) -> tuple[list[str], dict[str, Any]]:
     """The presets that the file builds on, and its own `grid.*` keys. Its `case` may be a path from its folder."""
     path = Path(os.path.expanduser(name))  # noqa: PTH111 (never raises)
+    if path.suffix.lower() not in ("", ".txt", *YAML_SUFFIXES):
+        raise InputError(f"grid={name}: grid takes a preset or a YAML file of settings. Did you mean case={name}?")
     try:
         values = yaml.safe_load(settings_text(path)) or {}
     except InputError:

@@ -38,7 +38,7 @@ class DynamicsConfig(Section):
         "stop", "At a model that nosepoint lacks: `stop`, or `hold` its output constant."
     )
     end_s: Annotated[float, Field(gt=0, le=86_400)] = key(Settings.end_s, "When the simulation ends.", "seconds")
-    step_s: Annotated[float, Field(ge=1e-4, le=0.01)] = key(
+    step_s: Annotated[float, Field(ge=1e-4, le=0.05)] = key(
         Settings.step_s, "The step. It is divided further if a model is faster than that.", "seconds"
     )
     frequency_hz: Positive | None = key(None, "The grid's nominal frequency.", "Hz", "the file's, or else 60")

@@ -7,7 +7,7 @@ import weakref
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import pyarrow as pa
 from pydantic import BaseModel, Field
@@ -15,6 +15,7 @@ from pydantic import BaseModel, Field
 from ...common.storage import check_replaceable, find_stored, read_header
 from ...grid import Case, CaseWarning, InputError, load_case
 from ...grid.formats.matpower.bundled import bundled_cases
+from .places import make_folder, place, reaching
 from .provenance import Provenance
 from .shards import checksum, decode, publish
 
@@ -83,10 +84,11 @@ class Dataset:
     def _own_tables(self, columns: list[str] | None) -> Iterator[pa.Table]:
         for shard in self.manifest.shards:
             path = self.folder / shard.file
-            if not path.is_file() or checksum(content := path.read_bytes()) != shard.sha256:
-                raise InputError(
-                    f"{path}: the shard is missing or fails its checksum. Repeat the `generate` command to mend it."
-                )
+            with reaching(self.folder):
+                if not path.is_file() or checksum(content := path.read_bytes()) != shard.sha256:
+                    raise InputError(
+                        f"{path}: the shard is missing or fails its checksum. Repeat the `generate` command to mend it."
+                    )
             yield decode(content, columns)
 
     def read(self, columns: list[str] | None = None, at_least: int | None = None) -> pa.Table:
@@ -102,7 +104,7 @@ class Dataset:
     def case(self) -> Case | None:
         """The grid. A data set without a copy of it may still be of an unchanged MATPOWER case."""
         grid = self.manifest.grid
-        with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
+        with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings(), reaching(self.folder):
             warnings.simplefilter("ignore", CaseWarning)  # they were given when the rows were made
             path = bundled_cases().get(grid.name)
             if (self.folder / CASE).is_file():
@@ -137,32 +139,17 @@ def copy_dataset(dataset: Dataset, folder: Path) -> None:
     shards = [shard.file for shard in dataset.manifest.shards]
     if any(path.name not in shards for path in folder.glob("*.parquet")):
         raise InputError(f"{folder}: it already holds other rows. Choose another place, or delete this one.")
-    folder.mkdir(parents=True, exist_ok=True)
+    make_folder(folder)
     fit = [FIT] if (dataset.folder / FIT).is_file() else []
     for name in (*fit, RECIPE, CASE, *shards, MANIFEST):
         publish(folder / name, (dataset.folder / name).read_bytes())
 
 
-def place(text: str) -> Path:
-    """A local path, or an fsspec URL that acts like one."""
-    if "://" not in text:
-        return Path(text).expanduser()
-    from upath import UPath
-
-    scheme, _, rest = text.partition("://")
-    if ":" in rest.partition("/")[0].rpartition("@")[0]:
-        raise InputError(f"{scheme}://…: a password in a URL would be logged. Put it in fsspec's configuration.")
-    try:
-        remote = UPath(text)
-        remote.fs  # noqa: B018 (loads the driver)
-    except (ImportError, ValueError) as error:
-        raise InputError(f"{text}: {error}. Give a folder, or a URL whose fsspec driver is installed.") from error
-    return Path(remote.path) if scheme in ("file", "local") else cast(Path, remote)
-
-
 def open_dataset(folder: Path) -> Dataset:
     """`folder` is the data set's, or the output folder of `generate` or `run` that holds it."""
-    stored = find_stored(folder, "generate", "dataset", MANIFEST)
-    if not (stored / MANIFEST).is_file() and (find_stored(folder, "generate", "dataset", RECIPE) / RECIPE).is_file():
-        raise InputError(f"{folder}: the data set is unfinished. Repeat the `generate` command to finish it.")
-    return Dataset(stored, read_header(stored / MANIFEST, Manifest, FORMAT_VERSION, _REMEDY))
+    with reaching(folder):
+        stored = find_stored(folder, "generate", "dataset", MANIFEST)
+        begun = find_stored(folder, "generate", "dataset", RECIPE) / RECIPE
+        if not (stored / MANIFEST).is_file() and begun.is_file():
+            raise InputError(f"{folder}: the data set is unfinished. Repeat the `generate` command to finish it.")
+        return Dataset(stored, read_header(stored / MANIFEST, Manifest, FORMAT_VERSION, _REMEDY))

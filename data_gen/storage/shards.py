@@ -3,6 +3,7 @@
 import hashlib
 import re
 import uuid
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -64,5 +65,6 @@ def publish(path: Path, content: bytes) -> None:
         hidden.write_bytes(content)
         (hidden.replace if isinstance(hidden, Path) else hidden.rename)(path)
     except BaseException:
-        hidden.unlink(missing_ok=True)
+        with suppress(Exception):  # the storage may be down; the next run tidies up
+            hidden.unlink(missing_ok=True)
         raise

@@ -22,7 +22,7 @@ from .start import Start
 from .units import Units
 from .watch import Outcome, Watch
 
-_STIFFEST = 1.5  # the step times the fastest eigenvalue; the method is stable up to 2.8
+_STIFFEST = 2.0  # the step times the fastest eigenvalue; the method is stable up to 2.8
 _SLOW_STEP_S = 0.1  # of tap changers and recovering loads
 _SAME_TIME = 1e-9
 _BUS_SCENARIOS_PER_BATCH = 40_000

@@ -61,6 +61,7 @@ class Analysis:
     transfer_limits: pd.DataFrame = field(default_factory=pd.DataFrame)
     transfer_curves: pd.DataFrame = field(default_factory=pd.DataFrame)
     margins: pd.DataFrame = field(default_factory=pd.DataFrame)
+    outage_curves: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def margin(self) -> float:
@@ -144,7 +145,7 @@ def analysis_of(
     for note in new_notes:
         warn(case.name, note)
 
-    study = security_study(solver, margins, scope, progress)
+    study = security_study(solver, margins, replace(scope, has_curves=curves), progress)
     summary |= study.summary
     for table, names in ((buses, case.buses.name), (branches, case.branches.name)):
         if any(names):

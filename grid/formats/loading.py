@@ -1,6 +1,7 @@
 """Finds a case by name or path, reads it in whichever format it has, and checks it."""
 
 import os
+import re
 import sys
 from collections.abc import Mapping
 from dataclasses import replace
@@ -66,9 +67,10 @@ def _locate(source: str) -> Path:
         return known[source]
     if os.path.isdir(folder := os.path.expanduser(source)):  # noqa: PTH111, PTH112
         return Path(folder)
+    same_size = re.sub(r"^(ieee|texas)?(?=\d)", "case", source.lower()).replace("case2000", "case_ACTIVSg2000")
     raise InputError(
         f"{source}: there is no such file, and MATPOWER has no case of that name. "
-        f"Give the path of a grid file, or a name such as case118.{suggestion(source, known)}"
+        f"Give the path of a grid file, or a name from `nosepoint cases`.{suggestion(same_size, known)}"
     )
 
 

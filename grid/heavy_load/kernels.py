@@ -7,11 +7,9 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from numba import njit
-
 from ..solver.kernel.entry import SOURCES_DIGEST
 from ..solver.kernel.equations import shape_loads
-from ..solver.kernel.jit import OPTIONS, kernel
+from ..solver.kernel.jit import entry_point, kernel
 from ..solver.kernel.layout import Network, Rows, Workspace
 from ..solver.kernel.newton import linearise, linearise_outputs
 from ..solver.kernel.rows import schedule_generation
@@ -125,7 +123,7 @@ def _compile(sources: str) -> tuple[Callable[..., None], ...]:
                     control = work.control[plant]
                     output[first + lane, plant] = control.q[lane] + (control.qa[lane] if solve else 0.0)
 
-    return tuple(njit(each, cache=True, no_cfunc_wrapper=True, **OPTIONS) for each in (set_load, sweep, evaluate))
+    return tuple(entry_point(each) for each in (set_load, sweep, evaluate))
 
 
 set_load, sweep, evaluate = _compile(SOURCES_DIGEST)

@@ -19,6 +19,7 @@ from .criteria import Criteria
 from .first_limit import GrowthLimits
 from .hours import hour_figures, margin_table
 from .monitor import Monitor
+from .outage_curves import outage_curves
 from .ranking import outage_table, worst_first
 from .remedies import RemedySearch, remedy_table
 from .reserves import area_table
@@ -42,6 +43,7 @@ class Scope:
     transfer: Transfer | None = None
     remedies: RemedySearch | None = None
     profile: Day | None = None
+    has_curves: bool = False  # after the worst outages
 
     @property
     def has_outages(self) -> bool:
@@ -112,6 +114,8 @@ def security_study(solver: Solver, intact: Margins, scope: Scope, progress: Prog
         tables |= transferred.tables
     if scope.remedies and len(outages):
         tables["remedies"] = remedy_table(scope.remedies, outages, margins[:-1], violations, progress)
+    if scope.has_curves and len(outages):
+        tables["outage_curves"] = outage_curves(outages, margins[:-1])
     if scope.profile:
         tables["margins"] = margin_table(solver, scope.profile, progress)
         summary |= hour_figures(tables["margins"], criteria.margin)

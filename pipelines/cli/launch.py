@@ -23,10 +23,11 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
-from ...common.errors import InputError, suggestion
+from ...common.errors import InputError
+from ...common.redaction import redacted
 from ...keys.common import Config
 from ...keys.declaration import unknown_key, validated
-from ...keys.presets import CONF
+from ...keys.presets import CONF, unknown_preset
 from ..runtime.config_folder import with_readable_settings
 from ..runtime.exits import BROKEN, DONE, INFEASIBLE, refuse
 from ..runtime.overrides import CONFIG_DIR_FLAGS, CommandLine, note_swept, parse_command_line, quoted
@@ -98,7 +99,7 @@ def _run_jobs(command: str, line: CommandLine) -> int:
                 folder = Path(config.out or default_out).expanduser()
                 if context.mode == RunMode.MULTIRUN:
                     folder /= "" if out_per_job else str(context.job.num)
-                    print(f"Job {context.job.num}: {' '.join(context.overrides.task)}")
+                    print(redacted(f"Job {context.job.num}: {' '.join(context.overrides.task)}"))
                 note_swept(line, context.overrides.task)
                 status = _execute(command, config, folder)
                 if command == "train" and context.mode == RunMode.MULTIRUN and status == DONE:
@@ -129,14 +130,15 @@ def _execute(command: str, config: Config, out: Path) -> int:
             full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
             return refuse(cause + " Make room and repeat the command: finished work is kept." * full, BROKEN)
     try:
-        print(f"{result.headline}\nReport: {out / 'report.html'}", flush=True)
+        notes = "".join(f"\nNote: {note}" for note in result.summary.get("notes", ()))
+        print(f"{redacted(result.headline + notes)}\nReport: {out / 'report.html'}", flush=True)
     except BrokenPipeError:  # as under `| head -1`; the flush at exit must not fail too
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return DONE if result.summary.get("feasible", True) else INFEASIBLE
 
 
 def _show_warning(message: object, *_: Any, **__: Any) -> None:
-    print(f"warning: {message}", file=sys.stderr)
+    print(redacted(f"warning: {message}"), file=sys.stderr)
 
 
 def _explained(command: str, line: CommandLine, error: Exception) -> object:
@@ -145,8 +147,7 @@ def _explained(command: str, line: CommandLine, error: Exception) -> object:
     text = str(error).strip()
     if isinstance(error, MissingConfigException) and error.options:
         group, _, option = str(error.missing_cfg_file).rpartition("/")
-        choices = ", ".join(error.options)
-        return f"{group}={option} does not exist. Choose from {choices}.{suggestion(option, error.options)}"
+        return unknown_preset(group, option, list(error.options))
     if isinstance(error, OverrideParseException):
         return f"{error.override!r} cannot be read. Write each setting as key=value, and a list as [1,2]."
     if match := re.match(r"Could not override '([^']+)'", text):

@@ -2,12 +2,14 @@
 
 import atexit
 import gc
+import io
 import sys
 from difflib import get_close_matches
 from importlib.metadata import version
 
+from ...common.errors import InputError
 from .. import GC_THRESHOLD
-from ..runtime.exits import DONE, INTERRUPTED, refuse
+from ..runtime.exits import BROKEN, DONE, INTERRUPTED, refuse
 from .usage import COMMANDS, command_help, overview
 
 
@@ -20,6 +22,9 @@ def main() -> int:
 
 def run_command(arguments: list[str]) -> int:
     """The same for these arguments, in this process."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a name that the terminal's encoding lacks is shown by its code
+            stream.reconfigure(errors="backslashreplace")
     command, *rest = arguments or ["--help"]
     if command in ("-h", "--help", "--version"):
         print(f"nosepoint {version('nosepoint')}" if command == "--version" else overview())
@@ -32,6 +37,11 @@ def run_command(arguments: list[str]) -> int:
         print(command_help(command, rest))
         return DONE
     try:
+        if command == "cases":
+            from ..commands.cases import listed_cases
+
+            print(listed_cases(" ".join(rest)))
+            return DONE
         if command == "ui":
             from ..commands.ui import serve
 
@@ -39,9 +49,23 @@ def run_command(arguments: list[str]) -> int:
         from ..tracking.runs import recorder
 
         recorder()  # it starts up while the imports below run
+        if command == "log":
+            return _log(rest)
         from .launch import launch
 
         return launch(command, rest)
     except KeyboardInterrupt:
         print("\nInterrupted.", file=sys.stderr)
         return INTERRUPTED
+
+
+def _log(arguments: list[str]) -> int:
+    from ..commands.log import log_folders
+
+    try:
+        log_folders(arguments)
+    except InputError as error:
+        return refuse(error)
+    except OSError as error:
+        return refuse(f"{error}.", BROKEN)
+    return DONE

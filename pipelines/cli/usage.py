@@ -17,7 +17,9 @@ _ORDER = (
     "simulate",
     "loadflow",
     "study",
+    "cases",
     "ui",
+    "log",
 )
 # A page says what the command does on its first line, and goes on with examples.
 _PAGES = {name: files(__package__) / "help" / f"{name}.txt" for name in _ORDER}
@@ -42,6 +44,8 @@ def overview() -> str:
 def command_help(command: str, arguments: list[str]) -> str:
     """A command's examples, and each of its keys with its default and meaning."""
     page = _PAGES[command].read_text("utf-8")
+    if command in ("cases", "log"):
+        return page
     if command == "ui":
         return f"{page}\nKeys and their defaults:\n\nport={UI_PORT}\n    The port on 127.0.0.1."
     if command != "study":

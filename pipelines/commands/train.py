@@ -5,7 +5,8 @@ from pathlib import Path
 from ...calls.train import TrainJob
 from ...common.errors import InputError
 from ...common.progress import progress_bar
-from ...data_gen.storage.dataset import open_dataset, place
+from ...data_gen.storage.dataset import open_dataset
+from ...data_gen.storage.places import place
 from ...keys.train import TrainConfig
 from ...models.serving.stored import check_model_folder
 from ..runtime.out_folder import check_out

@@ -2,10 +2,10 @@
 
 import os
 import socket
-import sys
 
 from ...common.errors import InputError
-from ...mlflow_setup import tracking_uri
+from ...common.redaction import redacted
+from ...mlflow_setup import answered, import_mlflow, patience, tracking_uri
 from .. import UI_PORT
 from ..runtime.exits import DONE, refuse
 from ..tracking.store import experiment_name, open_store, unusable
@@ -20,20 +20,22 @@ def serve(arguments: list[str]) -> int:
     try:
         port = _free_port(arguments)
         if uri.startswith(("http://", "https://")):
-            print(f"MLFLOW_TRACKING_URI names a server, which has its own UI: {uri.rpartition('@')[2]}")
+            print(f"MLFLOW_TRACKING_URI names a server, which has its own UI: {redacted(uri)}")
             return DONE
     except InputError as error:
         return refuse(error)
+    import_mlflow()
     try:
-        client, experiment = open_store(uri, experiment_name())
+        client, experiment = answered(uri, patience(), lambda: open_store(uri, experiment_name()))
         save_views(client, experiment)
     except Exception as error:  # each database driver has its own kinds
         return refuse(f"{unusable(uri, error)}.")
     print(f"MLflow UI: http://{_HOST}:{port}{page_of(experiment, OVERVIEW)} (Ctrl-C stops it)", flush=True)
-    command = [sys.executable, "-P", "-m", "mlflow", "server", "--backend-store-uri", uri]
-    command += ["--host", _HOST, "--port", str(port), "--workers", "1"]
-    # The job runner would start a dozen more processes.
-    os.execve(sys.executable, command, os.environ | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"})
+    from mlflow.cli import server
+
+    os.environ["MLFLOW_SERVER_ENABLE_JOB_EXECUTION"] = "false"  # the job runner would start a dozen more processes
+    options = ["--backend-store-uri", uri, "--host", _HOST, "--port", str(port), "--workers", "1"]
+    return int(server.main(options, "mlflow server"))
 
 
 def _free_port(arguments: list[str]) -> int:

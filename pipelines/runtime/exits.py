@@ -2,6 +2,8 @@
 
 import sys
 
+from ...common.redaction import redacted
+
 DONE = 0
 BROKEN = 1
 BAD_INPUT = 2
@@ -11,5 +13,5 @@ INTERRUPTED = 130
 
 def refuse(message: object, status: int = BAD_INPUT) -> int:
     """Print the error, and return the status."""
-    print(f"error: {message}", file=sys.stderr)
+    print(redacted(f"error: {message}"), file=sys.stderr)
     return status

@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from ...common.storage import find_stored
-from ...data_gen.storage.dataset import MANIFEST, place
+from ...data_gen.storage.dataset import MANIFEST
 from ...data_gen.storage.dispatched import POINTS
+from ...data_gen.storage.places import place
 from ...keys.common import Config
 from ...models.serving.stored import CARD
 from ...registry import open_model

@@ -5,21 +5,32 @@ import os
 import re
 import shutil
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock, Timeout
 
 from ...common.errors import InputError, listing
+from ...common.redaction import redacted_values
 from ...common.storage import write_json
 from ...keys.common import Config
 from ...reports.files import CONFIG
+from .overrides import PATH_KEYS
+from .own_files import own_files, remove
 
 LOCK = ".nosepoint.lock"
 RUN = ".nosepoint.run"
 # These decide where and how the work is done, and change no result.
-PLACEMENT_KEYS = {"out", "workers", "cluster.name", "cluster.address", "data.shard_rows", "train.memory_mb"}
+PLACEMENT_KEYS = {
+    "out",
+    "overwrite",
+    "workers",
+    "cluster.name",
+    "cluster.address",
+    "data.shard_rows",
+    "train.memory_mb",
+}
 _FREE_KEYS = {*PLACEMENT_KEYS, "data.samples", "dispatch.time_limit_s", "refit"}
 # In folders of earlier releases, for what is now null.
 _FORMER_DEFAULTS = {
@@ -34,7 +45,7 @@ _HALF_WRITTEN = re.compile(r"\..+\.\d+\.(new|old)")
 
 def settings_of(command: str, config: Config, out: Path) -> dict[str, Any]:
     """The content of `config.json`."""
-    return {"command": command, **config.model_dump(), "out": str(out)}
+    return {"command": command, **redacted_values(config.model_dump()), "out": str(out)}
 
 
 def flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -46,15 +57,18 @@ def flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str
             yield prefix + key, value
 
 
-def check_out(command: str, config: Config, out: Path) -> None:
-    """Refuse a folder that cannot be written, or that holds results made with other settings."""
+def check_out(command: str, config: Config, out: Path) -> bool:
+    """Refuse a folder that cannot be written, or that holds results made with other settings.
+
+    With `overwrite`, such results are allowed, and it returns whether there are any.
+    """
     existing = next(path for path in (out, *out.absolute().parents) if os.path.lexists(path))
     if not existing.is_dir() or not os.access(existing, os.W_OK):
         raise InputError(f"out={out}: {existing} is not a folder that can be written to. Choose another.")
     if not (out / CONFIG).exists():
-        return
+        return False
     try:
-        old = dict(flattened(json.loads((out / CONFIG).read_bytes())))
+        old = dict(flattened(redacted_values(json.loads((out / CONFIG).read_bytes()))))
     except (ValueError, AttributeError):
         old = {}
     is_former = "grid.shunt_steps" not in old
@@ -66,9 +80,20 @@ def check_out(command: str, config: Config, out: Path) -> None:
     }
     # A key that the folder's config lacks did not exist when it was made.
     changed = [key for key in new if key not in _FREE_KEYS and not _same(old.get(key, new[key]), new[key])]
-    if changed or "command" not in old:
-        cause = f"results made with another {listing(changed, 4)}" if changed else f"a {CONFIG} that is not nosepoint's"
-        raise InputError(f"out={out}: it already holds {cause}. Choose another folder, or delete this one.")
+    if "command" not in old:
+        raise InputError(f"out={out}: it already holds a {CONFIG} that is not nosepoint's. Choose another folder.")
+    if changed and not config.overwrite:
+        raise InputError(
+            f"out={out}: it already holds results made with another {listing(changed, 4)}. "
+            "Choose another folder, or add overwrite=true."
+        )
+    return bool(changed)
+
+
+def make_room(config: Config, out: Path) -> None:
+    """Delete the results that nosepoint wrote there, and nothing else."""
+    with locked(out):
+        _clear(config, out)
 
 
 def _same(old: Any, new: Any) -> bool:
@@ -80,6 +105,30 @@ def _same(old: Any, new: Any) -> bool:
     return bool(old == new)
 
 
+def locked(out: Path) -> AbstractContextManager[object]:
+    """Keep other nosepoint processes out of the folder."""
+    try:
+        return FileLock(out / LOCK, timeout=0).acquire()
+    except Timeout:
+        raise InputError(
+            f"out={out}: another nosepoint process is writing there. Wait for it to end, or choose another folder."
+        ) from None
+
+
+def _clear(config: Config, out: Path, keeps_stages: bool = False) -> None:
+    """An input of this command is never deleted. With `keeps_stages`, each stage of `run` decides for itself."""
+    settings = dict(flattened(config.model_dump()))
+    given = [(key, settings.get(key)) for key in PATH_KEYS if key != "out"] + [
+        ("added", text) for text in settings.get("added", ())
+    ]
+    inputs = {Path(text).expanduser().resolve(): key for key, text in given if text}
+    paths = own_files(out, keeps_stages)
+    for path in map(Path.resolve, paths):
+        if key := next((key for place, key in inputs.items() if path.is_relative_to(place)), None):
+            raise InputError(f"out={out}: overwriting it would delete {key}. Choose another folder.")
+    remove(paths, out)
+
+
 @contextmanager
 def claimed(command: str, config: Config, out: Path) -> Iterator[None]:
     """Hold the folder, and mark it with its settings, so that even unfinished work is safe from others.
@@ -89,29 +138,28 @@ def claimed(command: str, config: Config, out: Path) -> Iterator[None]:
     check_out(command, config, out)
     new_folders = [path for path in (out, *out.parents) if not path.exists()]
     out.mkdir(parents=True, exist_ok=True)
+    is_unused = False
     try:
-        lock = FileLock(out / LOCK, timeout=0).acquire()
-    except Timeout:
-        raise InputError(
-            f"out={out}: another nosepoint process is writing there. Wait for it to end, or choose another folder."
-        ) from None
-    with lock:
-        check_out(command, config, out)
-        for path in out.iterdir():
-            if _HALF_WRITTEN.fullmatch(path.name):
-                shutil.rmtree(path) if path.is_dir() else path.unlink()
-        before = {*out.iterdir()}
-        try:
-            if not (out / CONFIG).exists():
-                write_json(out / CONFIG, settings_of(command, config, out))
-            yield
-        except BaseException as error:
-            added = {*out.iterdir()} - before - {out / CONFIG}
-            if out / CONFIG not in before and (isinstance(error, InputError) or not added):
-                (out / CONFIG).unlink(missing_ok=True)
-            if new_folders and not added:
-                (out / LOCK).unlink(missing_ok=True)
-                with suppress(OSError):
-                    for folder in new_folders:
-                        folder.rmdir()
-            raise
+        with locked(out):
+            if check_out(command, config, out):
+                _clear(config, out, keeps_stages=command == "run")
+            for path in out.iterdir():
+                if _HALF_WRITTEN.fullmatch(path.name):
+                    shutil.rmtree(path) if path.is_dir() else path.unlink()
+            before = {*out.iterdir()}
+            try:
+                if not (out / CONFIG).exists():
+                    write_json(out / CONFIG, settings_of(command, config, out))
+                yield
+            except BaseException as error:
+                added = {*out.iterdir()} - before - {out / CONFIG}
+                if out / CONFIG not in before and (isinstance(error, InputError) or not added):
+                    (out / CONFIG).unlink(missing_ok=True)
+                is_unused = not added
+                raise
+    finally:
+        if new_folders and is_unused:
+            with suppress(OSError):
+                (out / LOCK).unlink(missing_ok=True)  # Windows cannot delete it while it is held
+                for folder in new_folders:
+                    folder.rmdir()

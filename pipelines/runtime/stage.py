@@ -1,6 +1,7 @@
 """What every command shares: its standard files, and their copy in an MLflow run."""
 
 import json
+import shlex
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -20,8 +21,10 @@ from ..tracking.runs import Run, TrackingError, tracked
 from .inputs import file_digest, work_digest
 from .out_folder import RUN, claimed, flattened, settings_of
 from .overrides import SWEPT
+from .own_files import FILES
 
 _FINISHED = ".nosepoint.finished"
+UNLOGGED = ".nosepoint.unlogged"  # what `nosepoint log` needs; it is deleted once MLflow has everything
 Curves = Mapping[str, Sequence[float | None]]
 
 
@@ -37,10 +40,11 @@ class StageOutcome:
 class Stage:
     """A command at work in its output folder and its MLflow run."""
 
-    def __init__(self, out: Path, settings: dict[str, Any], run: Run, digest: str | None) -> None:
+    def __init__(self, out: Path, name: str, settings: dict[str, Any], run: Run, digest: str | None) -> None:
         self.out = out
         self.run = run
-        self.written = False
+        self.answer: str | None = None  # once the results are written
+        self._name = name
         self._settings = settings
         self._digest = digest
         self._started = time.perf_counter()
@@ -64,6 +68,7 @@ class Stage:
         for name, content in contents.items():
             write_file(self.out / name, content)
         names = [*(path.relative_to(self.out).as_posix() for path in files), *contents]
+        write_json(self.out / FILES, names)
         if self._digest:
             record = {
                 "digest": self._digest,
@@ -71,6 +76,7 @@ class Stage:
                 "summary": summary,
                 "curves": dict(curves or {}),
                 "report": [report.title, report.answer, {plot.name: plot.caption for plot in report.plots}],
+                "interactive": {plot.name: plot.interactive for plot in report.plots[:1]},  # `run` shows the first
             }
             write_json(self.out / _FINISHED, record)
         return self._logged(summary, report, curves or {}, names)
@@ -83,24 +89,30 @@ class Stage:
             (title, answer, captions) = record["report"]
             if record["digest"] == self._digest and all(file_digest(self.out / name) == files[name] for name in files):
                 images = {name: (self.out / "figures" / f"{name}.png").read_bytes() for name in captions}
-                report = Report(title, answer, [Plot(name, captions[name], images[name]) for name in captions])
+                live = record.get("interactive", {})
+                plots = [Plot(name, captions[name], images[name], None, live.get(name)) for name in captions]
+                report = Report(title, answer, plots)
                 self.run.record.tag(reused="true")
                 return self._logged(record["summary"], report, record["curves"], list(files))
         return None
 
     def _logged(self, summary: dict[str, Any], report: Report, curves: Curves, names: list[str]) -> StageOutcome:
         write_json(self.out / CONFIG, self._settings)
-        run_id = None
-        try:
-            run_id = self.run.id()
-        finally:
-            write_json(self.out / SUMMARY, summary | {"run_id": run_id})
-            self.written = True
-        self.run.record.log_metrics(summary, curves)
-        self.run.record.describe(report.answer)
-        for name in (*names, CONFIG, SUMMARY):
-            self.run.record.log_file(str((self.out / name).resolve()), name.rpartition("/")[0] or None)
+        write_json(self.out / SUMMARY, summary | {"run_id": None})
+        record = {"name": self._name, "answer": report.answer, "curves": dict(curves), "files": names}
+        write_json(self.out / UNLOGGED, record)
+        self.answer = report.answer
+        write_json(self.out / SUMMARY, summary | {"run_id": self.run.id()})
+        log_results(self.run, self.out, summary, report.answer, curves, names)
         return StageOutcome(summary, report, report.answer)
+
+
+def log_results(run: Run, out: Path, summary: dict[str, Any], answer: str, curves: Curves, files: list[str]) -> None:
+    """`files` are named from `out`. The settings and the summary are logged with them."""
+    run.record.log_metrics(summary, curves)
+    run.record.describe(answer)
+    for name in (*files, CONFIG, SUMMARY):
+        run.record.log_file(str((out / name).resolve()), name.rpartition("/")[0] or None)
 
 
 def _run_name(command: str, subject: str) -> str:
@@ -118,16 +130,22 @@ def staged(
     Work that is `brief` starts without waiting to hear that the store is usable.
     """
     settings = settings_of(command, config, out)
+    name = _run_name(command, subject)
     stage = None
     try:
-        with (
-            claimed(command, config, out),
-            tracked(command, _run_name(command, subject), dict(flattened(settings)), parent, out / RUN) as run,
-        ):
-            if not brief:
-                run.id()
-            yield (stage := Stage(out, settings, run, work_digest(config) if parent else None))
+        with claimed(command, config, out):
+            with tracked(command, name, dict(flattened(settings)), parent, out / RUN) as run:
+                if not brief:
+                    run.id()
+                yield (stage := Stage(out, name, settings, run, work_digest(config) if parent else None))
+            (out / UNLOGGED).unlink(missing_ok=True)
     except TrackingError as error:
-        if stage and stage.written:
-            raise OSError(f"{error}. The results are whole in {out}") from error
+        if parent:  # the command that this stage is a part of gives the advice
+            raise
+        if stage and stage.answer:
+            print(stage.answer)
+            later = f"To log them later, run: nosepoint log {shlex.quote(out.as_posix())} (nothing is computed again)"
+            raise OSError(f"{error}. The results are whole in {out}. {later}") from error
+        if stage:
+            raise OSError(f"{error}. Finished work is kept in {out}: repeat the command to log it and go on") from error
         raise

@@ -9,6 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ...mlflow_setup import is_live
 from . import served
 
 if TYPE_CHECKING:
@@ -19,7 +20,7 @@ _LOADER = "nosepoint_served"
 
 
 def log_and_register(client: "MlflowClient", run_id: str, folder: Path) -> str:
-    """Returns the version's URI. The same model is registered only once."""
+    """Returns the version's URI. The same model is registered again only if its run was deleted."""
     import mlflow.onnx
     import onnx
     from mlflow.exceptions import MlflowException
@@ -56,7 +57,8 @@ def log_and_register(client: "MlflowClient", run_id: str, folder: Path) -> str:
     tags = {"nosepoint.model_id": card.id}
     same = client.search_model_versions(f"name = '{name}' and tags.`nosepoint.model_id` = '{card.id}'")
     source = f"{client.get_run(run_id).info.artifact_uri}/model"
-    registered = same[0] if same else client.create_model_version(name, source, run_id, tags)
+    live = [one for one in same if is_live(client, one)]
+    registered = live[0] if live else client.create_model_version(name, source, run_id, tags)
     return f"models:/{name}/{registered.version}"
 
 

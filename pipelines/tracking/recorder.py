@@ -13,12 +13,13 @@ import sys
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from ...mlflow_setup import brief, import_mlflow
+from ...mlflow_setup import answered, brief, import_mlflow, patience
 from .. import GC_THRESHOLD
 from .mlflow_model import log_and_register
 from .store import open_store, unusable
@@ -35,12 +36,15 @@ _PACKAGES = (
     "mlflow",
 )
 _LONGEST_PARAMETER = 6000  # MLflow's limit; config.json has the whole value
+_UPLOAD_BYTES_PER_SECOND = 200_000  # the slowest link that is waited for
+_LAST_TRY_SECONDS = 2
 
 
 class RunRecord:
     """One MLflow run, which starts when this is made."""
 
     def __init__(self, command: str, name: str, parent: str | None, marker: str, uri: str, experiment: str) -> None:
+        self.uri = uri
         self._client, self._experiment = open_store(uri, experiment)
         self._marker = Path(marker)
         self._end_abandoned()
@@ -123,6 +127,52 @@ class RunRecord:
                 self._marker.unlink()
 
 
+class _Runs:
+    """The runs that are open, each by the number of the request that started it."""
+
+    def __init__(self) -> None:
+        self.running: dict[int, RunRecord] = {}
+        self._failed = set[int]()  # a server that has gone would make each further request wait
+        self._is_silent = False
+
+    def start(self, number: int, args: list[Any]) -> tuple[str | None, str | None]:
+        """The run's id, or else the fault."""
+        uri = args[-2]
+        try:
+            self.running[number] = self._asked(uri, partial(RunRecord, *args))
+        except Exception as error:  # each database driver and HTTP layer has its own kinds
+            return None, unusable(uri, error)
+        return self.running[number].id, None
+
+    def call(self, run: int, method: str, args: list[Any], options: dict[str, Any]) -> str | None:
+        """The fault, if there is a new one."""
+        if run not in self.running or (run in self._failed and method != "end"):
+            return None
+        record = self.running.pop(run) if method == "end" else self.running[run]
+        try:
+            upload = _bytes_in(Path(args[0])) if method in ("log_file", "log_model") else 0
+            self._asked(record.uri, partial(getattr(record, method), *args, **options), upload)
+        except Exception as error:  # each database driver and HTTP layer has its own kinds
+            self._failed.add(run)
+            return f"MLflow failed ({brief(error, record.uri)})"
+        return None
+
+    def _asked(self, uri: str, request: Any, upload_bytes: int = 0) -> Any:
+        """Once a server has been silent, it gets only short tries until it answers again."""
+        seconds = _LAST_TRY_SECONDS if self._is_silent else patience() + upload_bytes / _UPLOAD_BYTES_PER_SECOND
+        try:
+            answer = answered(uri, seconds, request)
+        except TimeoutError:
+            self._is_silent = True
+            raise
+        self._is_silent = False
+        return answer
+
+
+def _bytes_in(path: Path) -> int:
+    return sum(file.stat().st_size for file in (path, *path.rglob("*")) if file.is_file())
+
+
 def serve() -> None:
     """Answer requests until the command closes its pipe."""
     gc.set_threshold(GC_THRESHOLD)
@@ -130,27 +180,16 @@ def serve() -> None:
     os.dup2(2, 1)  # whatever MLflow prints is not a reply
     import_mlflow()
     import_module("mlflow.store.tracking.sqlalchemy_store")
-    running: dict[int, RunRecord] = {}
-    failed = set[int | None]()  # a server that has gone would make each further request wait
+    runs = _Runs()
     try:
         for line in sys.stdin:
             number, run, method, args, options = json.loads(line)
-            run_id = fault = None
-            try:
-                if run is None:
-                    running[number] = RunRecord(*args)
-                    run_id = running[number].id
-                elif run in running and (method == "end" or run not in failed):  # else the fault has been reported
-                    getattr(running.pop(run) if method == "end" else running[run], method)(*args, **options)
-            except Exception as error:  # each database driver and HTTP layer has its own kinds
-                failed.add(run)
-                fault = unusable(args[-2], error) if method == "start" else f"MLflow failed ({brief(error)})"
-            with suppress(BrokenPipeError):  # the command was killed, and the end of its input follows
+            run_id, fault = runs.start(number, args) if run is None else (None, runs.call(run, method, args, options))
+            with suppress(OSError):  # the command was killed, and the end of its input follows
                 os.write(replies, json.dumps([number, run_id, fault]).encode() + b"\n")
     finally:
-        for record in running.values():
-            with suppress(Exception):  # the next command in its folder ends it
-                record.end("KILLED")
+        for run in list(runs.running):
+            runs.call(run, "end", ["KILLED"], {})  # if this fails, the next command in its folder ends it
 
 
 if __name__ == "__main__":

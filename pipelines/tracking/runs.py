@@ -6,10 +6,11 @@ import subprocess
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 from typing import Any, cast
 
+from ...common.redaction import redacted, redacted_values
 from ...mlflow_setup import tracking_uri
 from .recorder import RunRecord
 from .store import experiment_name
@@ -21,10 +22,17 @@ class TrackingError(OSError):
 
 class _Recorder:
     def __init__(self) -> None:
-        # -P keeps the user's folder off its import path, and its own session keeps Ctrl-C from it.
-        command = [sys.executable, "-P", "-m", RunRecord.__module__]
-        pipe = subprocess.PIPE
-        self._process = subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, bufsize=1, start_new_session=True)
+        command = [sys.executable, "-P", "-m", RunRecord.__module__]  # -P keeps the user's folder off its import path
+        self._process = subprocess.Popen(
+            command,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            text=True,
+            bufsize=1,
+            # These keep Ctrl-C from it: the first on Linux and macOS, and the second on Windows.
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+        )
         self._sent = self._answered = 0
         self.run_ids: dict[int, str] = {}
         atexit.register(self._process.kill)  # every request has been answered by then
@@ -32,7 +40,7 @@ class _Recorder:
     def send(self, run: int | None, method: str, *args: Any, **options: Any) -> int:
         """Ask for a method of a run; or with None, to `start` one. A run goes by its start's number."""
         self._sent += 1
-        with suppress(BrokenPipeError):  # the next wait reports it, once the results are written
+        with suppress(OSError):  # the next wait reports it, once the results are written
             print(json.dumps([self._sent, run, method, args, options]), file=self._process.stdin)
         return self._sent
 
@@ -60,13 +68,17 @@ class _Sender:
         self._run = run
 
     def __getattr__(self, method: str) -> Any:
-        return partial(recorder().send, self._run, method)
+        def send(*args: Any, **options: Any) -> None:
+            recorder().send(self._run, method, *redacted_values(args), **redacted_values(options))
+
+        return send
 
 
 class Run:
     """A tracked run. The file `marker` holds its id for as long as it lasts."""
 
     def __init__(self, command: str, name: str, parent: "Run | None", marker: Path) -> None:
+        name = redacted(name)
         arguments = (command, name, parent and parent.id(), str(marker.absolute()), tracking_uri(), experiment_name())
         self._number = recorder().send(None, "start", *arguments)
         self.record = cast(RunRecord, _Sender(self._number))  # its methods return at once

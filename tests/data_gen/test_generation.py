@@ -11,7 +11,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from nosepoint.data_gen.storage.dataset import open_dataset, place
+from nosepoint.data_gen.storage.dataset import open_dataset
+from nosepoint.data_gen.storage.places import place
 from nosepoint.grid import InputError
 from support import DATA
 from support.datasets import generate, in_turn

@@ -100,3 +100,10 @@ def test_a_load_settles_inside_the_static_margin_and_collapses_outside(share, ve
     summary = result.summary
     assert (summary["verdict"], summary["settled"]) == (verdict, verdict == "stable") and summary["tap_steps"] > 0
     assert summary["verdict_time_s"] > 10 if share > 1 else summary["vm_min_end"] > 0.9
+
+
+def test_a_long_step_still_has_a_row_every_10_ms():
+    options = {"dyr": FOLDER / "ieeet1.dyr", "q_limits": False, "step_s": 0.04, "end_s": 10}
+    trajectory = simulate(FOLDER / "machines14.m", FOLDER / "calm_events.csv", **options).trajectory
+    assert_follows(trajectory, pd.read_csv(FOLDER / "calm.csv", index_col="time_s").loc[1.1:])
+    np.testing.assert_allclose(trajectory["time_s"], np.arange(1001) / 100)

@@ -15,8 +15,8 @@ def test_users_text_stays_text():
     text = "<script>{{ 7 * 7 }}"
     report = Report(text, text, [Plot("plot", text, b"")], {text: pd.DataFrame({text: [text]})})
     summary = {text: [text], "nothing": np.nan}
-    for html, places in ((report.page(summary), 10), (report.fragment(summary), 9)):
-        assert "<script>" not in html
+    for html, places in ((report.page(summary), 12), (report.fragment(summary), 11)):
+        assert text not in html
         assert html.count("&lt;script&gt;{{ 7 * 7 }}") == places
 
 

@@ -4,11 +4,9 @@ import hashlib
 from collections.abc import Callable
 from pathlib import Path
 
-from numba import njit
-
 from .continuation import decide, solve_border
 from .gradient import record_gradient, solve_transposed, stand_at_end
-from .jit import OPTIONS, fetch_add, inlined, kernel
+from .jit import entry_point, fetch_add, inlined, kernel
 from .layout import GRADIENT, IDLE, Network, Results, Rows, Status, Workspace
 from .newton import linearise, linearise_outputs, measure, move
 from .rows import load_row
@@ -91,7 +89,7 @@ def _compile(sources: str) -> Callable[..., bool]:
             move(work)
         return True
 
-    return njit(tick, cache=True, no_cfunc_wrapper=True, **OPTIONS)
+    return entry_point(tick)
 
 
 _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))

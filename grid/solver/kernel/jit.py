@@ -1,5 +1,6 @@
 """How kernels are compiled."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -31,3 +32,17 @@ def fetch_add(_: Any, counter: Any, amount: Any) -> Any:
         return builder.atomic_rmw("add", address, args[1], "monotonic")
 
     return types.int64(counter, types.int64), build
+
+
+def entry_point(function: Callable[..., Any]) -> Any:
+    """A compiled function that Python calls.
+
+    numba keeps its machine code beside the source, or else in the user's cache folder. If neither can be written, each
+    process compiles it anew.
+    """
+    try:
+        return njit(function, cache=True, no_cfunc_wrapper=True, **OPTIONS)
+    except RuntimeError:
+        note = "no folder can hold the compiled solver, so each start compiles it. Set NUMBA_CACHE_DIR to one that can."
+        warnings.warn(note, RuntimeWarning, stacklevel=1)
+        return njit(function, no_cfunc_wrapper=True, **OPTIONS)

@@ -10,7 +10,8 @@ from ....calls.generate import dataset_folder
 from ....calls.grids import grid_of
 from ....calls.train import learning_task, regressor_of
 from ....common.progress import silent
-from ....data_gen.storage.dataset import open_dataset, place
+from ....data_gen.storage.dataset import open_dataset
+from ....data_gen.storage.places import place
 from ....grid import InputError, Solver
 from ....keys.declaration import part_of
 from ....keys.generate import GenerateConfig

@@ -1,6 +1,7 @@
 """Writes the data of the other models, and ANDES's trajectories for them. Run it in the benchmarks' environment."""
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -15,10 +16,11 @@ MODELS = {
     "IEEEX1": ((1, 2, 3, 6, 8), "0.02 40 0.05 3 1 9 -9 1 0.5 0.04 1 0 3 0.1 4 0.3"),
     "ESST4B": ((1, 2, 3, 6, 8), "0.02 4 4 1 -0.87 0.02 1 2 1 -0.87 0.1 6 {ki} 8 0.1 {xl} 10"),
     "IEEEG1": ((1, 2), "0 0 20 0.2 0.05 0.15 0.2 -0.2 1 0 0.3 0.3 0 5 0.3 0 0.4 0.4 0 0 0 0"),
-    # ANDES integrates the filtered error without dividing by r Tr, so that product is 1 here.
-    "HYGOV": ((1, 2), "0.05 0.4 2.5 0.05 0.3 0.2 1 0 1.2 1.1 0.3 0.08"),
+    # ANDES takes r Tr to be 1, and the gate and the flow on the system's base. So they are here.
+    "HYGOV": ((2,), "0.05 0.4 2.5 0.05 0.3 0.2 1 0 1.2 1.1 0.3 0.08"),
     "GAST": ((1, 2), "0.05 0.4 0.1 3 1 2 1 0 0.1"),
 }
+BASE_MVA = (615, 100, 60, 25, 25)
 TIMES = np.array([1.1, 1.2, 1.4, 1.7, 2, 2.5, 3, 4, 5, 6])
 
 
@@ -26,7 +28,7 @@ def dyr_text(name, for_andes):
     """ANDES takes the stator's current in ESST4B on the system's base, so it gets KI and XL on that base too."""
     buses, data = MODELS[name]
     lines = MACHINES * (name != "GENCLS")
-    for bus, base_mva in zip(buses, (615, 60, 60, 25, 25), strict=False):
+    for bus, base_mva in zip(buses, BASE_MVA, strict=False):
         scale = 100 / base_mva if for_andes else 1
         lines.append(f"{bus} '{name}' 1 {data.format(ki=0.2 * scale, xl=0.05 * scale)} /")
     return "\n".join(lines) + "\n"
@@ -37,7 +39,8 @@ if __name__ == "__main__":
     from andes_peer import at_times, raw_text, simulated
 
     raw = HERE / "machines14.raw"
-    raw.write_text(raw_text(load_case(HERE / "machines14.m")))
+    case = load_case(HERE / "machines14.m")
+    raw.write_text(raw_text(replace(case, generators=replace(case.generators, base_mva=BASE_MVA))))
     for name in sys.argv[1:] or MODELS:
         dyr = HERE / f"{name.lower()}.dyr"
         dyr.write_text(dyr_text(name, for_andes=True))

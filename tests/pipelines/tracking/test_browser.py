@@ -5,18 +5,17 @@ import socket
 from contextlib import chdir
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from nosepoint.pipelines.cli import run_command
 from nosepoint.pipelines.tracking.views import page_of
 from support import DATA
+from support.browser import browser_page, needs_chromium
 from support.commands import summary
 from support.servers import fetch, free_port, running, wait_for
 
-CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 TRAINERS = ["bp", "pso", "spso", "ehpso"]
-pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="needs Chromium on the PATH")
-expect.set_options(timeout=120_000)
+pytestmark = needs_chromium
 
 
 @pytest.fixture(scope="module")
@@ -29,13 +28,8 @@ def folder(tmp_path_factory):
 
 @pytest.fixture
 def page():
-    """It fails the test if it asks another machine for anything."""
-    with sync_playwright() as playwright:
-        page, outside = playwright.chromium.launch(executable_path=CHROMIUM).new_page(), []
-        page.set_viewport_size({"width": 1900, "height": 1000})
-        page.route(lambda url: not url.startswith(("http://127.0.0.1:", "file:")), outside.append)
+    with browser_page() as page:
         yield page
-        assert not outside
 
 
 def test_a_report_needs_no_other_file_and_leads_with_its_answer(folder, tmp_path, page):

@@ -1,0 +1,49 @@
+"""Tells the files that a command wrote from those that the user has put beside them."""
+
+import json
+from contextlib import suppress
+from pathlib import Path
+
+from ...reports.files import CONFIG, SUMMARY
+
+FILES = ".nosepoint.files"  # lists what a finished command wrote
+# What a command writes before it ends, or lists nowhere.
+_PATTERNS = (
+    *(
+        SUMMARY,
+        "report.html",
+        FILES,
+        ".nosepoint.finished",
+        ".nosepoint.unlogged",
+        ".nosepoint.intervals",
+        "trials/*-*.json",
+    ),
+    *("model/model.json", "model/model.onnx", "model/example.csv"),
+    *("dataset/*part-*.parquet", "dataset/_*.json", "dataset/_recipe.txt", "dataset/_case.m"),
+)
+_STAGES = ("generate", "train", "dispatch")
+
+
+def own_files(out: Path, keeps_stages: bool = False) -> list[Path]:
+    """Its settings come last, so that a folder which is half cleared is still known as nosepoint's."""
+    listed = []
+    with suppress(OSError, ValueError, TypeError):
+        listed = [out / name for name in json.loads((out / FILES).read_bytes())]
+    paths = [*listed, *(path for pattern in _PATTERNS for path in out.glob(pattern))]
+    stages = [] if keeps_stages else [folder / name for folder in (out, *out.glob("refit-*")) for name in _STAGES]
+    paths += [path for stage in stages if (stage / ".nosepoint.finished").exists() for path in own_files(stage)]
+    inside = out.resolve()
+    return [
+        path
+        for path in dict.fromkeys([*paths, out / CONFIG])
+        if path.is_file() and path.resolve().is_relative_to(inside)
+    ]
+
+
+def remove(paths: list[Path], out: Path) -> None:
+    """With the folders below `out` that this leaves empty."""
+    for path in paths:
+        path.unlink(missing_ok=True)
+    for folder in sorted({path.parent for path in paths} - {out}, reverse=True):
+        with suppress(OSError):
+            folder.rmdir()
