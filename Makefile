@@ -24,6 +24,8 @@ lint: .venv/installed
 
 docs: .venv/installed
 	$(BIN)/python tests/support/key_tables.py
+	$(BIN)/python tests/support/reference_page.py
+	$(BIN)/mkdocs build --strict --quiet
 
 bench: .venv-bench/installed
 	for name in $(BENCH); do .venv-bench/bin/python benchmarks/$$name.py $(ARGS) || exit; done

@@ -5,10 +5,11 @@ import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from importlib.metadata import version
 from itertools import islice
+from queue import Empty, SimpleQueue
 from typing import Any
 
 from .common.errors import InputError
@@ -54,28 +55,30 @@ def _on_threads(workers: int, at_once: int, task: ShardTask, items: Sequence[Any
 def _on_dask(client: Any, task: ShardTask, items: Sequence[Any]) -> Iterator[Any]:
     """Dask gives a lost worker's tasks to the others. Only a few per thread are sent ahead."""
     from distributed import KilledWorker
-    from distributed import wait as wait_for_tasks
     from distributed.client import FutureCancelledError
 
     waiting = iter(items)
     running: set[Any] = set()
+    ended: SimpleQueue[Any] = SimpleQueue()
     try:
         while True:
-            room = 3 * _threads_of(client) - len(running)
-            running |= {client.submit(task, item, 1, pure=False) for item in islice(waiting, max(room, 0))}
+            for item in islice(waiting, max(3 * _threads_of(client) - len(running), 0)):
+                running.add(future := client.submit(task, item, 1, pure=False))
+                future.add_done_callback(ended.put)
             if not running:
                 return
-            with suppress(TimeoutError):
-                wait_for_tasks(running, _CHECK_SECONDS, return_when=FIRST_COMPLETED)
-            for future in [future for future in running if future.done()]:
-                try:
-                    result = future.result(_CONNECT_SECONDS)
-                except TimeoutError:
-                    if future.status == "error":
-                        raise
-                    continue  # its worker was lost with the result, so it runs again
-                running.remove(future)
-                yield result
+            try:
+                future = ended.get(timeout=_CHECK_SECONDS)
+                result = future.result(_CONNECT_SECONDS)
+            except Empty:
+                continue
+            except TimeoutError:
+                if future.status == "error":
+                    raise
+                future.add_done_callback(ended.put)  # its worker was lost with the result, so it runs again
+                continue
+            running.remove(future)
+            yield result
     except (KilledWorker, FutureCancelledError) as error:
         cause = "kept killing its workers, perhaps for memory" if isinstance(error, KilledWorker) else "was cancelled"
         raise OSError(f"a task on the Dask cluster {cause}. {_RESUME}") from error

@@ -27,7 +27,7 @@ _MOST_CELLS = 400_000  # of a table that the page holds whole
 _MOST_COLUMNS = 60
 _SENTENCE_END = re.compile(r"(?<=\.) (?=[A-Z])(?![^()]*\))")  # but not in a name in brackets
 _ALARM = re.compile(
-    r"\b(FAILS|NOT|NO)\b|^(The worst outage|No margin|In the worst|This leaves out|In time)|typical data"
+    r"\b(FAILS|NOT|NO)\b|^(The margin is|The worst outage|No margin|In the worst|This leaves out|In time)|typical data"
 )
 _AT_BUS = re.compile(r"(?<=\bat )bus (\d+)(?=\.(?!\d)|, [a-z]| [a-z]|$)")
 _BUS_COLUMN = re.compile(r"(^|_)bus$")

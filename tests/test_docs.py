@@ -1,5 +1,8 @@
+import json
 import re
 import shlex
+import subprocess
+import sys
 
 import pytest
 
@@ -7,7 +10,7 @@ from nosepoint.keys.declaration import declared_keys
 from nosepoint.pipelines.cli import run_command
 from nosepoint.pipelines.cli.usage import COMMANDS, experiments
 from nosepoint.pipelines.schemas import schema_of
-from support import ROOT
+from support import ROOT, reference_page
 from support.key_tables import with_current_tables
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -56,3 +59,14 @@ def test_every_link_leads_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.+)", target.read_text(), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings], path
+
+
+def test_the_api_reference_is_current():
+    assert reference_page.PAGE.read_text() == reference_page.current_page(), "Run `make docs`."
+
+
+def test_the_manual_builds_as_a_site_with_search_and_loads_nothing_from_elsewhere(tmp_path):
+    subprocess.run([sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path], cwd=ROOT, check=True)
+    found = json.loads((tmp_path / "search/search_index.json").read_text())["docs"]
+    assert {"glossary.html", "reference.html#load_case"} <= {entry["location"] for entry in found}
+    assert not re.search(r'<(script|link|img)[^>]*"(https?:)?//', (tmp_path / "index.html").read_text())

@@ -61,4 +61,4 @@ def test_the_analysis_report_leads_with_its_answer(case, physics, answer):
     analysis = analyze(case, physics, n1=True, generator_outages=True)
     page = analyze_report(analysis).page(analysis.summary)
     assert f'<p class="answer">{answer}' in page
-    assert "http" not in page.split("base64")[0] and ">nan<" not in page
+    assert "://" not in page.split("base64")[0] and ">nan<" not in page

@@ -27,7 +27,7 @@ class ObjectStore(MemoryFileSystem):
 
     @classmethod
     def _strip_protocol(cls, path):
-        return super()._strip_protocol(str(path).removeprefix("s3://"))
+        return str(path).removeprefix("s3://").strip("/")
 
     def info(self, path, **options):
         if self.writes_left == 0:
@@ -45,7 +45,7 @@ class ObjectStore(MemoryFileSystem):
 @pytest.fixture
 def buckets(monkeypatch):
     monkeypatch.setitem(_registry, "s3", ObjectStore)
-    for name, value in (("store", {}), ("pseudo_dirs", ["", "/grids"]), ("writes_left", None)):
+    for name, value in (("store", {}), ("pseudo_dirs", ["", "grids"]), ("writes_left", None)):
         monkeypatch.setattr(ObjectStore, name, value)
     return fsspec.filesystem("s3")
 
@@ -53,7 +53,7 @@ def buckets(monkeypatch):
 def test_a_mistyped_bucket_is_not_created(buckets, capsys):
     assert run_command([*JOB, "data.url=s3://girds/rows", "out=g"]) == 2
     assert "there is no bucket 'girds'" in capsys.readouterr().err
-    assert buckets.ls("", detail=False) == ["/grids"] and not Path("g").exists()
+    assert buckets.pseudo_dirs == ["", "grids"] and not buckets.store and not Path("g").exists()
 
 
 def test_a_store_that_goes_down_gives_one_message_and_the_job_resumes(buckets, capsys):
