@@ -132,7 +132,7 @@ async function drawNetwork(figure, grid) {
     const title = by === "weakness" ? "Margin lost per MVAr" : "Voltage (p.u.)";
     const size = Math.max(3, Math.min(13, 140 / Math.sqrt(count)));
     const scale = by === "weakness" ? [[0, "#fde9c9"], [0.4, "#e69f00"], [1, "#7b1209"]] : "Viridis";
-    const coloured = { size, color: values, colorscale: scale, colorbar: { title: { text: title, side: "right" }, thickness: 12 } };
+    const coloured = { size, color: values, colorscale: scale, colorbar: { title: { text: title, side: "right" }, thickness: 12, exponentformat: "none" } };
     const text = grid.buses.map((name, k) => `${name}<br>${title}: ${values[k] ?? "none"}`);
     return { x: grid.x, y: grid.y, text, mode: "markers", hoverinfo: "text", showlegend: false, marker: by === "loading" ? { size: size / 2, color: "#777" } : coloured };
   }

@@ -92,6 +92,10 @@ class UserTable:
         """Without padding; an empty cell is ""."""
         return self.texts_at(self._position(name))
 
+    def labels(self, name: str) -> list[str]:
+        """Texts that group rows. Blanks of any kind or number count as one, since a reader cannot tell them apart."""
+        return [" ".join(text.split()) for text in self.texts(name)]
+
     def texts_at(self, position: int) -> list[str]:
         """The same, of the column at this 0-based position."""
         name = self.columns[position]

@@ -44,7 +44,7 @@ def read_events(source: TableSource, case: Case, end_s: float) -> tuple[Scenario
     table.require("time_s", "event", "element")
     times = table.numbers("time_s")
     values = table.numbers("value", empty=np.nan) if "value" in table else np.full(len(table), np.nan)
-    names = table.texts("scenario") if "scenario" in table else [""] * len(table)
+    names = table.labels("scenario") if "scenario" in table else [""] * len(table)
     kinds, elements = table.texts("event"), table.texts("element")
     scenarios: Scenarios = defaultdict(list)
     states: dict[str, _Switching] = defaultdict(lambda: _Switching(case))

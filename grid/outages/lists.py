@@ -64,6 +64,7 @@ def _read_rows(table: UserTable, collector: Collector) -> None:
     if unread := [heading for heading, key in zip(table.headings, table.columns, strict=True) if key not in _COLUMNS]:
         collector.notes.append(f"the column {listing(unread)} is not used. Those read are {listing(_COLUMNS, 9)}.")
     columns = {name: table.texts(name) if name in table else [""] * len(table) for name in _COLUMNS}
+    columns["name"] = table.labels("name")
     if not any(any(columns[name]) for name in _COLUMNS[2:]):
         raise InputError(f"{table.source}: no column says which elements go out. Add from_bus and to_bus, or bus.")
     for row in range(len(table)):

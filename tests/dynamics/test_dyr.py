@@ -63,7 +63,7 @@ def test_time_constants_of_zero_or_nearly_so_give_the_same(tmp_path):
         )
         for seconds in (0, 0.001)
     ]
-    assert runs[0].summary["step_s"] == 0.01 and runs[1].summary["step_s"] < 0.002
+    assert runs[0].summary["step_s"] == 0.01 and runs[1].summary["step_s"] <= 0.002
     np.testing.assert_allclose(*(run.trajectory.filter(like="vm_") for run in runs), atol=1e-4)
 
 

@@ -57,6 +57,12 @@ def test_a_con_file_and_a_table_give_the_same_events(tmp_path, name, encoding):
     assert [event.is_single for event in table.events] == [False, False, True, False]
 
 
+def test_blanks_that_cannot_be_seen_do_not_split_an_event(tmp_path):
+    rows = "name,element,row\nWest corridor,branch,1\nWest\u00a0corridor,branch,2\nWest  corridor,branch,3\n"
+    (event,) = read(tmp_path, rows, case="case39").events
+    assert (event.name, event.branches) == ("West corridor", (0, 1, 2))
+
+
 def test_each_event_leaves_the_margin_of_its_closed_form(tmp_path):
     (tmp_path / "list.csv").write_text(TABLE)
     table = nosepoint.analyze(TOWNS, contingencies=tmp_path / "list.csv", progress=False).contingencies.set_index(

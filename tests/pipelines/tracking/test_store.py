@@ -92,7 +92,7 @@ def test_no_message_holds_the_stores_password(monkeypatch, capfd, uri):
 
 
 def test_no_file_or_run_holds_a_token_of_a_data_sets_url(tmp_path, capfd):
-    url = f"memory://nosepoint/rows?token={SECRET}"
+    url = f"memory://{SECRET}@nosepoint/rows"
     assert run_command(["generate", "data.samples=40", f"data.url={url}", "out=g"]) == 0
     assert run_command(["train", f"dataset={url}", "trainer.epochs=2", "out=t"]) == 0
     assert run_command(["train", f"dataset=memory://nosepoint/none?token={SECRET}"]) == 2
