@@ -61,4 +61,5 @@ class _Log:
 
     def close(self) -> None:
         if (seconds := time.monotonic() - self._started) >= _FIRST_LINE_S:
-            print(f"{self._label}: {self._done:,} done in {tqdm.format_interval(seconds)}", file=sys.stderr, flush=True)
+            count = f"{self._done:,} " if self._done else ""
+            print(f"{self._label}: {count}done in {tqdm.format_interval(seconds)}", file=sys.stderr, flush=True)

@@ -34,14 +34,19 @@ def interactive_figure(axes: Axes) -> Spec:
     """Its `data` and `layout`, in JSON's types."""
     free = [line for line in axes.lines if line.get_transform() is axes.transData or isinstance(line, AxLine)]
     traces = [*_images(axes), *_bars(axes), *_areas(axes), *(_line(axes, line) for line in free), *_clouds(axes)]
+    rules = [line for line in axes.lines if line not in free and line.get_linestyle() != "None"]
+    # Marks along an edge have their height as a share of the plot's, which a hidden second axis gives.
+    edge_marks = [_line(axes, line) | {"yaxis": "y2"} for line in axes.lines if line not in (*free, *rules)]
     layout = {
         "xaxis": _axis(axes.xaxis, axes.get_xlim()),
         "yaxis": _axis(axes.yaxis, axes.get_ylim()),
-        "shapes": [*(_rule(axes, line) for line in axes.lines if line not in free), *_spans(axes)],
+        "shapes": [*(_rule(axes, line) for line in rules), *_spans(axes)],
         "annotations": list(_texts(axes)),
         "barmode": "overlay",
     }
-    return {"data": traces, "layout": layout}
+    if edge_marks:
+        layout["yaxis2"] = {"overlaying": "y", "range": [0, 1], "visible": False, "fixedrange": True}
+    return {"data": [*traces, *edge_marks], "layout": layout}
 
 
 def plain_text(text: object) -> str:

@@ -31,7 +31,7 @@ def add_units(network: Network) -> dict[str, tuple[Row, float]]:
         for row in network.rows(table):
             bus, in_service = network.terminal(row)
             columns: Row = {"pg_min": _limit(row, "min_p", -1), "pg_max": _limit(row, "max_p", 1)}
-            columns |= {"name": name_of(row), "is_fixed": table == "batteries", "base_mva": row.number("rated_s", 0.0)}
+            columns |= {"name": name_of(row), "is_fixed": table == "batteries", "base_mva": _rated_mva(row)}
             regulated = _regulated(network, row, bus)
             set_point = row.number("target_v", 0.0) / network.kv(regulated)
             power = complex(row.number("target_p"), row.number("target_q", 0.0))
@@ -165,6 +165,12 @@ def _voltage_control(network: Network, row: Element, bus: int) -> Row:
         "vm_set": row.number("target_v") / network.kv(regulated),
         "regulated_bus": network.grid.regulated(bus, regulated),
     }
+
+
+def _rated_mva(row: Element) -> float:
+    """0 if it is not given, which CGMES writes as the largest float."""
+    rated = _limit(row, "rated_s", 1)
+    return rated if math.isfinite(rated) else 0.0
 
 
 def _limit(row: Element, name: str, sign: int) -> float:

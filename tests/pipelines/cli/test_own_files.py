@@ -33,7 +33,7 @@ def test_names_stay_text_and_omissions_are_listed(capsys):
     assert run_command(["analyze", "case=<i>grid.raw", "analyze.curves=false", f"out={out}"]) == 0
     page = (out / "report.html").read_text("utf-8")
     assert "&lt;script&gt;" in page
-    assert "<script>" not in page
+    assert page.count("<script>") == 1  # the page's own
     assert "<i>" not in page
     assert "held as bus shunts" in page
     assert "held as bus shunts" in capsys.readouterr().err

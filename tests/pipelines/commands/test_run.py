@@ -22,7 +22,7 @@ def folder(tmp_path_factory):
     done = nosepoint(folder, "run", "out=out")
     assert done.returncode == 0, done.stderr
     assert [line.split()[0] for line in done.stdout.splitlines()] == [*STAGES, "Report:"]
-    assert "150/150" in done.stderr and "96/96" in done.stderr
+    assert "Training: 150 done" in done.stderr and "\r" not in done.stderr
     return folder
 
 

@@ -23,6 +23,7 @@ class EndpointError(Exception):
 
 class ObjectStore(MemoryFileSystem):
     protocol = ("s3",)
+    root_marker = ""
     writes_left = None
 
     @classmethod
