@@ -28,6 +28,7 @@ _SYMBOLS = {
     "^": "triangle-up",
 }
 _MOST_POINTS = 20_000  # of a cloud
+_MOST_MARKS = 500  # on a line; more would merge into it, and slow the page
 
 
 def interactive_figure(axes: Axes) -> Spec:
@@ -88,6 +89,8 @@ def _line(axes: Axes, line: Line2D) -> Spec:
         x, y = ends.T
     has_line = line.get_linestyle() != "None"
     has_marks = line.get_marker() not in ("None", "", None)
+    if has_line and len(x) > _MOST_MARKS and line.get_markevery() is None:
+        has_marks = False
     step = 1 if has_line else len(x) // _MOST_POINTS + 1
     size: Any = (1.6 if line.get_marker() != "." else 0.9) * line.get_markersize()
     if isinstance(every := line.get_markevery(), list):

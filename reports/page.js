@@ -2,6 +2,12 @@
 "use strict";
 
 const SHOWN_ROWS = 200;
+const MOST_MARKERS = 3000;
+const SHADES = 32;
+const SCALES = {
+  voltage: [[68, 1, 84], [59, 82, 139], [33, 145, 140], [94, 201, 98], [253, 231, 37]],
+  weakness: [[250, 220, 170], [230, 159, 0], [190, 85, 5], [123, 18, 9]],
+};
 const RED = "#c0392b";
 const LOADINGS = [[0, "under 50%", "#9ecae1", 1], [50, "50 to 80%", "#0072b2", 1.5], [80, "80 to 100%", "#e69f00", 2.5], [100, "over 100%", RED, 3.5]];
 const CONFIG = { responsive: true, displaylogo: false, showSendToCloud: false, modeBarButtonsToRemove: ["select2d", "lasso2d", "sendChartToCloud"] };
@@ -104,15 +110,24 @@ function choice(parent, label, options, onchange) {
   return select;
 }
 
+// The colour at a share of the way along a scale, in one of a few shades.
+function shade(scale, share) {
+  const place = (Math.round(share * SHADES) / SHADES) * (scale.length - 1);
+  const [from, to] = [scale[Math.floor(place)], scale[Math.ceil(place)]];
+  return `rgb(${from.map((part, k) => Math.round(part + (to[k] - part) * (place % 1)))})`;
+}
+
 async function drawNetwork(figure, grid) {
   const bar = added(figure, "div", { className: "choices" });
   const place = added(figure, "div", { className: "live map" });
   const curve = added(figure, "div", { className: "live curve", hidden: true });
   const count = grid.x.length;
-  const along = (ends, axis) => ends.flatMap(([start, end]) => [grid[axis][start], grid[axis][end], null]);
+  // A browser is slow with thousands of elements, so all lines of one look are a single path.
+  const at = bus => `${grid.x[bus]},${grid.y[bus]}`;
   const lines = (ends, color, width, name) =>
-    ({ x: along(ends, "x"), y: along(ends, "y"), mode: "lines", line: { color, width }, hoverinfo: "skip", name, showlegend: !!name });
-  const marks = (items, name, marker) =>
+    ({ type: "path", path: ends.map(([start, end]) => `M${at(start)}L${at(end)}`).join(""), line: { color, width }, layer: "below", name, showlegend: !!name });
+  const unseen = { mode: "lines", line: { width: 0 }, hoverinfo: "text", showlegend: false };
+  const marks = (items, name = "", marker = {}) =>
     ({ x: items.map(one => one.at[0]), y: items.map(one => one.at[1]), text: items.map(one => one.label), mode: "markers", hoverinfo: "text", name, marker, showlegend: true });
   const loaded = grid.loading.flatMap((loading, k) => (loading === null ? [] : [k]));
 
@@ -121,31 +136,46 @@ async function drawNetwork(figure, grid) {
     const heavy = loaded.filter(k => grid.loading[k] >= (loaded.length > 3000 ? 50 : 0));
     const middle = (k, axis) => (grid[axis][grid.ends[k][0]] + grid[axis][grid.ends[k][1]]) / 2;
     const labels = heavy.map(k => ({ at: [middle(k, "x"), middle(k, "y")], label: `${grid.branches[k]}: ${grid.loading[k]}%` }));
-    return [
-      ...LOADINGS.map(([, name, color, width], own) => lines(loaded.filter(k => level(k) === own).map(k => grid.ends[k]), color, width, name)),
-      { ...marks(labels, "", { opacity: 0 }), showlegend: false },
-    ];
+    return {
+      shapes: LOADINGS.map(([, name, color, width], own) => lines(loaded.filter(k => level(k) === own).map(k => grid.ends[k]), color, width, name)),
+      traces: [{ ...marks(labels), ...unseen }],
+    };
   }
 
   function buses(by) {
-    const values = grid[by === "weakness" ? by : "voltage"];
+    const kind = by === "weakness" ? by : "voltage";
+    const values = grid[kind];
     const title = by === "weakness" ? "Margin lost per MVAr" : "Voltage (p.u.)";
-    const size = Math.max(3, Math.min(13, 140 / Math.sqrt(count)));
-    const scale = by === "weakness" ? [[0, "#fde9c9"], [0.4, "#e69f00"], [1, "#7b1209"]] : "Viridis";
-    const coloured = { size, color: values, colorscale: scale, colorbar: { title: { text: title, side: "right" }, thickness: 12, exponentformat: "none" } };
+    const size = Math.max(3, Math.min(13, 170 / Math.sqrt(count))) / (by === "loading" ? 2 : 1);
+    const known = values.filter(value => value !== null);
+    const [cmin, cmax] = [Math.min, Math.max].map(pick => known.reduce((a, b) => pick(a, b), known[0] ?? 1));
+    const colorscale = SCALES[kind].map((rgb, k, all) => [k / (all.length - 1), `rgb(${rgb})`]);
+    const colorbar = { title: { text: title, side: "right" }, thickness: 12, exponentformat: "none" };
+    const marker = by === "loading" ? { size, color: "#777" } : { size, color: values, colorscale, cmin, cmax, colorbar };
     const text = grid.buses.map((name, k) => `${name}<br>${title}: ${values[k] ?? "none"}`);
-    return { x: grid.x, y: grid.y, text, mode: "markers", hoverinfo: "text", showlegend: false, marker: by === "loading" ? { size: size / 2, color: "#777" } : coloured };
+    const points = { x: grid.x, y: grid.y, text, mode: "markers", hoverinfo: "text", showlegend: false };
+    if (count <= MOST_MARKERS) return { shapes: [], traces: [{ ...points, marker }] };
+
+    // On a large grid, a bus is a line of no length with round ends.
+    const groups = new Map();
+    values.forEach((value, k) => {
+      const color = by === "loading" || value === null ? "#777" : shade(SCALES[kind], (value - cmin) / (cmax - cmin || 1));
+      (groups.get(color) ?? groups.set(color, []).get(color)).push([k, k]);
+    });
+    const key = { ...points, x: [null], y: [null], marker: by === "loading" ? marker : { ...marker, color: [cmin] } };
+    return { shapes: [...groups].map(([color, ends]) => lines(ends, color, size)), traces: [{ ...points, ...unseen }, key] };
   }
 
   function redraw() {
     const outage = grid.outages[outages?.value];
-    const traces = [lines(grid.ends, "#c4c4c4", 0.8), ...(colours.value === "loading" ? byLoading() : []), buses(colours.value)];
+    const layers = [...(colours.value === "loading" ? [byLoading()] : []), buses(colours.value)];
+    const traces = layers.flatMap(layer => layer.traces);
+    const shapes = [lines(grid.ends, "#c4c4c4", 0.8), ...layers.flatMap(layer => layer.shapes), lines(outage?.ends ?? [], RED, 4)].filter(shape => shape.path);
     if (grid.moved.length) traces.push(marks(grid.moved, grid.moved_as, { symbol: "diamond-open", color: "#009e73", size: 13, line: { width: 1.5 } }));
-    if (outage) traces.push(lines(outage.ends, RED, 4));
     const sizes = grid.outages.map(one => (one === outage ? 19 : 10));
     if (sizes.length) traces.push({ ...marks(grid.outages, "worst outages", { symbol: "x", color: RED, size: sizes, opacity: 1 }), meta: "outages" });
     const legend = { orientation: "h", y: 0, yanchor: "top" };
-    const drawn = draw(place, traces, { xaxis: { visible: false }, yaxis: { visible: false, scaleanchor: "x" }, legend, margin: { l: 0, r: 0, t: 28, b: 10 }, uirevision: 1 });
+    const drawn = draw(place, traces, { xaxis: { visible: false }, yaxis: { visible: false, scaleanchor: "x" }, shapes, showlegend: true, legend, margin: { l: 0, r: 0, t: 28, b: 10 }, uirevision: 1 });
     curve.hidden = !outage?.curves.length;
     if (!curve.hidden) {
       const present = { type: "line", x0: 1, x1: 1, y0: 0, y1: 1, yref: "paper", line: { color: "#777", dash: "dot", width: 1.5 }, name: "present load", showlegend: true };

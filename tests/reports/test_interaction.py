@@ -82,7 +82,7 @@ def test_plots_zoom_and_names_stay_text_when_hovered(opened, study, tmp_path):
     page.mouse.up()
     page.wait_for_function(f"() => ({span})(document.querySelector('.live')) < {before / 2}")
 
-    page.locator(".map .trace").nth(1).locator(".point").first.hover(force=True)
+    page.locator(".map .trace").first.locator(".point").first.hover(force=True)
     expect(page.locator(".map .hovertext")).to_contain_text("<img src=x")
     assert page.evaluate("window.hit") is None and page.locator("a[href=x], img[src=x]").count() == 0
 
