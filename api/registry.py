@@ -1,6 +1,7 @@
 """Finds the model that `model=` names: a folder, or an MLflow URI. MLflow is imported only for a URI."""
 
 import tempfile
+import warnings
 from pathlib import Path
 
 from .common.errors import InputError
@@ -19,7 +20,8 @@ def open_model(source: str) -> StoredModel:
             return StoredModel.read(stored)
     with tempfile.TemporaryDirectory(prefix="nosepoint-") as scratch:
         try:
-            _download(source, scratch)
+            with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # those are MLflow's to mend
+                _download(source, scratch)
         except InputError:
             raise
         except Exception as error:  # each database driver and HTTP layer has its own kinds
