@@ -110,6 +110,9 @@ def _dask_client(address: str | None, workers: int) -> Iterator[Any]:
         raise InputError("cluster=dask needs an extra. In nosepoint's folder, run: pip install '.[dask]'") from error
 
     with ExitStack() as stack:
+        logger = logging.getLogger("distributed.client")  # it would print a traceback for a scheduler that is lost
+        stack.callback(logger.setLevel, logger.level)
+        logger.setLevel(logging.CRITICAL)
         scheduler = address or stack.enter_context(
             LocalCluster(
                 n_workers=workers,

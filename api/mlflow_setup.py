@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from mlflow import MlflowClient
 
 RETRIES = "2"
-PATIENCE_SECONDS = 20.0
+PATIENCE_SECONDS = 15.0
 _Answer = TypeVar("_Answer")
 
 
