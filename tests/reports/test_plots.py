@@ -36,3 +36,15 @@ assert dict(matplotlib.rcParams) == settings
 assert "matplotlib.pyplot" not in sys.modules
 """
     subprocess.run([sys.executable, "-c", program], check=True)
+
+
+def test_the_interactive_plot_has_the_stills_curves_rules_and_edge_marks():
+    plots = Plots()
+    with plots.draw("plot", "A plot.", "Load (MW)", "Voltage (p.u.)") as axes:
+        axes.plot([1, 2, 3], [1.0, float("nan"), 0.8], label="<b>")
+        axes.axhline(0.9)
+        axes.plot([2], [0.02], "x", transform=axes.get_xaxis_transform())
+    (curve, mark), layout = plots[0].interactive["data"], plots[0].interactive["layout"]
+    assert (curve["x"], curve["y"], curve["name"]) == ([1, 2, 3], [1, None, 0.8], "&lt;b&gt;")
+    assert [(rule["y0"], rule["y1"]) for rule in layout["shapes"]] == [(0.9, 0.9)]
+    assert (mark["x"], mark["yaxis"], layout["yaxis2"]["range"]) == ([2], "y2", [0, 1])

@@ -156,6 +156,7 @@ def test_a_dispatch_alone_meets_a_margin_that_binds_and_leads_back_to_its_model(
     assert tags["nosepoint.model_run_id"] == summary(folder / "out/train")["run_id"]
 
 
+@pytest.mark.slow
 def test_a_surrogate_that_is_poor_at_the_chosen_points_gets_rows_there(tmp_path):
     (tmp_path / "heavy.csv").write_text("hour,load_scale\n0,1.2\n1,1.3\n2,1.25\n")
     keys = "run grid.peak_load=0.6 data.collapse_share=0 data.samples=400 dispatch.profile=heavy.csv out=out"

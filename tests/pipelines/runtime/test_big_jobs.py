@@ -66,6 +66,7 @@ def test_a_stopped_job_resumes_to_a_clean_runs_data_and_no_run_stays_open(tmp_pa
     assert [run.info.status for run in runs(tmp_path)] == ["KILLED", "FINISHED"]
 
 
+@pytest.mark.slow
 def test_a_scheduler_survives_a_killed_worker_and_runs_trials(clean):
     address, quiet = f"tcp://127.0.0.1:{free_port()}", ("--no-dashboard", "--dashboard-address", "127.0.0.1:0")
     with ExitStack() as stack:
@@ -114,6 +115,7 @@ def test_run_reuses_its_stages_until_their_inputs_change(tmp_path):
     assert reused() == ["dispatch"] and summary("r")["model_id"] == first["model_id"]
 
 
+@pytest.mark.slow
 def test_parallel_jobs_of_a_sweep_share_a_new_store(tmp_path):
     sweep = ("generate", "-m", "hydra/launcher=joblib", "hydra.launcher.n_jobs=2", "seed=1,2,3", "data.samples=20")
     done = nosepoint(tmp_path, *sweep, "out=s")
@@ -123,6 +125,7 @@ def test_parallel_jobs_of_a_sweep_share_a_new_store(tmp_path):
     ]
 
 
+@pytest.mark.slow
 def test_a_real_server_gets_runs_and_models_and_its_loss_loses_nothing(tmp_path, monkeypatch, capsys, clean):
     port = free_port()
     monkeypatch.setenv("MLFLOW_TRACKING_URI", uri := f"http://127.0.0.1:{port}")

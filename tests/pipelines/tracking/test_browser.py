@@ -42,6 +42,7 @@ def test_a_report_needs_no_other_file_and_leads_with_its_answer(folder, tmp_path
     assert page.evaluate("document.documentElement.scrollWidth") <= 700
 
 
+@pytest.mark.slow
 def test_the_ui_compares_the_four_trainers(folder, page, capsys):
     with socket.create_server(("127.0.0.1", port := free_port())):
         assert run_command(["ui", f"port={port}"]) == 2 and "Choose another" in capsys.readouterr().err

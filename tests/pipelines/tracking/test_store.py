@@ -12,6 +12,8 @@ from mlflow import MlflowClient
 
 from nosepoint.mlflow_database import uri_of
 from nosepoint.pipelines.cli import run_command
+from nosepoint.pipelines.runtime import stage
+from nosepoint.pipelines.tracking.runs import TrackingError
 from support import DATA
 from support.commands import nosepoint, runs, store, summary
 from support.servers import free_port
@@ -74,6 +76,16 @@ def test_a_silent_server_is_given_up_and_the_result_is_logged_later(tmp_path, mo
     assert run.data.metrics["margin"] == summary("a")["margin"] and run.data.params["case"] == "case9"
     assert "report.html" in [file.path for file in store(tmp_path).list_artifacts(run.info.run_id)]
     assert run_command(["log"]) == run_command(["log", "missing"]) == 2
+
+
+def test_a_model_that_is_logged_later_is_registered(monkeypatch, capsys):
+    def fail(*_):
+        raise TrackingError("MLflow failed (the server has gone)")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(stage, "log_results", fail)
+        assert run_command([*TRAIN, "out=t"]) == 1 and "nosepoint log t" in capsys.readouterr().err
+    assert run_command(["log", "t"]) == run_command(predict(1)) == 0
 
 
 @pytest.mark.parametrize(
