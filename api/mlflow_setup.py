@@ -8,6 +8,7 @@ from pathlib import Path
 from threading import Thread
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from .common.errors import cause_of
 from .common.redaction import redacted
 from .mlflow_database import database_of, uri_of
 
@@ -71,7 +72,7 @@ def answered(uri: str, seconds: float, request: Callable[[], _Answer]) -> _Answe
 
 def brief(error: Exception, uri: str) -> str:
     """The start of one of MLflow's long messages about the store at `uri`."""
-    return redacted(str(error).strip() or type(error).__name__, uri).splitlines()[0][:200]
+    return redacted(cause_of(error), uri)[:200]
 
 
 def is_live(client: "MlflowClient", version: Any) -> bool:

@@ -24,6 +24,11 @@ def warn(source: str, note: str) -> None:
     warnings.warn(redacted(f"{source}: {note}"), CaseWarning, stacklevel=3)
 
 
+def cause_of(error: Exception) -> str:
+    """The first line of a library's message, or the error's kind if it has none."""
+    return (str(error).strip() or type(error).__name__).splitlines()[0]
+
+
 def listing(items: Iterable[object], most: int = 8) -> str:
     """The first few offenders, for a message."""
     names = [str(item) for item in items]

@@ -5,7 +5,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, cast
 
-from ...common.errors import InputError
+from ...common.errors import InputError, cause_of
 from ...common.redaction import redacted
 
 
@@ -77,6 +77,5 @@ def _check_bucket(folder: Any) -> None:
 
 
 def _failure(folder: Any, error: Exception) -> StorageError:
-    cause = (str(error).strip() or type(error).__name__).splitlines()[0]
     advice = "Finished work is kept: repeat the command once it is available"
-    return StorageError(redacted(f"{folder}: the storage failed ({cause}). {advice}", str(folder)))
+    return StorageError(redacted(f"{folder}: the storage failed ({cause_of(error)}). {advice}", str(folder)))

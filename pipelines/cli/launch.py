@@ -7,7 +7,6 @@ import secrets
 import sys
 import tempfile
 import warnings
-from contextlib import ExitStack
 from datetime import datetime
 from importlib import import_module
 from pathlib import Path
@@ -47,11 +46,11 @@ def launch(command: str, arguments: list[str]) -> int:
             raise InputError(f"study needs an experiment. Add experiment=NAME, one of {', '.join(experiments())}.")
         declare_defaults(command, *(experiments() if command == "study" else ()))
         line = like_for_like(line) if command == "train" else line
-        with warnings.catch_warnings(), ExitStack() as stack:
+        with warnings.catch_warnings():
             warnings.showwarning = _show_warning
-            line = stack.enter_context(with_readable_settings(line))
-            _check_sweep(command, line)
-            return _run_jobs(command, line)
+            with with_readable_settings(line) as line:
+                _check_sweep(command, line)
+                return _run_jobs(command, line)
     except (InputError, HydraException, OmegaConfBaseException, YAMLError) as error:
         return refuse(_explained(command, line, error))
 

@@ -7,7 +7,8 @@ from ...common.errors import InputError
 from ...common.storage import write_json
 from ...reports.files import CONFIG, SUMMARY
 from ..runtime.out_folder import RUN, flattened, locked
-from ..runtime.stage import UNLOGGED, log_results
+from ..runtime.own_files import UNLOGGED
+from ..runtime.stage import log_results
 from ..tracking.runs import tracked
 
 

@@ -7,17 +7,11 @@ from pathlib import Path
 from ...reports.files import CONFIG, SUMMARY
 
 FILES = ".nosepoint.files"  # lists what a finished command wrote
+FINISHED = ".nosepoint.finished"  # lets a longer job reuse a stage
+UNLOGGED = ".nosepoint.unlogged"  # what `nosepoint log` needs; it is deleted once MLflow has everything
 # What a command writes before it ends, or lists nowhere.
 _PATTERNS = (
-    *(
-        SUMMARY,
-        "report.html",
-        FILES,
-        ".nosepoint.finished",
-        ".nosepoint.unlogged",
-        ".nosepoint.intervals",
-        "trials/*-*.json",
-    ),
+    *(SUMMARY, "report.html", FILES, FINISHED, UNLOGGED, ".nosepoint.intervals", "trials/*-*.json"),
     *("model/model.json", "model/model.onnx", "model/example.csv"),
     *("dataset/*part-*.parquet", "dataset/_*.json", "dataset/_recipe.txt", "dataset/_case.m"),
 )
@@ -31,7 +25,7 @@ def own_files(out: Path, keeps_stages: bool = False) -> list[Path]:
         listed = [out / name for name in json.loads((out / FILES).read_bytes())]
     paths = [*listed, *(path for pattern in _PATTERNS for path in out.glob(pattern))]
     stages = [] if keeps_stages else [folder / name for folder in (out, *out.glob("refit-*")) for name in _STAGES]
-    paths += [path for stage in stages if (stage / ".nosepoint.finished").exists() for path in own_files(stage)]
+    paths += [path for stage in stages if (stage / FINISHED).exists() for path in own_files(stage)]
     inside = out.resolve()
     return [
         path

@@ -21,10 +21,8 @@ from ..tracking.runs import Run, TrackingError, tracked
 from .inputs import file_digest, work_digest
 from .out_folder import RUN, claimed, flattened, settings_of
 from .overrides import SWEPT
-from .own_files import FILES
+from .own_files import FILES, FINISHED, UNLOGGED
 
-_FINISHED = ".nosepoint.finished"
-UNLOGGED = ".nosepoint.unlogged"  # what `nosepoint log` needs; it is deleted once MLflow has everything
 Curves = Mapping[str, Sequence[float | None]]
 
 
@@ -78,13 +76,13 @@ class Stage:
                 "report": [report.title, report.answer, {plot.name: plot.caption for plot in report.plots}],
                 "interactive": {plot.name: plot.interactive for plot in report.plots[:1]},  # `run` shows the first
             }
-            write_json(self.out / _FINISHED, record)
+            write_json(self.out / FINISHED, record)
         return self._logged(summary, report, curves or {}, names)
 
     def reused(self) -> StageOutcome | None:
         """For a stage of a longer job: its earlier result, if that is intact and had the same settings and inputs."""
         with suppress(FileNotFoundError, ValueError, KeyError, TypeError):
-            record = json.loads((self.out / _FINISHED).read_bytes())
+            record = json.loads((self.out / FINISHED).read_bytes())
             files = record["files"]
             (title, answer, captions) = record["report"]
             if record["digest"] == self._digest and all(file_digest(self.out / name) == files[name] for name in files):
