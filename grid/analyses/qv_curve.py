@@ -30,7 +30,8 @@ def qv_curve(solver: Solver, bus: int) -> pd.DataFrame:
         vg = np.tile(held.case.generators.vg, (len(voltages), 1))
         vg[:, -1] = voltages
         flow = held.power_flow(OperatingPoints.of(held.case, vg=vg))
-        needed = generation(flow, solver.physics)[:, bus].imag - _own_output(case, solver.physics, bus, voltages)
+        given = generation(flow, solver.physics, np.array([bus]))[:, 0].imag
+        needed = given - _own_output(case, solver.physics, bus, voltages)
         return np.where(np.isfinite(needed), needed, np.nan)
 
     q_mvar = np.empty(0)

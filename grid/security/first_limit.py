@@ -57,27 +57,31 @@ class GrowthLimits:
         if not (events.size and self._margins[INTACT] > _LIGHTEST):
             return None
         limits = replace(self._limits, kinds=("rating", "vm_min"), allowance=self._only_standing)
-        lightest = self._lightest()
         likeliest = pd.unique(np.append(listed["event"][:LANES].to_numpy(np.int64), events[:LANES]))[:LANES]
-        excess = limits.excess(likeliest, np.full(len(likeliest), lightest))
-        found = Break(lightest, lightest, int(likeliest[excess.argmax()])) if excess.max() > 0 else None
-        found = found or first_break(limits.excess, groups, lightest, 1.0, _PRECISION)
-        if found is None:
-            return None
-        _, lighter, _ = next(self._flows(np.array([found.event]), np.array([found.held])))
-        is_relieved = found.held > lightest and lighter.solved[0]
-        return limits.named(found)._replace(stress=found.held if is_relieved else 0.0)
+        found = None
+        # A limit can break again at a much lighter load, when a flow reverses. So the load falls step by step.
+        for lighter in self._lighter_loads():
+            excess = limits.excess(likeliest, np.full(len(likeliest), lighter))
+            if excess.max() > 0:
+                found = Break(lighter, lighter, int(likeliest[excess.argmax()]))
+                continue
+            found = first_break(limits.excess, groups, lighter, 1.0, _PRECISION)
+            if found is None:
+                return None
+            if found.held > lighter:
+                _, flow, _ = next(self._flows(np.array([found.event]), np.array([found.held])))
+                return limits.named(found)._replace(stress=found.held if flow.solved[0] else 0.0)
+            likeliest = pd.unique(np.append(found.event, likeliest))[:LANES]
+        return found and limits.named(found)._replace(stress=0.0)
 
-    def _lightest(self) -> float:
-        """Of some lighter loads, the last before the intact grid has no solution. Rows without one are slow."""
-        lightest = 1.0
+    def _lighter_loads(self) -> Iterator[float]:
+        """From the present load down, until the intact grid has no solution. Rows without one are slow."""
+        yield 1.0
         for factors in _LIGHTER:
             _, flow, _ = next(self._flows(np.full(len(factors), INTACT), factors))
-            solved = factors[np.logical_and.accumulate(flow.solved)]
-            lightest = float(solved.min(initial=lightest))
-            if len(solved) < len(factors):
-                break
-        return lightest
+            yield from factors[np.logical_and.accumulate(flow.solved)].tolist()
+            if not flow.solved.all():
+                return
 
     def _flows(self, which: Ints, factors: Floats) -> Iterator[tuple[Ints, PowerFlow, None]]:
         """An event that collapses sooner is looked at just before that."""

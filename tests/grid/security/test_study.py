@@ -146,6 +146,17 @@ def test_the_first_limit_has_its_closed_form(options, kind, power, outage):
     assert summary["secure"] == (power > 0.8)
 
 
+@pytest.mark.parametrize("rating", [0.2, 0.6])
+def test_an_overload_is_dated_although_the_reversed_flow_of_a_light_load_overloads_too(rating):
+    """A unit of 120 MW holds 1 p.u. at a load of 200 MW. The line has |S| = 2 sin(d / 2) / X and P = sin(d) / X."""
+    case = two_bus(2.0, 0.0, condenser=(1.0, -9.0, 9.0))
+    generators = replace(case.generators, pg_mw=[0, 120], pg_max=[1e4, 120])
+    case = replace(case, generators=generators, branches=replace(case.branches, rating_mva=[100 * rating]))
+    imported = np.sin(2 * np.arcsin(rating * 0.2 / 2)) / 0.2
+    summary = study(case, growth="slack").summary
+    assert summary["first_limit_factor"] == pytest.approx((1.2 + imported) / 2.0, abs=2e-5)
+
+
 def test_a_line_is_overloaded_long_before_collapse():
     summary = study("case_ACTIVSg200").summary
     assert summary["first_limit_factor"] == pytest.approx(1.394, abs=1e-3) and summary["first_limit_kind"] == "rating"
