@@ -11,6 +11,7 @@ if TYPE_CHECKING:  # --help reads the names below, and must not wait for matplot
     from .page import Report
 
 SUMMARY = "summary.json"
+REPORT = "report.html"
 CONFIG = "config.json"  # only a command writes it
 
 
@@ -20,5 +21,5 @@ def report_files(
     """The content of each table's CSV file, each figure and the page, by its path in the output folder."""
     contents: dict[str, str | bytes] = {f"{name}.csv": csv_text(table) for name, table in tables.items()}
     contents |= {f"figures/{plot.name}.png": plot.png for plot in report.plots}
-    contents["report.html"] = report.page(summary, tables)
+    contents[REPORT] = report.page(summary, tables)
     return contents

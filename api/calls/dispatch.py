@@ -34,6 +34,7 @@ from ..grid.network.controls import OPTIMISED_SET_POINTS, Controls, voltage_limi
 from ..grid.network.topology import meshed_branches
 from ..grid.outages.events import OutageList, same_outages
 from ..grid.outages.lists import survivable_outages
+from ..keys.common import PLACEMENT_KEYS
 from ..keys.dispatch import DispatchConfig, DispatchStageConfig
 from ..keys.options import Options
 from ..models.serving.prediction import predictions
@@ -149,9 +150,8 @@ class DispatchJob:
 
     def journal(self, folder: Path) -> Journal:
         """Where the finished intervals of this very job are kept, until its results are written."""
-        settings = self._config.model_dump(
-            exclude={"out": True, "overwrite": True, "workers": True, "dispatch": {"time_limit_s"}}
-        )
+        left_out: dict[str, Any] = {**dict.fromkeys(PLACEMENT_KEYS, True), "dispatch": {"time_limit_s"}}
+        settings = self._config.model_dump(exclude=left_out)
         identity: list[Any] = [version("nosepoint"), settings, self.case.identity, self.model and self.model.card.id]
         identity.append(self._policy.outages and self._policy.outages.record())
         digest = hashlib.sha256(json.dumps(identity, sort_keys=True).encode())

@@ -64,6 +64,18 @@ class PhysicsConfig(Section):
     )
 
 
+# These decide where and how the work is done, and change no result.
+PLACEMENT_KEYS = {
+    "out",
+    "overwrite",
+    "workers",
+    "cluster.name",
+    "cluster.address",
+    "data.shard_rows",
+    "train.memory_mb",
+}
+
+
 class Config(Section):
     """The keys of every command."""
 

@@ -27,6 +27,7 @@ from ...common.redaction import redacted
 from ...keys.common import Config
 from ...keys.declaration import unknown_key, validated
 from ...keys.presets import CONF, unknown_preset
+from ...reports.files import REPORT
 from ..runtime.config_folder import with_readable_settings
 from ..runtime.exits import BROKEN, DONE, INFEASIBLE, refuse
 from ..runtime.overrides import CONFIG_DIR_FLAGS, CommandLine, note_swept, parse_command_line, quoted
@@ -130,7 +131,7 @@ def _execute(command: str, config: Config, out: Path) -> int:
             return refuse(cause + " Make room and repeat the command: finished work is kept." * full, BROKEN)
     try:
         notes = "".join(f"\nNote: {note}" for note in result.summary.get("notes", ()))
-        print(f"{redacted(result.headline + notes)}\nReport: {out / 'report.html'}", flush=True)
+        print(f"{redacted(result.headline + notes)}\nReport: {out / REPORT}", flush=True)
     except BrokenPipeError:  # as under `| head -1`; the flush at exit must not fail too
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return DONE if result.summary.get("feasible", True) else INFEASIBLE

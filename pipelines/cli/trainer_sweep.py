@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ...common.storage import write_file, write_json
-from ...reports.files import CONFIG, SUMMARY, report_files
+from ...reports.files import CONFIG, REPORT, SUMMARY, report_files
 from ..runtime.overrides import SWEPT, CommandLine
 
 # What a swarm alone can do: a small network, on the squared error of the values.
@@ -54,4 +54,4 @@ def _write_comparison(jobs: Sequence[dict[str, str]], out: Path) -> None:
     for name, content in report_files(report, {"jobs": len(jobs)}, {"comparison": table}).items():
         write_file(out / name, content)
     shown = table.drop(columns=["folder", "trainer"]).to_string(index=False, float_format="{:.3g}".format)
-    print(f"\n{shown}\n{report.answer}\nReport: {out / 'report.html'}")
+    print(f"\n{shown}\n{report.answer}\nReport: {out / REPORT}")

@@ -8,6 +8,7 @@ from ...control.dispatch.results import constrained_margin
 from ...keys.dispatch import DispatchConfig
 from ..runtime.overrides import overridden_keys
 from ..runtime.stage import StageOutcome, staged
+from ..tracking.results import Lineage
 from ..tracking.runs import Run
 
 _CURVES = ("margin", "margin_before", "margin_predicted", "loss_mw", "loss_mw_before")
@@ -16,10 +17,9 @@ _CURVES = ("margin", "margin_before", "margin_predicted", "loss_mw", "loss_mw_be
 def execute(config: DispatchConfig, out: Path, parent: Run | None = None) -> StageOutcome:
     """Check the inputs, then run the call as a tracked stage that writes into `out`."""
     job = DispatchJob(config, stated_keys=overridden_keys())
-    with staged("dispatch", f"{job.case.name} {config.dispatch.objective}", config, out, parent) as stage:
-        if job.model:
-            stage.run.record.link("model", job.model.card.id, maker="train")
-            stage.run.record.link("dataset", job.model.card.dataset_id, maker="generate")
+    subject = f"{job.case.name} {config.dispatch.objective}"
+    lineage = Lineage(job.model.card.dataset_id, job.model.card.id) if job.model else None
+    with staged("dispatch", subject, config, out, parent, lineage=lineage) as stage:
         if earlier := stage.reused():
             return earlier
         journal = job.journal(out)

@@ -11,6 +11,7 @@ from ...reports.files import CONFIG
 from ..runtime.out_folder import check_out, make_room
 from ..runtime.overrides import overridden_keys
 from ..runtime.stage import StageOutcome, staged
+from ..tracking.results import Lineage
 from ..tracking.runs import Run
 
 
@@ -23,11 +24,9 @@ def execute(config: GenerateConfig, out: Path, parent: Run | None = None) -> Sta
     if is_outdated or has_other_rows:
         make_room(config, out)
     check_folder(folder, job.recipe)
+    lineage = Lineage(dataset_path=str(folder.absolute()))
     with (
         engine_of(config.cluster, config.workers, SHARDS_AT_ONCE) as engine,
-        staged("generate", job.case.name, config, out, parent) as stage,
+        staged("generate", job.case.name, config, out, parent, lineage=lineage) as stage,
     ):
-        outcome = stage.keep(job.run(engine, progress_bar))
-        # A data set can be large, so the run holds its manifest and its place, not a copy.
-        stage.run.record.tag(dataset_id=outcome.summary["dataset_id"], dataset_path=str(folder.absolute()))
-        return outcome
+        return stage.keep(job.run(engine, progress_bar))

@@ -8,7 +8,7 @@ from ...common.storage import write_json
 from ...reports.files import CONFIG, SUMMARY
 from ..runtime.out_folder import RUN, flattened, locked
 from ..runtime.own_files import UNLOGGED
-from ..runtime.stage import log_results
+from ..tracking.results import Lineage, log_lineage, log_results
 from ..tracking.runs import tracked
 
 
@@ -33,13 +33,12 @@ def _logged(out: Path) -> str:
         record, settings, summary = (json.loads((out / name).read_bytes()) for name in (UNLOGGED, CONFIG, SUMMARY))
         command, name, answer, curves = settings["command"], record["name"], record["answer"], record["curves"]
         files = [file for file in record["files"] if (out / file).resolve().is_relative_to(out.resolve())]
+        lineage = Lineage(**record.get("lineage", {}))
     except (FileNotFoundError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{out}: its results are damaged or unfinished ({error}). Repeat the command.") from error
     with locked(out), tracked(command, name, dict(flattened(settings)), None, out / RUN) as run:
         write_json(out / SUMMARY, summary | {"run_id": run.id()})
-        log_results(run, out, summary, answer, curves, files)
-        run.record.tag(**{key: summary[key] for key in ("dataset_id", "model_id") if summary.get(key)})
-        if command == "train":
-            run.record.log_model(str((out / "model").resolve()))
+        log_lineage(run, lineage)
+        log_results(run, command, out, summary, answer, curves, files)
     (out / UNLOGGED).unlink()
     return run.id()

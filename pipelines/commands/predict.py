@@ -9,6 +9,7 @@ from ...keys.predict import PredictConfig
 from ...registry import open_model
 from ..runtime.overrides import overridden_keys
 from ..runtime.stage import StageOutcome, staged
+from ..tracking.results import Lineage
 
 
 def execute(config: PredictConfig, out: Path) -> StageOutcome:
@@ -21,6 +22,6 @@ def execute(config: PredictConfig, out: Path) -> StageOutcome:
     model = open_model(config.model)
     # The rows are checked as they are read, so the work comes before the folder and the run.
     result = PredictJob(config, model, config.input, overridden_keys()).run(progress_bar)
-    with staged("predict", model.card.grid.name, config, out, brief=True) as stage:
-        stage.run.record.link("model", model.card.id, maker="train")
+    lineage = Lineage(model_id=model.card.id)
+    with staged("predict", model.card.grid.name, config, out, brief=True, lineage=lineage) as stage:
         return stage.keep(result)

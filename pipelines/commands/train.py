@@ -12,6 +12,7 @@ from ...models.serving.stored import check_model_folder
 from ..runtime.out_folder import check_out
 from ..runtime.overrides import overridden_keys
 from ..runtime.stage import StageOutcome, staged
+from ..tracking.results import Lineage
 from ..tracking.runs import Run
 
 
@@ -26,12 +27,9 @@ def execute(config: TrainConfig, out: Path, parent: Run | None = None) -> StageO
     subject = f"{config.trainer.name} {dataset.manifest.grid.name}"
     if config.target != "margin":
         subject += f" {config.target}"
-    with staged("train", subject, config, out, parent) as stage:
-        stage.run.record.link("dataset", dataset.manifest.id, maker="generate")
-        outcome = stage.reused()
-        if outcome is None:
-            result = job.run(out, progress_bar)
-            outcome = stage.keep(result, result.curves.drop(columns="epoch").to_dict("list"))
-        stage.run.record.tag(model_id=outcome.summary["model_id"], dataset_path=str(dataset.folder.absolute()))
-        stage.run.record.log_model(str((out / "model").resolve()))
-        return outcome
+    lineage = Lineage(dataset.manifest.id, dataset_path=str(dataset.folder.absolute()))
+    with staged("train", subject, config, out, parent, lineage=lineage) as stage:
+        if earlier := stage.reused():
+            return earlier
+        result = job.run(out, progress_bar)
+        return stage.keep(result, result.curves.drop(columns="epoch").to_dict("list"))

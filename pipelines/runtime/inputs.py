@@ -10,10 +10,10 @@ from ...common.storage import find_stored
 from ...data_gen.storage.dataset import MANIFEST
 from ...data_gen.storage.dispatched import POINTS
 from ...data_gen.storage.places import place
-from ...keys.common import Config
+from ...keys.common import PLACEMENT_KEYS, Config
 from ...models.serving.stored import CARD
 from ...registry import open_model
-from .out_folder import PLACEMENT_KEYS, flattened
+from .out_folder import flattened
 from .overrides import PATH_KEYS
 
 _C = TypeVar("_C", bound=Config)

@@ -14,23 +14,13 @@ from filelock import FileLock, Timeout
 from ...common.errors import InputError, listing
 from ...common.redaction import redacted_values
 from ...common.storage import write_json
-from ...keys.common import Config
+from ...keys.common import PLACEMENT_KEYS, Config
 from ...reports.files import CONFIG
 from .overrides import PATH_KEYS
 from .own_files import own_files, remove
 
 LOCK = ".nosepoint.lock"
 RUN = ".nosepoint.run"
-# These decide where and how the work is done, and change no result.
-PLACEMENT_KEYS = {
-    "out",
-    "overwrite",
-    "workers",
-    "cluster.name",
-    "cluster.address",
-    "data.shard_rows",
-    "train.memory_mb",
-}
 _FREE_KEYS = {*PLACEMENT_KEYS, "data.samples", "dispatch.time_limit_s", "refit"}
 # In folders of earlier releases, for what is now null.
 _FORMER_DEFAULTS = {

@@ -5,7 +5,7 @@ import shlex
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -17,13 +17,12 @@ from ...reports.files import CONFIG, SUMMARY, report_files
 from ...reports.page import Report
 from ...reports.plots import Plot
 from ...result import Result
+from ..tracking.results import Curves, Lineage, log_lineage, log_results
 from ..tracking.runs import Run, TrackingError, tracked
 from .inputs import file_digest, work_digest
 from .out_folder import RUN, claimed, flattened, settings_of
 from .overrides import SWEPT
 from .own_files import FILES, FINISHED, UNLOGGED
-
-Curves = Mapping[str, Sequence[float | None]]
 
 
 @dataclass(frozen=True)
@@ -38,12 +37,15 @@ class StageOutcome:
 class Stage:
     """A command at work in its output folder and its MLflow run."""
 
-    def __init__(self, out: Path, name: str, settings: dict[str, Any], run: Run, digest: str | None) -> None:
+    def __init__(
+        self, out: Path, name: str, settings: dict[str, Any], lineage: Lineage, run: Run, digest: str | None
+    ) -> None:
         self.out = out
         self.run = run
         self.answer: str | None = None  # once the results are written
         self._name = name
         self._settings = settings
+        self._lineage = lineage
         self._digest = digest
         self._started = time.perf_counter()
 
@@ -98,19 +100,11 @@ class Stage:
         write_json(self.out / CONFIG, self._settings)
         write_json(self.out / SUMMARY, summary | {"run_id": None})
         record = {"name": self._name, "answer": report.answer, "curves": dict(curves), "files": names}
-        write_json(self.out / UNLOGGED, record)
+        write_json(self.out / UNLOGGED, record | {"lineage": asdict(self._lineage)})
         self.answer = report.answer
         write_json(self.out / SUMMARY, summary | {"run_id": self.run.id()})
-        log_results(self.run, self.out, summary, report.answer, curves, names)
+        log_results(self.run, self._settings["command"], self.out, summary, report.answer, curves, names)
         return StageOutcome(summary, report, report.answer)
-
-
-def log_results(run: Run, out: Path, summary: dict[str, Any], answer: str, curves: Curves, files: list[str]) -> None:
-    """`files` are named from `out`. The settings and the summary are logged with them."""
-    run.record.log_metrics(summary, curves)
-    run.record.describe(answer)
-    for name in (*files, CONFIG, SUMMARY):
-        run.record.log_file(str((out / name).resolve()), name.rpartition("/")[0] or None)
 
 
 def _run_name(command: str, subject: str) -> str:
@@ -121,7 +115,13 @@ def _run_name(command: str, subject: str) -> str:
 
 @contextmanager
 def staged(
-    command: str, subject: str, config: Config, out: Path, parent: Run | None = None, brief: bool = False
+    command: str,
+    subject: str,
+    config: Config,
+    out: Path,
+    parent: Run | None = None,
+    brief: bool = False,
+    lineage: Lineage | None = None,
 ) -> Iterator[Stage]:
     """Enter it once the inputs are read and checked, so that bad input leaves no run and no folder.
 
@@ -129,13 +129,15 @@ def staged(
     """
     settings = settings_of(command, config, out)
     name = _run_name(command, subject)
+    lineage = lineage or Lineage()
     stage = None
     try:
         with claimed(command, config, out):
             with tracked(command, name, dict(flattened(settings)), parent, out / RUN) as run:
+                log_lineage(run, lineage)
                 if not brief:
                     run.id()
-                yield (stage := Stage(out, name, settings, run, work_digest(config) if parent else None))
+                yield (stage := Stage(out, name, settings, lineage, run, work_digest(config) if parent else None))
             (out / UNLOGGED).unlink(missing_ok=True)
     except TrackingError as error:
         if parent:  # the command that this stage is a part of gives the advice

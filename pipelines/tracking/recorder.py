@@ -21,7 +21,6 @@ from typing import Any
 
 from ...mlflow_setup import answered, brief, import_mlflow, patience
 from .. import GC_THRESHOLD
-from .mlflow_model import log_and_register
 from .store import open_store, unusable
 
 _PACKAGES = (
@@ -96,6 +95,8 @@ class RunRecord:
 
     def log_model(self, folder: str) -> None:
         """Log and register the model in this folder."""
+        from .mlflow_model import log_and_register  # it imports pandas, which would delay this process's start
+
         self.tag(model_uri=log_and_register(self._client, self.id, Path(folder)))
 
     def tag(self, **tags: str) -> None:

@@ -78,14 +78,17 @@ def test_a_silent_server_is_given_up_and_the_result_is_logged_later(tmp_path, mo
     assert run_command(["log"]) == run_command(["log", "missing"]) == 2
 
 
-def test_a_model_that_is_logged_later_is_registered(monkeypatch, capsys):
+def test_a_model_that_is_logged_later_is_registered_and_names_its_data(tmp_path, monkeypatch, capsys):
     def fail(*_):
         raise TrackingError("MLflow failed (the server has gone)")
 
     with monkeypatch.context() as patch:
         patch.setattr(stage, "log_results", fail)
         assert run_command([*TRAIN, "out=t"]) == 1 and "nosepoint log t" in capsys.readouterr().err
-    assert run_command(["log", "t"]) == run_command(predict(1)) == 0
+    assert run_command(["log", "t"]) == run_command(predict(1)) == run_command([*TRAIN, "out=u"]) == 0
+    later, at_once = (store(tmp_path).get_run(summary(out)["run_id"]).data.tags for out in "tu")
+    for name in ("dataset_id", "dataset_path", "model_id", "model_uri"):
+        assert later[f"nosepoint.{name}"] == at_once[f"nosepoint.{name}"]
 
 
 @pytest.mark.parametrize(
