@@ -98,19 +98,22 @@ class Solver:
     def _own_solution(self, network: Network) -> tuple[Network, bool]:
         """Start from the case's own solution, and say whether it has one. Else from that without reactive limits."""
         own = snapshot(self.case, None)
+        unlimited = with_settings(network, q_limits=False)
+        if self.physics.q_limits:  # the count depends on which plants regulate
+            unlimited = with_settings(unlimited, negative_pivots=self._natural_pivots(unlimited))
         guesses = []
         # The stored voltages come second: a bad set can lead to a valid solution that is not the usual one.
         for guess in (linear_guess, stored_guess):
             voltage = guess(self.case)
-            start = with_start(network, voltage, self._consumed_mw(voltage))
-            free = self._run(with_settings(start, q_limits=False), own, layout.POWER_FLOW)
+            consumed_mw = self._consumed_mw(voltage)
+            free = self._run(with_start(unlimited, voltage, consumed_mw), own, layout.POWER_FLOW)
             if free.status[0] == Status.SOLVED:
                 start = with_start(network, free.voltage[0], self._surplus_mw(), free.mode[0])
                 held = self._run(start, own, layout.POWER_FLOW) if self.physics.q_limits else free
                 if held.status[0] != Status.SOLVED:
                     return start, False
                 return with_start(network, held.voltage[0], self._surplus_mw(), held.mode[0]), True
-            guesses.append(start)
+            guesses.append(with_start(network, voltage, consumed_mw))
         # With no solution of its own, the case starts from the guess that gets closest to its load.
         return max(guesses, key=lambda start: np.nan_to_num(self._run(start, own, layout.MARGIN).margin[0])), False
 
