@@ -16,6 +16,7 @@ from ..network.checks import check_structure
 from ..network.modelled import as_modelled
 from ..network.physics import Physics
 from ..network.points import OperatingPoints, snapshot
+from ..network.topology import usable_branches
 from .flows import Margins, PowerFlow
 from .guess import linear_guess, stored_guess
 from .kernel import layout
@@ -83,7 +84,7 @@ class Solver:
     def _started(self, network: Network) -> Network:
         """The network with the voltages and modes that every row starts from."""
         case = self.case
-        network = with_settings(network, negative_pivots=self._natural_pivots(network))
+        network = self._with_pivot_count(network)
         # Taps and shunts stay where they are meanwhile, since that is where every row has them at first.
         start, is_solved = self._own_solution(with_settings(network, steps=False))
         start = with_settings(start, steps=network.settings["steps"][0])
@@ -131,6 +132,17 @@ class Solver:
         no_limits = np.zeros((1, len(voltage)), np.int8)
         flow = PowerFlow(self.case, snapshot(self.case, None), solved, voltage[None], no_limits)
         return float(flow.loss_mw[0] + self.case.buses.gs_mw @ flow.vm[0] ** 2)
+
+    def _with_pivot_count(self, network: Network) -> Network:
+        """Behind a negative reactance, P and Q both respond inversely. A count of both stays as plants switch.
+
+        Each such branch adds at most two. Where some add nothing as yet, switching a branch could raise that count.
+        """
+        negative_branches = np.count_nonzero((self.case.branches.x < 0) & usable_branches(self.case))
+        paired = with_settings(network, counts_pairs=True)
+        if negative_branches and (natural := self._natural_pivots(paired)) >= 2 * negative_branches:
+            return with_settings(paired, negative_pivots=natural)
+        return with_settings(network, negative_pivots=self._natural_pivots(network))
 
     def _natural_pivots(self, network: Network) -> int:
         """How many pivots are negative at no load. Only a reactance of zero or less can cause any."""

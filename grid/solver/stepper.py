@@ -136,7 +136,8 @@ class Stepper:
         step["au"][:, 0], step["bu"][:, 0] = solution[1::2].T
         # Under pivoting, only the parity of the negative pivots keeps its meaning: the determinant's sign.
         flips = (factors.U.diagonal() < 0).sum() + _swaps(factors.perm_r) + _swaps(factors.perm_c)
-        self.work.shared["negatives"][0, 0] = flips % 2
+        natural = self.network.settings["negative_pivots"][0]
+        self.work.shared["negatives"][0, 0] = natural + (flips - natural) % 2
 
 
 def _swaps(permutation: Ints) -> int:

@@ -179,6 +179,7 @@ SETTINGS = _record(
     steps=_INT,  # whether the devices move
     shaped_loads=_INT,  # whether any load depends on its voltage
     negative_pivots=_INT,  # at no load
+    counts_pairs=_INT,  # whether a pivot that is negative in both P and Q counts as two
     is_quick=_INT,  # whether a row that does not soon solve from its start is given up
 )
 

@@ -2,10 +2,10 @@
 
 from .equations import assemble_row, balance_currents, shape_loads
 from .factor import back_substitute, eliminate_row, keep_lower
-from .jit import kernel
+from .jit import inlined, kernel
 from .layout import Network, Workspace
 from .terms import linearise_demand, regulate, share_imbalances
-from .vector import larger, load, magnitude, splat, store, where
+from .vector import Vec, larger, load, magnitude, splat, store, where
 
 # Step sizes are measured in per-unit voltage; a radian counts for this much.
 ANGLE_WEIGHT = 0.2
@@ -42,13 +42,23 @@ def linearise(network: Network, work: Workspace, export: bool) -> None:
             pivot = eliminate_row(network, work, i)
             if len(work.lower):
                 keep_lower(network, work, i)
-            negatives += where(pivot > 0.0, 0.0, network.bus[i].negative_count)
+            negatives += _negatives_of(network, work, i, pivot)
             smallest = where(smallest > magnitude(pivot), magnitude(pivot), smallest)
     store(shared.mismatch, mismatch)
     store(shared.negatives, negatives)
     store(shared.smallest_pivot, smallest)
     if not export:
         back_substitute(network, work)
+
+
+@inlined
+def _negatives_of(network: Network, work: Workspace, i: int, determinant: Vec) -> Vec:
+    """What bus i's pivot adds to the count: 1 for a negative determinant, and 2 if P and Q both respond inversely."""
+    bus = network.bus[i]
+    negatives = where(determinant > 0.0, 0.0, bus.negative_count)
+    if network.settings[0].counts_pairs and bus.negative_count > 0.0:
+        negatives = where(determinant > 0.0, where(load(work.row[bus.diagonal].pt) > 0.0, 0.0, 2.0), negatives)
+    return negatives
 
 
 @kernel
