@@ -25,6 +25,7 @@ _SYMBOLS = {
     "+": "cross",
     "*": "star",
     "s": "square",
+    "D": "diamond",
     "^": "triangle-up",
 }
 _MOST_POINTS = 20_000  # of a cloud
@@ -121,13 +122,14 @@ def _bars(axes: Axes) -> Iterator[Spec]:
             lying = bars.orientation == "horizontal"
             place, base, thickness, length = (y, x, height, width) if lying else (x, y, width, height)
             along = {"y" if lying else "x": numbers(place + thickness / 2), "x" if lying else "y": numbers(length)}
+            outline = {"color": _colour(bars[0].get_edgecolor()), "width": 1.3 * bars[0].get_linewidth()}
             yield {
                 "type": "bar",
                 "orientation": "h" if lying else "v",
                 **along,
                 "width": numbers(thickness),
                 **({"base": numbers(base)} if base.any() else {}),
-                "marker": {"color": [_colour(bar.get_facecolor()) for bar in bars]},
+                "marker": {"color": [_colour(bar.get_facecolor()) for bar in bars], "line": outline},
                 **_named(bars if not str(bars.get_label()).startswith("_") else bars[0]),
             }
 

@@ -9,6 +9,8 @@ import pandas as pd
 from ..common.errors import listing
 from ..control.formulation.limits import TOLERANCE
 
+_USUAL_BASE_MVA = 100  # sets prices of power beside those of voltage, which would otherwise fill the table's top
+
 
 def limit_tables(limits: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """By heading, from a verdict's table: the worst or the dearest first."""
@@ -16,12 +18,12 @@ def limit_tables(limits: pd.DataFrame) -> dict[str, pd.DataFrame]:
     is_broken = limits["excess_pu"] > TOLERANCE
     binds = ~is_broken & ((limits["excess_pu"] >= -TOLERANCE) | (limits["price"] > 0))
     broken = shown.drop(columns="price").sort_values("excess_pu", ascending=False)
+    per_pu = limits["price"] * np.where(limits["unit"].isin(["MW", "MVAr", "MVA"]), _USUAL_BASE_MVA, 1)
+    dearest = per_pu[binds].sort_values(ascending=False, kind="stable").index
     return {
         "Limits that are broken": broken[(is_broken & ~limits["standing"])[broken.index]],
         "Limits that were broken before, and that no control relieves": broken[limits["standing"][broken.index]],
-        "Limits that bind, with a price per unit, or per 0.01 of margin": (
-            shown[binds].drop(columns="excess_pu").sort_values("price", ascending=False, kind="stable")
-        ),
+        "Limits that bind, with a price per unit, or per 0.01 of margin": shown.loc[dearest].drop(columns="excess_pu"),
     }
 
 

@@ -94,7 +94,7 @@ def _feasible(results: OpfTables, outcome: OpfRun) -> str:
     facts = [f"the cost is {summary['cost']:,.3f} $/h"] * (name != "cost" and bool(np.isfinite(summary["cost"])))
     facts += [f"losses are {summary['loss_mw']:,.3f} MW"] * (name != "loss")
     facts += [f"generators give {summary['reactive_mvar']:,.1f} MVAr"]
-    answer += f". There, {', '.join(facts)}, and the largest L-index is {summary['l_index_max']:.4f}. "
+    answer += f". At that optimum, {', '.join(facts)}, and the largest L-index is {summary['l_index_max']:.4f}. "
     if not np.isfinite(summary["margin"]):
         return answer + "No finite margin was found."
     answer += f"The margin is {summary['margin']:.4f}: collapse comes at {summary['max_load_mw']:,.1f} MW."

@@ -25,9 +25,11 @@ from .plots import Plot
 NOTEBOOK_ROWS = 10
 _MOST_CELLS = 400_000  # of a table that the page holds whole
 _MOST_COLUMNS = 60
+_ROUNDING = 1e-11  # a smaller figure is shown as 0
 _SENTENCE_END = re.compile(r"(?<=\.) (?=[A-Z])(?![^()]*\))")  # but not in a name in brackets
 _ALARM = re.compile(
     r"\b(FAILS|NOT|NO)\b|^(The margin is|The worst outage|No margin|In the worst|This leaves out|In time)|typical data"
+    r"|the ranking is|simply better"
 )
 _AT_BUS = re.compile(r"(?<=\bat )bus (\d+)(?=\.(?!\d)|, [a-z]| [a-z]|$)")
 _BUS_COLUMN = re.compile(r"(^|_)bus$")
@@ -150,4 +152,4 @@ def _cell_text(value: Any) -> str:
         return "∞" if value > 0 else "-∞"
     if abs(value) >= 1000:
         return f"{value:,.1f}"
-    return f"{value:.5g}"
+    return f"{value:.5g}" if abs(value) >= _ROUNDING else "0"

@@ -6,6 +6,7 @@ import pytest
 
 from nosepoint.grid import Physics, analyze
 from nosepoint.reports.analyze import analyze_report
+from nosepoint.reports.limits import limit_tables
 from nosepoint.reports.page import Report
 from nosepoint.reports.plots import Plot
 from support.grids import cached_case, two_bus
@@ -62,3 +63,9 @@ def test_the_analysis_report_leads_with_its_answer(case, physics, answer):
     page = analyze_report(analysis).page(analysis.summary)
     assert f'<p class="answer">{answer}' in page
     assert "://" not in page.split("base64")[0] and ">nan<" not in page
+
+
+def test_binding_limits_are_ranked_by_their_price_per_unit():
+    limits = pd.DataFrame({"limit": ["voltage", "rating"], "unit": ["p.u.", "MVA"], "price": [500.0, 20.0]})
+    *_, binding = limit_tables(limits.assign(excess_pu=0.0, standing=False)).values()
+    assert binding["limit"].tolist() == ["rating", "voltage"]

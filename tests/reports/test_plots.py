@@ -48,3 +48,13 @@ def test_the_interactive_plot_has_the_stills_curves_rules_and_edge_marks():
     assert (curve["x"], curve["y"], curve["name"]) == ([1, 2, 3], [1, None, 0.8], "&lt;b&gt;")
     assert [(rule["y0"], rule["y1"]) for rule in layout["shapes"]] == [(0.9, 0.9)]
     assert (mark["x"], mark["yaxis"], layout["yaxis2"]["range"]) == ([2], "y2", [0, 1])
+
+
+def test_a_hollow_bar_keeps_its_outline_and_a_diamond_its_shape():
+    plots = Plots()
+    with plots.draw("plot", "A plot.", "Loading", "Success (%)") as axes:
+        axes.bar([1], [90], fill=False, edgecolor="red")
+        axes.plot([1], [50], "D")
+    bar, mark = (trace["marker"] for trace in plots[0].interactive["data"])
+    assert bar["color"][0].endswith(",0)") and bar["line"]["color"] == "rgba(255,0,0,1)" and bar["line"]["width"] > 0
+    assert mark["symbol"] == "diamond"

@@ -24,7 +24,8 @@ def fvsi_trainers_report(
         sentences.append(
             f"On {case} the ranking is {', '.join(summary[f'{case}_ranking']).upper()}; EHPSO {verb} the published "
             f"SSE of {ehpso['sse_published']:g}, with a median of {ehpso['sse_median']:.2g}. By the paper's own "
-            f"protocol, a load walk and the best size, its median is {summary[f'{case}_ehpso_paper_protocol_sse']:.2g}."
+            f"protocol, a load walk and the best size, EHPSO's median on {case} is "
+            f"{summary[f'{case}_ehpso_paper_protocol_sse']:.2g}."
         )
         caption = f"{case}: test SSE with five hidden nodes. PSO_LONG is PSO with 40 times the generations."
         with plots.draw(f"sse_{case}", caption, "Trainer", "Test SSE of the FVSI") as axes:

@@ -108,7 +108,7 @@ def load_shedding_report(
 def _answer(summary: Mapping[str, Any], by_relays: Curve) -> str:
     recovery = "" if summary["verdict"] == "stable" else ", so the paper's recovery does not reproduce"
     latest_s = summary["latest_shed_s"]
-    plan = f" The plan saves it if it is shed within {latest_s:g} s." if 0 <= latest_s < float("inf") else ""
+    plan = f" The grid stays stable if the plan is shed within {latest_s:g} s." if 0 <= latest_s < float("inf") else ""
     return (
         f"At 140% load with two lines out, shedding {summary['shed_mw']:.2f} MW keeps {summary['kept_mw']:.2f} MW, "
         f"against the paper's {summary['paper_kept_mw']:.2f} MW; its cap of 20% a bus is "
