@@ -125,6 +125,7 @@ def test_rows_of_another_grid_and_a_typed_default_are_refused(folder, capsys):
     assert "not for case30" in errors and "physics.q_limits=False, not True" in errors
 
 
+@pytest.mark.slow
 def test_the_registered_model_has_no_pickle_and_scores_over_http(folder):
     run = runs(folder)[1]
     uri, files = run.data.tags["nosepoint.model_uri"], store(folder).list_artifacts(run.info.run_id, "model")

@@ -53,6 +53,7 @@ def test_artifacts_in_a_place_of_the_users_own_stay_there(tmp_path):
     assert runs(tmp_path)[0].info.artifact_uri.startswith(own)
 
 
+@pytest.mark.slow
 def test_a_collected_model_is_named_as_such_and_registered_anew(tmp_path, capsys, monkeypatch):
     assert run_command([*TRAIN, "out=t"]) == 0
     store(tmp_path).delete_run(summary("t")["run_id"])
