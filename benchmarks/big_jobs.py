@@ -1,4 +1,4 @@
-"""Time, memory and disk of large data sets. It takes about ten minutes, and 6 GB in the temporary folder."""
+"""Time, memory and disk of large data sets. It takes about ten minutes, and over 10 GB in the temporary folder."""
 
 import tempfile
 from pathlib import Path

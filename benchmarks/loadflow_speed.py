@@ -2,6 +2,7 @@
 
 import statistics
 import time
+from collections import defaultdict
 
 from nosepoint.calls.grids import grid_of
 from nosepoint.grid import Solver
@@ -11,6 +12,7 @@ from nosepoint.keys.loadflow import LoadflowConfig
 from nosepoint.keys.options import Options
 
 TRIALS = 50
+ROUNDS = 9  # in which the methods take turns, so that all see the same machine
 METHODS = {
     "hybrid GA/PSO": Search(),
     "ACGA": Search(method="acga"),
@@ -22,21 +24,23 @@ METHODS = {
 def main() -> None:
     config = Options(LoadflowConfig).config({"grid": "ieee118_original", "load_scale": 1.6137, "growth": "slack"})
     solver = Solver(*grid_of(config), workers=1)
-    rows = {}
-    for name, settings in METHODS.items():
-        trials, _ = run_searches(solver, settings, TRIALS, seed=0)
-        rows[name] = f"{trials['success'].mean():.0%}", trials["seconds"].tolist()
-    rows["continuation to the nose"] = "", []
-    for _ in range(TRIALS):
-        started = time.thread_time()
-        solver.margins()
-        rows["continuation to the nose"][1].append(time.thread_time() - started)
+    success, times = {}, defaultdict(list)
+    for _ in range(ROUNDS):
+        for name, settings in METHODS.items():
+            trials, _ = run_searches(solver, settings, TRIALS, seed=0)
+            success[name] = f"{trials['success'].mean():.0%}"
+            times[name] += trials["seconds"].tolist()
+        for _ in range(TRIALS):
+            started = time.thread_time()
+            solver.margins()
+            times["continuation to the nose"].append(time.thread_time() - started)
 
-    hybrid = statistics.median(rows["hybrid GA/PSO"][1])
+    hybrid = statistics.median(times["hybrid GA/PSO"])
     print("\n| method | success | ms: median (slowest) | against the hybrid |\n|---|---|---|---|")
-    for name, (success, seconds) in rows.items():
+    for name, seconds in times.items():
         median = statistics.median(seconds)
-        print(f"| {name} | {success} | {1000 * median:.1f} ({1000 * max(seconds):.1f}) | {median / hybrid:.2f} |")
+        spent = f"{1000 * median:.1f} ({1000 * max(seconds):.1f})"
+        print(f"| {name} | {success.get(name, '')} | {spent} | {median / hybrid:.2f} |")
 
 
 if __name__ == "__main__":
