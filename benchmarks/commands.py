@@ -1,8 +1,6 @@
 """Wall time and peak memory of whole commands, each in a new folder and so with a new MLflow store."""
 
-import statistics
-
-from timing import measure
+from timing import measure, measure_runs
 
 
 def main() -> None:
@@ -14,10 +12,9 @@ def main() -> None:
         ("analyze case=case1354pegase analyze.n1=true", 1, True),
         ("analyze case=case9241pegase", 1, True),
     ):
-        seconds, memory = zip(*(measure(arguments, compiled) for _ in range(runs)), strict=True)
-        spread = f" ({min(seconds):.1f} to {max(seconds):.1f})" if runs > 1 else ""
+        _, seconds, memory = measure_runs(arguments, runs, compiled)
         name = f"`{arguments}`" + ("" if compiled else ", compilation included")
-        print(f"| {name} | {runs} | {statistics.median(seconds):.1f}{spread} | {max(memory):,.0f} |", flush=True)
+        print(f"| {name} | {runs} | {seconds} | {memory:,.0f} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """Clocks for calls and for whole commands."""
 
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -37,3 +38,11 @@ def measure(arguments: str, compiled: bool = True) -> tuple[float, float]:
         if status:
             sys.exit(f"nosepoint {arguments} failed")
         return time.perf_counter() - start, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+
+
+def measure_runs(arguments: str, runs: int, compiled: bool = True) -> tuple[float, str, float]:
+    """Of several runs of a command: the median seconds, that median in words with its range, and the peak megabytes."""
+    seconds, memory = zip(*(measure(arguments, compiled) for _ in range(runs)), strict=True)
+    median = statistics.median(seconds)
+    spread = f" ({min(seconds):.1f} to {max(seconds):.1f})" if runs > 1 else ""
+    return median, f"{median:.1f}{spread}", max(memory)

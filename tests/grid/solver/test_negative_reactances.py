@@ -1,6 +1,6 @@
 """A reactance X is the same as X + a and -a in series, as in the star of a three-winding transformer."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,17 +11,13 @@ from nosepoint.grid.solver.kernel import layout
 from support.grids import cached_case, cached_solver, random_points, two_bus, two_bus_margin
 
 
-def rows_of(table, rows):
-    return replace(table, **{field.name: getattr(table, field.name)[rows] for field in fields(table)})
-
-
 def with_negative_legs(case, seed, share):
     """Some branches without charging get a bus in the middle. The new buses and second legs come last."""
     random, branch = np.random.default_rng(seed), case.branches
     rows = np.flatnonzero((branch.b == 0) & (branch.x > 0) & (random.random(len(branch)) < share))
     middle, zeros = case.buses.number.max() + 1 + np.arange(len(rows)), np.zeros(len(rows))
     unloaded = dict.fromkeys(("pd_mw", "qd_mvar", "gs_mw", "bs_mvar"), zeros)
-    buses = replace(rows_of(case.buses, case.to_index[rows]), number=middle, type=zeros.astype(int) + 1, **unloaded)
+    buses = replace(case.buses.rows(case.to_index[rows]), number=middle, type=zeros.astype(int) + 1, **unloaded)
     negative = -branch.x[rows] * random.uniform(0.02, 0.3, len(rows))
     is_negative_first = random.random(len(rows)) < 0.5
     r, x, to_bus = branch.r.copy(), branch.x.copy(), branch.to_bus.copy()
@@ -29,7 +25,7 @@ def with_negative_legs(case, seed, share):
     x[rows] = np.where(is_negative_first, negative, x[rows] - negative)
     to_bus[rows] = middle
     rest = {"r": (branch.r - r)[rows], "x": (branch.x - x)[rows], "tap": zeros + 1, "shift_deg": zeros}
-    second_legs = replace(rows_of(branch, rows), from_bus=middle, **rest)
+    second_legs = replace(branch.rows(rows), from_bus=middle, **rest)
     branches = replace(branch, r=r, x=x, to_bus=to_bus).joined(second_legs)
     return replace(case, buses=case.buses.joined(buses), branches=branches)
 
@@ -67,7 +63,7 @@ def test_rows_start_from_the_solution_although_fixed_plants_sit_behind_negative_
     gen, branch = case.generators, case.branches
     is_fixed = np.isin(gen.bus, [32, 33, 34, 35, 36])
     limits = {name: np.where(is_fixed, gen.qg_mvar, getattr(gen, name)) for name in ("qg_min", "qg_max")}
-    spare = replace(rows_of(branch, np.flatnonzero(branch.x < 0)[:1]), in_service=[False])
+    spare = replace(branch.rows(np.flatnonzero(branch.x < 0)[:1]), in_service=[False])
     branches = branch.joined(spare) if is_one_open else branch
     stepper = stepper_of(
         Solver(replace(case, generators=replace(gen, **limits), branches=branches)), layout.MARGIN, False
@@ -79,7 +75,7 @@ def test_rows_start_from_the_solution_although_fixed_plants_sit_behind_negative_
 def test_a_series_capacitor_that_is_open_in_the_case_can_be_closed():
     case = with_negative_legs(two_bus(0.5, 0.1), 0, 1.0)
     doubled = replace(case.branches, in_service=[False, False], from_bus=[1, 4], to_bus=[4, 2])
-    buses = case.buses.joined(replace(rows_of(case.buses, [2]), number=[4]))
+    buses = case.buses.joined(replace(case.buses.rows([2]), number=[4]))
     solver = Solver(replace(case, buses=buses, branches=case.branches.joined(doubled)))
     closed = OperatingPoints.of(solver.case, in_service=np.ones(4, bool))
     assert solver.margins(closed).margin[0] == pytest.approx(two_bus_margin(0.5, 0.1, x=0.1))
