@@ -8,8 +8,8 @@ import numpy as np
 from nosepoint.control.dispatch.schedule import Dispatch, Policy, Schedule
 from nosepoint.control.formulation.limits import Limits
 from nosepoint.grid import Solver
-from nosepoint.grid.loads.daily_curve import STEP_HOURS, daily_curve, scaled_points
-from nosepoint.grid.loads.day import Day
+from nosepoint.grid.hours.daily_curve import STEP_HOURS, daily_curve, scaled_points
+from nosepoint.grid.hours.series import TimeSeries
 from nosepoint.grid.network.controls import Controls
 from nosepoint.optim.population.aco import AntColony
 
@@ -23,7 +23,7 @@ SEEDS = range(5)
 def dispatched(controls: Controls, levels: np.ndarray, policy: Policy, seed: int) -> Schedule:
     case = controls.case
     limits = Limits(np.full(len(case.buses), 0.9), np.full(len(case.buses), 1.1), 1.06)
-    day = Day.even(scaled_points(case, levels), STEP_HOURS)
+    day = TimeSeries.even(scaled_points(case, levels), STEP_HOURS)
     schedule = Dispatch(Solver(case), controls, limits, policy).schedule(day, AntColony(), seed)
     if not schedule.feasible.all():
         sys.exit(f"{case.name}, {policy}, seed {seed}: an interval is insecure")

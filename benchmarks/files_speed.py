@@ -17,8 +17,8 @@ from scipy.io import savemat
 
 from nosepoint.common.tables.table import read_table
 from nosepoint.grid import load_case
-from nosepoint.grid.loads.choices import ProfileChoices
-from nosepoint.grid.loads.export import read_export
+from nosepoint.grid.hours.choices import ProfileChoices
+from nosepoint.grid.hours.export import read_export
 
 
 def chain(size: int) -> dict[str, np.ndarray]:

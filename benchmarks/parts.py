@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 import nosepoint
-from nosepoint.grid.loads.daily_curve import daily_curve
+from nosepoint.grid.hours.daily_curve import daily_curve
 
 # Each preset's peak load, the rows that its surrogate learns from, and the overload that `shed` meets.
 GRIDS = {"ieee30": (1.5, 5000, 1.6), "ieee118": (1.5, 5000, 1.6), "texas2000": (1.0, 400, 1.15)}

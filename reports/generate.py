@@ -9,8 +9,8 @@ from ..common.arrays import Floats, Ints
 from ..data_gen.sampling.sampler import Sampler
 from ..data_gen.storage.dataset import Dataset
 from ..data_gen.storage.rows import matrix_of
-from ..grid.loads.daily_curve import STEP_HOURS
-from ..grid.loads.total import total_load
+from ..grid.hours.daily_curve import STEP_HOURS
+from ..grid.hours.total import total_load
 from .page import Report
 from .plots import BLUE, GREY, ORANGE, Plots
 

@@ -11,7 +11,7 @@ from ..common.progress import Progress
 from ..common.tables.table import TableSource
 from ..grid import Solver
 from ..grid.analyses.analysis import analysis_of, curve_positions
-from ..grid.loads.profile import read_profile
+from ..grid.hours.profile import read_profile
 from ..grid.network.caveats import caveats_of
 from ..grid.network.controls import OPTIMISED_SET_POINTS, Controls
 from ..grid.outages.lists import read_outages

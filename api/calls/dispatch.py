@@ -26,9 +26,9 @@ from ..data_gen.storage.dispatched import POINTS
 from ..data_gen.storage.provenance import FORMER_PHYSICS
 from ..data_gen.storage.rows import state_table
 from ..grid import InputError, PowerFlow, Solver
-from ..grid.loads.daily_curve import NIGHT_SHARE, STEP_HOURS, daily_curve, scaled_points
-from ..grid.loads.day import Day
-from ..grid.loads.profile import read_profile
+from ..grid.hours.daily_curve import NIGHT_SHARE, STEP_HOURS, daily_curve, scaled_points
+from ..grid.hours.profile import read_profile
+from ..grid.hours.series import TimeSeries
 from ..grid.network.caveats import caveats_of
 from ..grid.network.controls import OPTIMISED_SET_POINTS, Controls, voltage_limits
 from ..grid.network.topology import meshed_branches
@@ -129,7 +129,7 @@ class DispatchJob:
         return outages
 
     @cached_property
-    def _day(self) -> Day:
+    def _day(self) -> TimeSeries:
         """The user's, or the synthetic one. Fitting that to the grid takes some optimisations."""
         if self._own_day is not None:
             return self._own_day
@@ -146,7 +146,7 @@ class DispatchJob:
                     f"cannot carry {NIGHT_SHARE:.2g} to 1 securely. Set grid.peak_load or dispatch.profile for another."
                 )
                 warn(self.case.name, self._notes[-1])
-        return Day.even(scaled_points(self.case, daily_curve(peak, night)), STEP_HOURS)
+        return TimeSeries.even(scaled_points(self.case, daily_curve(peak, night)), STEP_HOURS)
 
     def journal(self, folder: Path) -> Journal:
         """Where the finished intervals of this very job are kept, until its results are written."""

@@ -9,7 +9,7 @@ from ..common.progress import Progress, progress_bar, silent
 from ..common.storage import plain
 from ..data_gen.storage.provenance import Provenance, physics_record
 from ..grid import Case, InputError, LoadModel, Physics, load_case
-from ..grid.loads.negative_generation import with_negative_generation
+from ..grid.hours.negative_generation import with_negative_generation
 from ..grid.network.caveats import caveats_of
 from ..grid.network.checks import check_case
 from ..grid.network.controls import (

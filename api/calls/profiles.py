@@ -1,7 +1,7 @@
 """The `profile.*` keys, as the readers of loads take them."""
 
 from ..common.errors import InputError
-from ..grid.loads.choices import ProfileChoices
+from ..grid.hours.choices import ProfileChoices
 from ..keys.profile import ProfileConfig
 from .grids import given_values
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...common.arrays import Floats
 from ...common.progress import Progress
-from ...grid.loads.day import Day
+from ...grid.hours.series import TimeSeries
 from ...optim.path import cheapest_path
 from .interval import DispatchProblem, Interval, IntervalSolution
 from .refinement import Refinement
@@ -28,7 +28,7 @@ class DayPlanner:
         self,
         problem: DispatchProblem,
         refinement: Callable[[Interval], Refinement],
-        day: Day,
+        day: TimeSeries,
         by_interval: list[IntervalSolution],
     ) -> None:
         self._problem = problem

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...common.arrays import Floats
-from ...grid.loads.day import Day
+from ...grid.hours.series import TimeSeries
 from ...grid.network.controls import Controls
 from ...models.serving.stored import Assessment
 from .schedule import Schedule
@@ -19,7 +19,7 @@ _GOOD_IN_DOMAIN_PCT = 50
 
 
 def schedule_table(
-    schedule: Schedule, day: Day, controls: Controls, energy_price: float, assessment: Assessment | None
+    schedule: Schedule, day: TimeSeries, controls: Controls, energy_price: float, assessment: Assessment | None
 ) -> pd.DataFrame:
     """`assessment` is the surrogate's word on the margin that is constrained."""
     before = schedule.before

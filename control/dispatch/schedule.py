@@ -9,8 +9,8 @@ import numpy as np
 from ...common.arrays import Bools, Floats, Ints
 from ...common.progress import Progress, silent
 from ...grid import Margins, OperatingPoints, Solver
-from ...grid.loads.daily_curve import STEP_HOURS
-from ...grid.loads.day import Day
+from ...grid.hours.daily_curve import STEP_HOURS
+from ...grid.hours.series import TimeSeries
 from ...grid.network.controls import Controls
 from ...grid.network.topology import slack_buses
 from ...grid.outages.events import OutageList
@@ -126,7 +126,7 @@ class Dispatch:
         self._last_load_mw = np.nan
 
     def schedule(
-        self, day: Day, colony: AntColony, seed: int, progress: Progress = silent, journal: Journal | None = None
+        self, day: TimeSeries, colony: AntColony, seed: int, progress: Progress = silent, journal: Journal | None = None
     ) -> Schedule:
         """Dispatch the intervals in turn, each from the settings of the one before."""
         controls = self._controls
@@ -183,7 +183,7 @@ class Dispatch:
 
     def relaxed(self, point: OperatingPoints) -> Answer:
         """The cheapest settings for one step of the day, from the initial ones, with taps and banks continuous."""
-        interval = self._interval(Day.even(point, STEP_HOURS), [], 0)
+        interval = self._interval(TimeSeries.even(point, STEP_HOURS), [], 0)
         refinement = self._refinement(interval)
         return refinement.relaxed(refinement.judged(interval.previous))
 
@@ -191,7 +191,7 @@ class Dispatch:
         """On these points as they are."""
         return self._judged(points, silent)[2]
 
-    def _interval(self, day: Day, plan: list[IntervalSolution], index: int) -> Interval:
+    def _interval(self, day: TimeSeries, plan: list[IntervalSolution], index: int) -> Interval:
         """It follows the first `index` intervals of the plan."""
         controls = self._controls
         previous = plan[index - 1].settings if index else controls.initial()
@@ -220,7 +220,7 @@ class Dispatch:
             )
         return by_colony(interval, colony, random, self._fresh_effort(interval), from_previous=method == "colony")
 
-    def _least_costs(self, day: Day, plan: list[IntervalSolution], progress: Progress) -> Floats:
+    def _least_costs(self, day: TimeSeries, plan: list[IntervalSolution], progress: Progress) -> Floats:
         """For a day plan, the bound is each interval's least loss: no sequence of steps can cost less than none."""
         least = []
         unlimited = np.full(len(self._controls), np.inf)

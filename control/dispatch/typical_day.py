@@ -8,7 +8,7 @@ import numpy as np
 
 from ...common.arrays import Floats
 from ...grid import Solver
-from ...grid.loads.daily_curve import NIGHT_SHARE, scaled_points
+from ...grid.hours.daily_curve import NIGHT_SHARE, scaled_points
 from ...grid.network.controls import Controls
 from ...grid.solver.batch import growing_alike
 from ..formulation.limits import TOLERANCE, Limits, Verdict

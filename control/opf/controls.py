@@ -8,7 +8,7 @@ import pandas as pd
 from ...common.arrays import Floats
 from ...common.errors import listing
 from ...grid import Case, InputError, OperatingPoints
-from ...grid.loads.total import case_load_mw
+from ...grid.hours.total import case_load_mw
 from ...grid.network.controls import Bank, Controls, Reactor, SetPoint, TapChanger
 from ...grid.network.plants import balancing_units
 from ...grid.network.points import case_at

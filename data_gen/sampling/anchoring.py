@@ -8,7 +8,7 @@ import numpy as np
 from ...common.arrays import Bools, Floats
 from ...common.progress import Progress
 from ...grid import Solver
-from ...grid.loads.daily_curve import scaled_points
+from ...grid.hours.daily_curve import scaled_points
 from ...grid.network.controls import Controls
 from ...grid.solver.batch import growing_alike
 from .coherent import Anchors, CoherentSampler, Scatter

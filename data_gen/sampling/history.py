@@ -9,11 +9,11 @@ from ...common.arrays import Floats
 from ...common.errors import InputError, warn
 from ...common.tables.table import TableSource, UserTable, read_table
 from ...grid import Case
-from ...grid.loads.bus_columns import bus_columns
-from ...grid.loads.choices import ProfileChoices
-from ...grid.loads.daily_curve import STEPS
-from ...grid.loads.export import read_export
-from ...grid.loads.levels import export_levels
+from ...grid.hours.bus_columns import bus_columns
+from ...grid.hours.choices import ProfileChoices
+from ...grid.hours.daily_curve import STEPS
+from ...grid.hours.export import read_export
+from ...grid.hours.levels import export_levels
 from .shares import Shares
 
 

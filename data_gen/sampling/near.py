@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 from ...common.arrays import Floats, Ints
 from ...grid import OperatingPoints
-from ...grid.loads.daily_curve import STEPS
+from ...grid.hours.daily_curve import STEPS
 from ...grid.network.controls import Controls
 from .coherent import Scatter
 from .draws import Stream, uniforms

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...grid import Solver
-from ...grid.loads.daily_curve import daily_curve, scaled_points
+from ...grid.hours.daily_curve import daily_curve, scaled_points
 from ...grid.network.controls import Controls
 from ...grid.solver.batch import growing_alike
 from .sampler import Sampler, Sampling

@@ -11,7 +11,7 @@ from scipy.special import ndtr, ndtri
 
 from ...common.arrays import Bools, Floats, Ints
 from ...grid import OperatingPoints, Solver
-from ...grid.loads.daily_curve import STEPS, daily_curve, scaled_points
+from ...grid.hours.daily_curve import STEPS, daily_curve, scaled_points
 from ...grid.network.controls import Controls
 from ...grid.network.topology import meshed_branches
 from .draws import Stream, uniforms

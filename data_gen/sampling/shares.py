@@ -10,8 +10,8 @@ from ...common.arrays import Floats
 from ...common.errors import listing, warn
 from ...common.tables.table import UserTable
 from ...grid import Case, InputError
-from ...grid.loads.bus_columns import bus_columns
-from ...grid.loads.levels import Levels
+from ...grid.hours.bus_columns import bus_columns
+from ...grid.hours.levels import Levels
 from .draws import Stream, uniforms
 
 _RANDOM_FACTORS = 4

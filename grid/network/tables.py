@@ -95,6 +95,7 @@ class Generators(Table):
     source_r: Floats = column(float, 0.0, may_lapse=True)  # the stator's impedance, in p.u.; 0 if unknown
     source_x: Floats = column(float, 0.0, may_lapse=True)
     step_up_x: Floats = column(float, 0.0, may_lapse=True)  # of a transformer that is no branch of the case
+    fuel: Objects = column(str, "", may_lapse=True)  # in lower case, such as "wind", "solar" or "coal"; "" if unknown
 
 
 @dataclass(frozen=True, eq=False)

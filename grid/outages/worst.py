@@ -11,7 +11,7 @@ import numpy as np
 
 from ...common.arrays import Bools, Floats, Ints
 from ...common.progress import Advance, Progress, silent
-from ..loads.growth import grown_points
+from ..hours.growth import grown_points
 from ..network.points import OperatingPoints
 from ..solver.batch import Solver, solver_near
 from ..solver.flows import MarginGradient

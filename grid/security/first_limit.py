@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...common.arrays import Floats, Ints
 from ...common.progress import Advance
-from ..loads.growth import grown_points
+from ..hours.growth import grown_points
 from ..network.points import OperatingPoints
 from ..outages.outage_set import INTACT, OutageSet
 from ..solver.flows import PowerFlow

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...common.progress import Progress
-from ..loads.day import Day
+from ..hours.series import TimeSeries
 from ..outages.outage_set import INTACT, OutageSet
 from ..solver.batch import Solver
 from ..solver.kernel.layout import LimitKind
@@ -14,7 +14,7 @@ from ..solver.kernel.layout import LimitKind
 _NAMED = 5
 
 
-def margin_table(solver: Solver, day: Day, progress: Progress) -> pd.DataFrame:
+def margin_table(solver: Solver, day: TimeSeries, progress: Progress) -> pd.DataFrame:
     """As `margins.csv` has it."""
     margin = np.empty(len(day))
     kinds = np.empty(len(day), object)

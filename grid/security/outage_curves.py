@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ...common.arrays import Floats
-from ..loads.growth import grown_points
+from ..hours.growth import grown_points
 from ..network.points import OperatingPoints
 from ..outages.outage_set import OutageSet
 

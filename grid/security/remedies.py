@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...common.arrays import Floats, Ints
 from ...common.progress import Progress
-from ..loads.total import case_load_mw
+from ..hours.total import case_load_mw
 from ..network.case import Case
 from ..network.controls import Controls
 from ..network.names import names_of

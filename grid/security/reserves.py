@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ...common.arrays import Floats
-from ..loads.total import served_buses
+from ..hours.total import served_buses
 from ..network.physics import Physics
 from ..network.regulation import regulating_converters, regulating_units
 from ..network.tables import CONVERTER_KINDS

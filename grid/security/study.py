@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...common.arrays import Floats, Ints
 from ...common.progress import Progress
-from ..loads.day import Day
+from ..hours.series import TimeSeries
 from ..network.case import Case
 from ..network.points import OperatingPoints
 from ..outages.events import ALL, Event, OutageList, branch_events, transformer_events, unit_events
@@ -42,7 +42,7 @@ class Scope:
     criteria: Criteria = field(default_factory=Criteria)
     transfer: Transfer | None = None
     remedies: RemedySearch | None = None
-    profile: Day | None = None
+    profile: TimeSeries | None = None
     has_curves: bool = False  # after the worst outages
 
     @property

@@ -8,8 +8,8 @@ import pandas as pd
 
 from ...common.arrays import Floats, Ints
 from ...common.progress import Advance
-from ..loads.growth import grown_points
-from ..loads.total import case_load_mw
+from ..hours.growth import grown_points
+from ..hours.total import case_load_mw
 from ..outages.outage_set import INTACT, OutageSet
 from ..outages.worst import can_screen
 from ..solver.flows import PowerFlow

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...common.arrays import Complexes
 from ...common.errors import InputError
-from ..loads.total import case_load_mw, total_load
+from ..hours.total import case_load_mw, total_load
 from ..network.case import Case
 from ..network.checks import check_structure
 from ..network.modelled import as_modelled

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from nosepoint.control.dispatch.schedule import Dispatch, Policy
 from nosepoint.control.formulation.limits import Limits
 from nosepoint.grid import Physics, Solver, load_case
-from nosepoint.grid.loads.daily_curve import daily_curve, scaled_points
-from nosepoint.grid.loads.day import Day
+from nosepoint.grid.hours.daily_curve import daily_curve, scaled_points
+from nosepoint.grid.hours.series import TimeSeries
 from nosepoint.grid.network.controls import Bank, Controls, SetPoint
 from nosepoint.optim.population.aco import AntColony
 from support import DATA
@@ -21,7 +21,7 @@ from support.relaxation import relaxed_day
 def schedule(controls, levels, min_margin=1.06, bound=None, vm_min=0.9, generations=30, hours=0.25, seed=0, **policy):
     case = controls.case
     limits = Limits(np.full(len(case.buses), vm_min), np.full(len(case.buses), 1.1), min_margin)
-    day = Day.even(scaled_points(case, np.array(levels)), hours)
+    day = TimeSeries.even(scaled_points(case, np.array(levels)), hours)
     dispatch = Dispatch(Solver(case, workers=1), controls, limits, Policy(**policy), bound)
     return dispatch.schedule(day, AntColony(generations=generations), seed)
 
@@ -234,7 +234,7 @@ def test_with_remote_control_and_a_statcom_no_neighbouring_set_point_is_better(p
     controls = Controls(case, set_points=[SetPoint(5, 0.95, 1.08)])
     limits = Limits(np.full(8, 0.8), np.full(8, 1.2), 1.06)
     solver = Solver(case, physics, 1)
-    day = Day.even(scaled_points(case, np.array([1.3])), 1.0)
+    day = TimeSeries.even(scaled_points(case, np.array([1.3])), 1.0)
     dispatched = Dispatch(solver, controls, limits, Policy("loss")).schedule(day, AntColony(), 0)
     swept = solver.power_flow(controls.apply(day.points, np.linspace(0.95, 1.08, 131)[:, None])).loss_mw
     assert dispatched.feasible.all() and dispatched.after.flow.loss_mw[0] == pytest.approx(swept.min(), rel=2e-3)

@@ -7,7 +7,7 @@ from scipy import stats
 from nosepoint.data_gen.labelling import label
 from nosepoint.data_gen.sampling.sampler import Sampler, Sampling
 from nosepoint.grid import InputError
-from nosepoint.grid.loads.daily_curve import daily_curve
+from nosepoint.grid.hours.daily_curve import daily_curve
 from support.grids import cached_solver, ieee30_controls
 
 CONTROLS = ieee30_controls()

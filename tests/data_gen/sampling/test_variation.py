@@ -13,7 +13,7 @@ from nosepoint.data_gen.sampling.sampler import Sampler, Sampling
 from nosepoint.data_gen.sampling.shares import Shares
 from nosepoint.data_gen.storage.rows import matrix_of
 from nosepoint.grid import InputError, Solver
-from nosepoint.grid.loads.daily_curve import daily_curve, scaled_points
+from nosepoint.grid.hours.daily_curve import daily_curve, scaled_points
 from nosepoint.grid.network.controls import Controls, set_points_of, tap_changers_of
 from nosepoint.grid.network.topology import islands
 from support.grids import cached_case, cached_solver, ieee30_controls, two_bus

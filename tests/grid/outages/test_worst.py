@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from nosepoint.grid import OperatingPoints, Physics, Solver
-from nosepoint.grid.loads.growth import grown_points
+from nosepoint.grid.hours.growth import grown_points
 from nosepoint.grid.network.topology import meshed_branches
 from nosepoint.grid.outages.outage_set import outage_set
 from nosepoint.grid.outages.worst import margins_below, worst_outages

@@ -20,7 +20,7 @@ from nosepoint.grid import (
     analyze,
     load_case,
 )
-from nosepoint.grid.loads.daily_curve import scaled_points
+from nosepoint.grid.hours.daily_curve import scaled_points
 from nosepoint.grid.solver.flows import generation
 from support import DATA
 from support.formats import FORMATS

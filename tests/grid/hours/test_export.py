@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 import nosepoint
 from nosepoint.grid import InputError, load_case
-from nosepoint.grid.loads.choices import ProfileChoices
-from nosepoint.grid.loads.profile import read_profile
+from nosepoint.grid.hours.choices import ProfileChoices
+from nosepoint.grid.hours.profile import read_profile
 
 pytestmark = pytest.mark.filterwarnings("ignore::nosepoint.grid.CaseWarning")
 CASE = load_case("case39")

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from nosepoint.grid import InputError, load_case
-from nosepoint.grid.loads.profile import read_profile
+from nosepoint.grid.hours.profile import read_profile
 from support import DATA
 from support.grids import cached_case, quirk
 

@@ -14,9 +14,9 @@ from ..network.case import Case
 from .bus_columns import bus_columns
 from .choices import ProfileChoices
 from .daily_curve import scaled_points
-from .day import Day
 from .export import has_zone_rows, read_export
 from .levels import export_levels
+from .series import TimeSeries
 from .total import case_load_mw, total_load
 
 _TOTALS = ("load_mw", "load_scale")
@@ -26,7 +26,7 @@ _NO_CHOICES = ProfileChoices()
 
 def read_profile(
     profile: TableSource, case: Case, load_scale: float = 1.0, choices: ProfileChoices = _NO_CHOICES
-) -> Day:
+) -> TimeSeries:
     """A row lasts until the next, and the last as long as the one before. Generation follows the total load.
 
     `load_scale` is the stress that the case's loads already bear; it applies to the file's MW and MVAr too.
@@ -50,7 +50,7 @@ def _is_export(table: UserTable, case: Case, choices: ProfileChoices) -> bool:
     return not ("load_mw" in table and is_plain and not has_zone_rows(table, times))
 
 
-def _exported_day(table: UserTable, case: Case, load_scale: float, choices: ProfileChoices) -> Day:
+def _exported_day(table: UserTable, case: Case, load_scale: float, choices: ProfileChoices) -> TimeSeries:
     export = read_export(table, choices)
     levels = export_levels(export, case, choices, load_scale)
     peak_mw = export.peak_mw.sum()
@@ -71,10 +71,12 @@ def _exported_day(table: UserTable, case: Case, load_scale: float, choices: Prof
         if choices.peak is None
         else [f"its peak of {peak_mw:,.0f} MW is scaled to {choices.peak:g} times the case's load."]
     )
-    return Day(points, _lengths(export.starts), export.starts, export.labels, (*export.notes, *scaled))
+    return TimeSeries(
+        points.__getitem__, _lengths(export.starts), export.starts, export.labels, (*export.notes, *scaled)
+    )
 
 
-def _own_day(table: UserTable, case: Case, load_scale: float, choices: ProfileChoices) -> Day:
+def _own_day(table: UserTable, case: Case, load_scale: float, choices: ProfileChoices) -> TimeSeries:
     path = table.source
     times = time_columns(table, choices.time_column)
     if len(table) < 2:
@@ -106,7 +108,7 @@ def _own_day(table: UserTable, case: Case, load_scale: float, choices: ProfileCh
     if choices.day and line.local is not None:
         starts += line.local[kept[0]] % DAY / HOUR - starts[0]
     labels = line.labels if choices.day or times.time not in PLAIN_NAMES else table.texts(times.time)
-    return Day(points, _lengths(line.starts)[kept], starts, [labels[row] for row in kept])
+    return TimeSeries(points.__getitem__, _lengths(line.starts)[kept], starts, [labels[row] for row in kept])
 
 
 def _lengths(starts: Floats) -> Floats:

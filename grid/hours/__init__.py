@@ -1,0 +1,1 @@
+"""A grid's hours: the loads, dispatch, commitment and settings of each interval."""

@@ -1,0 +1,52 @@
+"""A time series of operating points, which may be a day or a year."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...common.arrays import Floats, Ints
+from ..network.case import Case
+from ..network.points import OperatingPoints
+from .total import total_load
+
+_BUS_ROWS_PER_BLOCK = 500_000
+
+
+@dataclass(frozen=True, eq=False)
+class TimeSeries:
+    """Each interval's operating point and time. Points are made on demand, so that a year needs little memory."""
+
+    points_at: Callable[[Ints], OperatingPoints]  # from the positions of some intervals, a point for each
+    hours: Floats  # how long each interval lasts
+    starts: Floats  # in hours from the first midnight
+    times: list[str] | None = None  # the same as the user's table spells them
+    notes: tuple[str, ...] = ()  # on how that table was read
+    given: frozenset[str] = frozenset({"pd_mw"})  # the fields of the points that the table states
+
+    @classmethod
+    def even(cls, points: OperatingPoints, step_hours: float) -> "TimeSeries":
+        """Return these points as equal intervals from midnight."""
+        starts = step_hours * np.arange(len(points), dtype=np.float64)
+        return cls(points.__getitem__, np.full(len(points), step_hours), starts)
+
+    def __len__(self) -> int:
+        return len(self.hours)
+
+    @cached_property
+    def points(self) -> OperatingPoints:
+        """Return all points at once. For a long series, use `blocks`."""
+        return self.points_at(np.arange(len(self)))
+
+    def blocks(self, case: Case) -> Iterator[tuple[Ints, OperatingPoints]]:
+        """Yield the intervals' positions and points in order, in blocks of bounded memory."""
+        size = max(32, _BUS_ROWS_PER_BLOCK // len(case.buses))
+        for first in range(0, len(self), size):
+            rows = np.arange(first, min(first + size, len(self)))
+            yield rows, self.points_at(rows)
+
+    def load_mw(self, case: Case) -> Floats:
+        """Return each interval's total load in MW."""
+        totals = (np.broadcast_to(total_load(case, points.pd_mw), len(rows)) for rows, points in self.blocks(case))
+        return np.concatenate(list(totals))

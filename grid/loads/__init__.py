@@ -1,1 +1,0 @@
-"""A grid's load over time: the synthetic day and users' profiles."""
