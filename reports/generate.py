@@ -10,7 +10,7 @@ from ..data_gen.sampling.sampler import Sampler
 from ..data_gen.storage.dataset import Dataset
 from ..data_gen.storage.rows import matrix_of
 from ..grid.hours.daily_curve import STEP_HOURS
-from ..grid.hours.total import total_load
+from ..grid.network.total import total_load
 from .page import Report
 from .plots import BLUE, GREY, ORANGE, Plots
 

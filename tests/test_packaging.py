@@ -13,7 +13,7 @@ LAYERS = ["common", "optim", "grid", "dynamics", "data_gen", "models", "control"
 # Within a layer, each part imports only from the parts before it. Parts in one string are equals, and keep apart.
 PARTS = {
     "optim": ["constraints problem path", "population local"],
-    "grid": ["network", "hours", "solver", "formats heavy_load outages", "security", "analyses"],
+    "grid": ["network", "solver", "formats", "hours", "heavy_load outages", "security", "analyses"],
     "dynamics": ["models", "inputs", "engine", "results"],
     "data_gen": ["sampling", "storage", "labelling", "generation"],
     "models": ["data", "training", "serving", "evaluation", "surrogate"],

@@ -8,11 +8,11 @@ import pandas as pd
 from ...common.arrays import Floats
 from ...common.errors import listing
 from ...grid import Case, InputError, OperatingPoints
-from ...grid.hours.total import case_load_mw
 from ...grid.network.controls import Bank, Controls, Reactor, SetPoint, TapChanger
 from ...grid.network.plants import balancing_units
 from ...grid.network.points import case_at
 from ...grid.network.topology import running_units
+from ...grid.network.total import case_load_mw
 from ...optim.problem import Space
 from ..formulation.freedom import Decision, Freedom
 

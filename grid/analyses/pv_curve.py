@@ -5,7 +5,7 @@ import pandas as pd
 
 from ...common.arrays import Ints
 from ...common.progress import Advance
-from ..hours.total import case_load_mw, total_load
+from ..network.total import case_load_mw, total_load
 from ..solver.batch import Solver, stepper_of
 from ..solver.kernel import layout
 from ..solver.preparation import regulator_positions

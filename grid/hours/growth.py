@@ -7,7 +7,7 @@ from ..network.case import Case
 from ..network.physics import Physics
 from ..network.points import OperatingPoints
 from ..network.topology import slack_buses
-from .total import total_load
+from ..network.total import total_load
 
 
 def grown_points(case: Case, physics: Physics, points: OperatingPoints, load_factor: float | Floats) -> OperatingPoints:

@@ -7,9 +7,9 @@ import numpy as np
 from ...common.arrays import Floats, Ints
 from ...common.errors import InputError, listing
 from ..network.case import Case
+from ..network.total import served_buses
 from .choices import ProfileChoices
 from .export import Export, zone_position
-from .total import served_buses
 
 
 class Levels(NamedTuple):

@@ -11,13 +11,13 @@ from ...common.tables.table import TableSource, UserTable, read_table
 from ...common.tables.timeline import PLAIN_NAMES, time_columns, timeline_of
 from ...common.tables.times import DAY, HOUR
 from ..network.case import Case
+from ..network.total import case_load_mw, total_load
 from .bus_columns import bus_columns
 from .choices import ProfileChoices
 from .daily_curve import scaled_points
 from .export import has_zone_rows, read_export
 from .levels import export_levels
 from .series import TimeSeries
-from .total import case_load_mw, total_load
 
 _TOTALS = ("load_mw", "load_scale")
 _PLAUSIBLE = (0.1, 3.0)  # an export's peak, as a multiple of the case's load

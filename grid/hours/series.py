@@ -9,7 +9,7 @@ import numpy as np
 from ...common.arrays import Floats, Ints
 from ..network.case import Case
 from ..network.points import OperatingPoints
-from .total import total_load
+from ..network.total import total_load
 
 _BUS_ROWS_PER_BLOCK = 500_000
 

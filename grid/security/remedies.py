@@ -9,11 +9,11 @@ import pandas as pd
 
 from ...common.arrays import Floats, Ints
 from ...common.progress import Progress
-from ..hours.total import case_load_mw
 from ..network.case import Case
 from ..network.controls import Controls
 from ..network.names import names_of
 from ..network.points import OperatingPoints
+from ..network.total import case_load_mw
 from ..outages.outage_set import INTACT, OutageSet
 from ..outages.worst import margins_below
 from ..solver.flows import MarginGradient

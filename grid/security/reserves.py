@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from ...common.arrays import Floats
-from ..hours.total import served_buses
 from ..network.physics import Physics
 from ..network.regulation import regulating_converters, regulating_units
 from ..network.tables import CONVERTER_KINDS
+from ..network.total import served_buses
 from ..solver.flows import PowerFlow, generation
 
 

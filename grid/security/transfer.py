@@ -7,10 +7,10 @@ import numpy as np
 
 from ...common.arrays import Bools, Floats
 from ...common.errors import InputError, listing
-from ..hours.total import served_buses
 from ..network.case import Case
 from ..network.points import OperatingPoints
 from ..network.topology import running_units
+from ..network.total import served_buses
 
 SinkChange = Literal["load", "generation"]
 

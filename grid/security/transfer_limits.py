@@ -9,7 +9,7 @@ import pandas as pd
 from ...common.arrays import Floats, Ints
 from ...common.progress import Advance
 from ..hours.growth import grown_points
-from ..hours.total import case_load_mw
+from ..network.total import case_load_mw
 from ..outages.outage_set import INTACT, OutageSet
 from ..outages.worst import can_screen
 from ..solver.flows import PowerFlow

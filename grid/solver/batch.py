@@ -10,13 +10,13 @@ import numpy as np
 
 from ...common.arrays import Complexes
 from ...common.errors import InputError
-from ..hours.total import case_load_mw, total_load
 from ..network.case import Case
 from ..network.checks import check_structure
 from ..network.modelled import as_modelled
 from ..network.physics import Physics
 from ..network.points import OperatingPoints, snapshot
 from ..network.topology import usable_branches
+from ..network.total import case_load_mw, total_load
 from .flows import Margins, PowerFlow
 from .guess import linear_guess, stored_guess
 from .kernel import layout

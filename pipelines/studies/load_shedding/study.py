@@ -17,7 +17,7 @@ from ....control.shed.priorities import CLASS_PRICES
 from ....control.shed.problem import Plan, Shedding
 from ....control.shed.relays import EventState, outcome, timeline
 from ....grid import Case, InputError, LoadModel, Physics, PowerFlow, Solver, load_case
-from ....grid.hours.total import case_load_mw
+from ....grid.network.total import case_load_mw
 from ...runtime.stage import StageOutcome, staged
 from ...runtime.trials import run_trials
 from . import paper

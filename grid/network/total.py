@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...common.arrays import Bools, Floats
-from ..network.case import Case
-from ..network.tables import BusType
+from .case import Case
+from .tables import BusType
 
 
 def served_buses(case: Case) -> Bools:
