@@ -11,7 +11,6 @@ from ..common.progress import Progress
 from ..common.tables.table import TableSource
 from ..grid import Solver
 from ..grid.analyses.analysis import analysis_of, curve_positions
-from ..grid.hours.profile import read_profile
 from ..grid.network.caveats import caveats_of
 from ..grid.network.controls import OPTIMISED_SET_POINTS, Controls
 from ..grid.outages.lists import read_outages
@@ -25,7 +24,7 @@ from ..reports.analyze import analyze_report
 from ..reports.network_map import analysis_map
 from ..result import Result
 from .grids import CaseSource, controls_of, given_values, progress_of, stressed_grid, with_case
-from .profiles import profile_choices, require_table
+from .profiles import hours_of, require_table
 
 _OPTIONS = Options(AnalyzeConfig, "analyze")
 
@@ -75,14 +74,13 @@ class AnalyzeJob:
         contingencies = keys.contingencies if contingencies is None else contingencies
         profile = keys.profile if profile is None else profile
         require_table(config.profile, profile, "analyze.profile")
-        choices = profile_choices(config.profile)
         scope = Scope(
             keys.n1,
             keys.generator_outages,
             None if contingencies is None else read_outages(contingencies, self.case),
             Criteria(**given_values(config.criteria), vm_min=config.grid.vm_min, vm_max=config.grid.vm_max),
             self._transfer(config.transfer),
-            profile=None if profile is None else read_profile(profile, self.case, config.stress.load_scale, choices),
+            profile=None if profile is None else hours_of(profile, self.case, config.stress, config.profile),
         )
         self._notes = [note for part in (scope.listed, scope.profile) if part for note in part.notes]
         self._scope = replace(scope, remedies=self._remedies()) if scope.has_outages and keys.remedies else scope

@@ -27,7 +27,6 @@ from ..data_gen.storage.provenance import FORMER_PHYSICS
 from ..data_gen.storage.rows import state_table
 from ..grid import InputError, PowerFlow, Solver
 from ..grid.hours.daily_curve import NIGHT_SHARE, STEP_HOURS, daily_curve, scaled_points
-from ..grid.hours.profile import read_profile
 from ..grid.hours.series import TimeSeries
 from ..grid.network.caveats import caveats_of
 from ..grid.network.controls import OPTIMISED_SET_POINTS, Controls, voltage_limits
@@ -45,7 +44,7 @@ from ..reports.network_map import NetworkMap, moved_controls
 from ..result import Result, check_save_folder
 from .grids import CaseSource, controls_of, is_unstressed, progress_of, stressed_grid, with_case, with_stored_physics
 from .predict import ModelSource, stored_model
-from .profiles import profile_choices, require_table
+from .profiles import hours_of, require_table
 
 _OPTIONS = Options(DispatchConfig, "dispatch")
 
@@ -95,9 +94,8 @@ class DispatchJob:
             require_margin_target(config, self.model.card.target, f"model={config.model or self.model.folder}")
         self._solver = Solver(self.case, physics, config.workers)
         profile = keys.profile if profile is None else profile
-        choices = profile_choices(config.profile)
         require_table(config.profile, profile, "dispatch.profile")
-        self._own_day = None if profile is None else read_profile(profile, self.case, config.stress.load_scale, choices)
+        self._own_day = None if profile is None else hours_of(profile, self.case, config.stress, config.profile)
 
         outages = self._outages(keys.contingencies if contingencies is None else contingencies)
         n1 = self.model.card.target == "n1_margin" if self.model else bool(keys.n1 or outages)

@@ -15,7 +15,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from ..errors import InputError, listing, suggestion
 from ..user_files import read_bytes, warn_of_guessed_letters
 from .cells import Cells, cell_text, read_cells
@@ -27,6 +27,7 @@ TableSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 _HOURS_IN = {"h": 1, "hr": 1, "hour": 1, "hours": 1, "min": 1 / 60, "minute": 1 / 60, "minutes": 1 / 60}
 _SUMMARIES = ("total", "totals", "sum", "mean", "average")
 _GAP = r"(?i)|[-–]+|#?n/?a|n/e|nan|null|none|nd"
+_FLAGS = {"true": True, "on": True, "yes": True, "false": False, "off": False, "no": False}
 _FORMULA = re.compile(r"\s*[-+=@]|[\t\r]")
 
 
@@ -139,6 +140,23 @@ class UserTable:
                 f"{self.place(int(bad.argmax()), name)}: {values[bad][0]:g} is not a whole number. Correct it."
             )
         return values.astype(np.int64)
+
+    def flags(self, name: str) -> Bools:
+        """Return a column of statuses, of shape (rows,). They are 1 or 0, true or false, on or off, or yes or no."""
+        if self.holds_numbers(name):
+            values = self.numbers(name)
+        else:
+            words = _FLAGS | {"1": True, "0": False}
+            values = np.array([words.get(text.casefold(), np.nan) for text in self.texts(name)], float)
+        bad = ~(np.abs(values - (values > 0.5)) < 1e-6)  # a solver's integers are not exact
+        if bad.any():
+            row = int(bad.argmax())
+            raise InputError(f"{self.place(row, name)}: {self.texts(name)[row][:40]!r} is no status. Give 1 or 0.")
+        return values > 0.5
+
+    def holds_values(self, name: str) -> bool:
+        """Return whether a column holds numbers or statuses, as opposed to labels or nothing."""
+        return self.holds_numbers(name) or self.first_text(self._position(name)).casefold() in _FLAGS
 
     def matrix(self, names: Sequence[str]) -> Floats:
         """A row for each row, and a column for each name."""

@@ -8,9 +8,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ..arrays import Bools, Floats, Ints
 from ..errors import InputError, listing
+from .cells import cell_text
 from .table import UserTable, column_key
 from .times import DAY, HOUR, ZONES, Clock, clock_of, is_time, real_seconds
 
@@ -21,6 +23,8 @@ _NOT_THE_TIME = re.compile(r"update|creat|publi|evaluat|issue|zone|flag|dst|mw")
 _ENDING = re.compile(r"(^|_)(he|end|bis|to)(_|$)|ending")
 _UNIVERSAL = re.compile(r"(^|_)(utc|gmt)$|^(utc|gmt)_")
 _REPEAT_MARK = re.compile(r"(?i)\s*(\bDST|\*|(?<=\d)X)$")
+_CALENDAR = ("year", "month", "day")
+_PERIODS_IN_DAY = (24, 48, 96, 144, 288, 1440)
 _NAMED_ZONE = re.compile(rf"(?i)\s*\(({'|'.join(ZONES)})\)")
 
 
@@ -32,6 +36,12 @@ class TimeColumns(NamedTuple):
     zone: str | None = None
     universal: str | None = None
     others: tuple[str, ...] = ()  # they have times too
+    has_calendar: bool = False  # the dates are in the columns year, month and day
+
+    @property
+    def keys(self) -> set[str]:
+        """Return every column that is about time."""
+        return {self.time, *self.others} | {key for key in (self.date, self.zone, self.universal) if key}
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,10 +52,16 @@ class Timeline:
     labels: list[str]  # as the table spells them
     local: Ints | None  # the local clock at each start, in seconds from day 0; None without dates
     of_row: Ints  # per row of the table: the position of its time, or -1 if the row is passed over
+    utc: Ints | None = None  # as `local`, in UTC; None without offsets
 
 
 def time_columns(table: UserTable, chosen: str | None = None) -> TimeColumns:
     """`chosen` is the user's word on which column has the times."""
+    counter = next((key for key in ("period", "hour") if key in table), None)
+    if counter and all(key in table for key in _CALENDAR) and column_key(chosen or counter) == counter:
+        is_stamped = not chosen and any(name in table for name in PLAIN_NAMES[:4])
+        if not is_stamped and all(table.holds_numbers(key) for key in (*_CALENDAR, counter)):
+            return TimeColumns(counter, others=(*_CALENDAR, "minute"), has_calendar=True)
     firsts = {key: table.first_text(position) for position, key in enumerate(table.columns)}
     named = [key for key in firsts if _TIME_WORDS & set(key.split("_")) and not _NOT_THE_TIME.search(key)]
     dated = [key for key, text in firsts.items() if is_time(text, "date") and not _NOT_THE_TIME.search(key)]
@@ -77,6 +93,8 @@ def time_columns(table: UserTable, chosen: str | None = None) -> TimeColumns:
 
 def time_texts(table: UserTable, columns: TimeColumns) -> list[str]:
     """Each row's time in one piece, without the marks by which some sources tell a repeated hour."""
+    if columns.has_calendar:
+        return _calendar_texts(table, columns.time)
     texts = [_REPEAT_MARK.sub("", text) for text in table.texts(columns.time)]
     if not all(_NAMED_ZONE.search(text) for text in texts):
         texts = [_NAMED_ZONE.sub("", text) for text in texts]
@@ -98,6 +116,8 @@ def timeline_of(
     texts = time_texts(table, columns)
     rows = np.arange(len(table)) if is_used is None else np.flatnonzero(is_used)
     ends = bool(_ENDING.search(columns.time)) if hour_ending is None else hour_ending
+    if columns.has_calendar and columns.time == "period":
+        ends = False  # a period's number tells its start
     exact = table.texts(name) if (name := columns.universal or columns.zone) else [""] * len(table)
     firsts, of_row, repeats = _distinct(
         [(texts[row], exact[row]) for row in rows], groups and [groups[row] for row in rows]
@@ -107,7 +127,7 @@ def timeline_of(
     def place(k: int) -> str:
         return table.place(int(firsts[k]), columns.time)
 
-    local = None
+    local = utc = None
     order = np.arange(len(firsts))
     if table.counts_time(texts, columns.time):
         seconds = table.counted_hours(columns.time, "hour" * ends)[firsts] * HOUR
@@ -122,20 +142,49 @@ def timeline_of(
             firsts = firsts[order]
         seconds = real_seconds(clock, place).astype(float)
         local = None if clock.days is None else clock.days * DAY + clock.seconds
-    labels = [texts[row] for row in firsts] if columns.date else np.array(table.texts(columns.time))[firsts].tolist()
+        utc = None if local is None or clock.offsets is None else local - clock.offsets
+    spellings = texts if columns.date or columns.has_calendar else table.texts(columns.time)
+    labels = [spellings[row] for row in firsts]
     _require_rising(seconds, labels, place)
     if ends and len(seconds) > 1:
         step = int(np.median(np.diff(seconds)))
         seconds += DAY * (seconds[0] < step) - step
         local = None if local is None else local - step
+        utc = None if utc is None else utc - step
     positions = np.full(len(table), -1)
     positions[rows] = np.argsort(order)[of_row]
-    return Timeline(seconds / HOUR, labels, local, positions)
+    return Timeline(seconds / HOUR, labels, local, positions, utc)
 
 
 def spelled(local: int) -> str:
     """A time of `Timeline.local`."""
     return f"{dt.datetime.fromordinal(local // DAY) + dt.timedelta(seconds=local % DAY):%Y-%m-%d %H:%M}"
+
+
+def _calendar_texts(table: UserTable, counter: str) -> list[str]:
+    """Return each row's time, from the columns year, month and day, and the hour or the period in `counter`."""
+    dates = [f"{y:04}-{m:02}-{d:02}" for y, m, d in zip(*(table.integers(key) for key in _CALENDAR), strict=True)]
+    if counter == "period":
+        minutes = _period_starts(table, dates)
+    else:
+        minutes = 60 * table.numbers("hour") + (table.numbers("minute") if "minute" in table else 0)
+    clocks = (cell_text(dt.timedelta(minutes=minute)).zfill(8) for minute in minutes.clip(-1, 9999).tolist())
+    return [f"{date} {clock}" for date, clock in zip(dates, clocks, strict=True)]
+
+
+def _period_starts(table: UserTable, dates: list[str]) -> Floats:
+    """Return when each row's period starts, in minutes from midnight. The periods of a whole day tell their length."""
+    periods = table.integers("period")
+    periods = periods - int(periods.min() > 0)
+    counts = pd.Series(periods + 1).groupby(dates).max()
+    whole = counts[counts.isin(_PERIODS_IN_DAY)]
+    in_day = whole.max() if len(whole) else 24
+    if periods.max() >= in_day + in_day // 24:  # a day on which the clocks go back has an hour more
+        raise InputError(
+            f"{table.place(int(periods.argmax()), 'period')}: no whole day tells how long a period is. "
+            "Give whole days, or a column time with times such as 2024-03-31 14:15."
+        )
+    return periods * (1440 / in_day)
 
 
 def _distinct(times: list[tuple[str, str]], groups: list[str] | None) -> tuple[Ints, Ints, Ints]:

@@ -44,7 +44,7 @@ def read_history(source: TableSource, case: Case, deviation: float, seed: int, c
         warn(table.source, note)
     by_area = export_levels(export, case, choices)
     if (by_area.by_area <= 0).any():
-        time = export.labels[by_area.by_area.min(axis=1).argmin()]
+        time = export.intervals.label(int(by_area.by_area.min(axis=1).argmin()))
         raise InputError(f"{table.source}: at {time} a load is not above 0. Correct it.")
     shares = Shares.from_areas(by_area, case, deviation, seed) if choices.areas else None
     return History(shares, _quantiles(by_area.total))

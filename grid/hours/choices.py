@@ -1,4 +1,4 @@
-"""What the user says about a table of loads."""
+"""What the user says about a table of hours."""
 
 import datetime as dt
 from dataclasses import dataclass
@@ -7,6 +7,7 @@ import numpy as np
 
 from ...common.arrays import Bools, Ints
 from ...common.errors import InputError
+from ...common.tables.table import TableSource
 from ...common.tables.timeline import spelled
 from ...common.tables.times import DAY
 
@@ -24,28 +25,47 @@ class ProfileChoices:
     max_gap_hours: float | None = None
     day_first: bool | None = None
     hour_ending: bool | None = None
+    generation: tuple[TableSource, ...] = ()
+    commitment: tuple[TableSource, ...] = ()
+    ignore_columns: tuple[str, ...] = ()
+    constant_mvar: bool = False
 
     @property
     def choose_loads(self) -> bool:
         """Whether any of them is about an export's columns, zones or gaps."""
         return bool(self.load_columns or self.zones or self.areas) or self.max_gap_hours is not None
 
-    def in_day(self, local: Ints | None, total: np.ndarray, source: str) -> Bools:
-        """Per time: whether it begins in the chosen day. `local` is as `Timeline` has it, and `total` is the load."""
+    @property
+    def days(self) -> range | None:
+        """Return the ordinals of the dates that `day` names, or None if it names no date."""
+        if self.day in (None, "peak"):
+            return None
+        try:
+            ends = [dt.date.fromisoformat(text.strip()).toordinal() for text in str(self.day).split("..", 1)]
+        except ValueError:
+            raise InputError(
+                f"profile.day is {self.day!r}. Give a date such as 2024-03-31, a range such as "
+                "2024-03-25..2024-03-31, or peak."
+            ) from None
+        if ends[-1] < ends[0]:
+            raise InputError(f"profile.day is {self.day!r}, which ends before it starts. Give the earlier day first.")
+        return range(ends[0], ends[-1] + 1)
+
+    def in_day(self, local: Ints | None, total: np.ndarray, source: str, fewest: int = 2) -> Bools:
+        """Return for each time whether it begins in the chosen days, which must hold the `fewest` times.
+
+        `local` is as `Timeline` has it, and `total` is the load.
+        """
         if self.day is None:
             return np.ones(len(total), bool)
         if local is None:
             raise InputError(f"profile.day: the times of {source} have no dates. Leave it out.")
-        try:
-            day = (
-                local[np.nanargmax(total)] // DAY if self.day == "peak" else dt.date.fromisoformat(self.day).toordinal()
-            )
-        except ValueError:
-            raise InputError(f"profile.day is {self.day!r}. Give a date such as 2024-03-31, or peak.") from None
-        is_chosen = local // DAY == day
-        if is_chosen.sum() < 2:
+        days = self.days or [local[np.nanargmax(total)] // DAY]
+        is_chosen = (local // DAY >= days[0]) & (local // DAY <= days[-1])
+        if is_chosen.sum() < fewest:
             raise InputError(
-                f"profile.day: {source} has no two times on {self.day}. It runs from {spelled(int(local[0]))} to "
-                f"{spelled(int(local[-1]))}; if that has days for months, set profile.day_first."
+                f"profile.day: {source} has no {'two times' if fewest > 1 else 'time'} on {self.day}. It runs from "
+                f"{spelled(int(local[0]))} to {spelled(int(local[-1]))}; if that has days for months, set "
+                "profile.day_first."
             )
         return is_chosen

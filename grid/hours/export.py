@@ -2,7 +2,8 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Container
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,10 +12,13 @@ from ...common.errors import InputError, listing, suggestion
 from ...common.tables.table import UserTable, column_key
 from ...common.tables.timeline import TimeColumns, Timeline, spelled, time_columns, time_texts, timeline_of
 from .choices import ProfileChoices
+from .intervals import Intervals
 
 _LOAD = re.compile(r"load|demand|consum|consomm|verbrauch|last|(^|_)[kmg]wh?($|_)|^value$")
 _FORECAST = re.compile(r"forecast|ahead|predict|pr.vision|prognos|(^|_)(da|mtlf)($|_)")
-_NOT_A_LOAD = re.compile(r"(^|_)(ptid|id|code|price|lmp|temp|temperature|year|month|day|version|flag|unnamed)($|_)")
+_NOT_A_LOAD = re.compile(
+    r"(^|_)(ptid|id|code|price|lmp|temp|temperature|year|month|day|version|flag|unnamed|margin)($|_)"
+)
 _TOTAL = re.compile(r"(^|_)(total|sum|system|rto|ercot|nyiso|pjm|miso|caiso)($|_)")
 _UNIT = re.compile(r"(?:^|_)([kmg])w(h?)(?:$|_)")
 _MW_IN = {"k": 1e-3, "m": 1.0, "g": 1e3}
@@ -31,16 +35,16 @@ class Export:
     zones: list[str]
     mw: Floats  # (times, zones), in the chosen day if there is one
     peak_mw: Floats  # (zones,), when the whole table's sum is greatest
-    starts: Floats  # in hours from the first midnight
-    labels: list[str]
+    intervals: Intervals
     notes: list[str]
+    unused: tuple[str, ...] = ()  # the keys of the columns that were passed over
 
 
-def read_export(table: UserTable, choices: ProfileChoices) -> Export:
-    """With a column for each zone, or a row for each."""
+def read_export(table: UserTable, choices: ProfileChoices, claimed: Container[str] = ()) -> Export:
+    """Read an export with a column for each zone, or a row for each. The `claimed` columns are read elsewhere."""
     times = time_columns(table, choices.time_column)
-    timing = {times.time, times.date, times.zone, *times.others}
-    unclaimed = [key for key in table.columns if key and key not in timing]
+    timing = times.keys
+    unclaimed = [key for key in table.columns if key and key not in timing and key not in claimed]
     zone_column = _zone_column(table, times, unclaimed)
     columns = _load_columns(table, [key for key in unclaimed if key != zone_column], choices)
     if zone_column and len(columns) > 1:
@@ -71,12 +75,12 @@ def read_export(table: UserTable, choices: ProfileChoices) -> Export:
     loads = f"{table.heading(columns[0])!r}, for {loads} in {table.heading(zone_column)!r}" if zone_column else loads
     summed = "the sum of " * (len(zones) > 1)
     notes = [f"the times are in {table.heading(times.time)!r}, and the load is {summed}{loads}.{why}"]
-    if unused := [table.heading(key) for key in unclaimed if key not in (*columns, zone_column)]:
-        notes.append(f"the column {listing(map(repr, unused))} is not used.")
+    if unused := tuple(key for key in unclaimed if key not in (*columns, zone_column)):
+        notes.append(f"the column {listing(repr(table.heading(key)) for key in unused)} is not used.")
     if blank := int((line.of_row < 0).sum()):
         first = table.place(int(line.of_row.argmin())).rpartition(", ")[2]
         notes.append(f"{blank:,} of its rows have no load, first at {first}.")
-    return _completed(table.source, zones, mw[:, chosen], line, choices, notes)
+    return replace(_completed(table.source, zones, mw[:, chosen], line, choices, notes), unused=unused)
 
 
 def has_zone_rows(table: UserTable, times: TimeColumns) -> bool:
@@ -99,12 +103,17 @@ def _zone_column(table: UserTable, times: TimeColumns, unclaimed: list[str]) -> 
     return max(reversed(fitting), key=lambda one: one[0])[1] if fitting else None
 
 
+def load_candidates(table: UserTable, keys: list[str]) -> list[str]:
+    """Return those of these columns that may hold a load."""
+    return [key for key in keys if table.holds_numbers(key) and not _NOT_A_LOAD.search(key)]
+
+
 def _load_columns(table: UserTable, unclaimed: list[str], choices: ProfileChoices) -> list[str]:
     """Measured loads come before forecasts."""
     if choices.load_columns:
         table.require(*choices.load_columns)
         return list(dict.fromkeys(map(column_key, choices.load_columns)))
-    numeric = [key for key in unclaimed if table.holds_numbers(key) and not _NOT_A_LOAD.search(key)]
+    numeric = load_candidates(table, unclaimed)
     if not numeric:
         raise InputError(
             f"{table.source}: none of the columns {listing(table.headings)} holds loads. Call one load_mw or "
@@ -218,19 +227,17 @@ def _completed(
     kept = choices.in_day(local, total, source)
     longest = _LONGEST_GAP_HOURS if choices.max_gap_hours is None else choices.max_gap_hours
     hours = _gap_hours(starts, is_missing)[kept].max(axis=1)
-    labels = np.array(labels)[kept].tolist()
+    utc = None if line.utc is None else line.utc[0] + np.round(3600 * (starts - starts[0])).astype(int)
+    intervals = Intervals.of(starts, labels, local, utc).part(kept, is_chosen_by_day=choices.day is not None)
+    kept_labels = np.array(labels)[kept]
     if (hours > longest + 1e-9).any():
         raise InputError(
-            f"{source}: a load is missing for {hours.max():g} hours from {labels[hours.argmax()]}. Fill that in, pick "
-            "another profile.day, or allow a straight line across it with profile.max_gap_hours."
+            f"{source}: a load is missing for {hours.max():g} hours from {kept_labels[hours.argmax()]}. Fill that in, "
+            "pick another profile.day, or allow a straight line across it with profile.max_gap_hours."
         )
     if hours.any():
-        notes.append(f"a straight line fills the gaps at {listing(np.array(labels)[hours > 0], 4)}.")
-    first = starts[kept][0]
-    since_midnight = first if choices.day is None or local is None else local[kept][0] % 86400 / 3600
-    return Export(
-        source, zones, filled[kept], filled[total.argmax()], starts[kept] - first + since_midnight, labels, notes
-    )
+        notes.append(f"a straight line fills the gaps at {listing(kept_labels[hours > 0], 4)}.")
+    return Export(source, zones, filled[kept], filled[total.argmax()], intervals, notes)
 
 
 def _with_missing_times(starts: Floats) -> tuple[Ints, Floats]:

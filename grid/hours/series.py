@@ -1,7 +1,7 @@
 """A time series of operating points, which may be a day or a year."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +14,13 @@ from ..network.total import total_load
 _BUS_ROWS_PER_BLOCK = 500_000
 
 
+def row_blocks(case: Case, count: int) -> Iterator[Ints]:
+    """Yield the positions of `count` intervals in order, in blocks whose points take bounded memory."""
+    size = max(32, _BUS_ROWS_PER_BLOCK // len(case.buses))
+    for first in range(0, count, size):
+        yield np.arange(first, min(first + size, count))
+
+
 @dataclass(frozen=True, eq=False)
 class TimeSeries:
     """Each interval's operating point and time. Points are made on demand, so that a year needs little memory."""
@@ -24,6 +31,9 @@ class TimeSeries:
     times: list[str] | None = None  # the same as the user's table spells them
     notes: tuple[str, ...] = ()  # on how that table was read
     given: frozenset[str] = frozenset({"pd_mw"})  # the fields of the points that the table states
+    # For each given field but the loads: the positions of the units, branches or buses that the table states.
+    stated: Mapping[str, Ints] = field(default_factory=dict)
+    local: Ints | None = None  # the local clock at each start, in seconds from day 0; None without dates
 
     @classmethod
     def even(cls, points: OperatingPoints, step_hours: float) -> "TimeSeries":
@@ -41,9 +51,7 @@ class TimeSeries:
 
     def blocks(self, case: Case) -> Iterator[tuple[Ints, OperatingPoints]]:
         """Yield the intervals' positions and points in order, in blocks of bounded memory."""
-        size = max(32, _BUS_ROWS_PER_BLOCK // len(case.buses))
-        for first in range(0, len(self), size):
-            rows = np.arange(first, min(first + size, len(self)))
+        for rows in row_blocks(case, len(self)):
             yield rows, self.points_at(rows)
 
     def load_mw(self, case: Case) -> Floats:

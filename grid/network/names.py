@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.errors import listing
+from ...common.tables.table import column_key
 from .case import Attachment, Case
 
 _NEAREST = 3
@@ -116,6 +117,11 @@ class Names:
         bus, _, unit_id = place.partition(":")
         return self.unit_at(bus, unit_id)
 
+    def units_called(self, name: str) -> list[int]:
+        """Return the units with this name. If none has it, punctuation is ignored: "101 CT 1" finds "101_CT_1"."""
+        alike = self._unit_keys.get(column_key(name), [])
+        return [unit for unit in alike if plain_name(self._case.generators.name[unit]) == plain_name(name)] or alike
+
     def unit_at(self, bus: str, unit_id: str = "") -> int:
         """The id may be left out if the bus has one unit."""
         position = self.bus(bus)
@@ -173,6 +179,10 @@ class Names:
         return _grouped(map(plain_name, generators.id), leave_out="") | _grouped(
             map(plain_name, generators.name), leave_out=""
         )
+
+    @cached_property
+    def _unit_keys(self) -> dict[str, list[int]]:
+        return _grouped(map(column_key, self._case.generators.name), leave_out="")
 
     @cached_property
     def _attachments(self) -> dict[int, list[int]]:

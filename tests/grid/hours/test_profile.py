@@ -57,8 +57,8 @@ def test_the_hour_that_the_clocks_skip_costs_nothing(read):
 
 
 def test_a_column_that_is_not_used_is_named(read):
-    with pytest.warns(UserWarning, match="qd_mvar_buss7 is not used"):
-        read("hour,load_mw,qd_mvar_buss7|0,300,1|1,310,1")
+    with pytest.warns(UserWarning, match="margin is not used"):
+        read("hour,load_mw,margin|0,300,1|1,310,1")
 
 
 @pytest.mark.parametrize(
@@ -67,7 +67,7 @@ def test_a_column_that_is_not_used_is_named(read):
         ("load_mw,x|300,1|310,1", "no column holds the times"),
         ("time,load_mw|00:00,300", "at least two"),
         ("time,north,south|00:00,300,20|01:00,310,25", "profile.load_columns"),
-        ("time,load_mw,bus5|00:00,300,90|01:00,310,90", "in exactly one way"),
+        ("time,load_mw,load_scale|00:00,300,1|01:00,310,1", "both give the total load"),
         ("time,bus10|00:00,30|01:00,31", "column 'bus10': case9 has no bus 10"),
         ("time,bus5,pd_mw_bus5|00:00,30,30|01:00,31,31", "already gives this load of bus 5"),
         ("time,load_mw|00:00,300|01:00,0", "line 3: the total load is not above 0"),
