@@ -1,5 +1,6 @@
 """Atomic writes, and the versioned JSON headers of stored data sets and models."""
 
+import hashlib
 import json
 import math
 import os
@@ -51,6 +52,18 @@ def write_file(path: Path, content: str | bytes) -> None:
 def write_json(path: Path, value: Any) -> None:
     """Replace the file in one step. NaN and infinities become null, and URLs lose their secrets."""
     write_file(path, json.dumps(redacted_values(plain(value)), indent=2, allow_nan=False) + "\n")
+
+
+def content_digest(path: Path) -> str | None:
+    """Return the SHA-256 of a file, or one of the names and contents of a folder's files; None if there is neither."""
+    if os.path.isdir(path):  # noqa: PTH112 (os.path never raises)
+        files = sorted(file for file in path.rglob("*") if file.is_file())
+        parts = [(file.relative_to(path).as_posix(), content_digest(file)) for file in files]
+        return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
+    if not os.path.isfile(path):  # noqa: PTH113
+        return None
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def plain(value: Any) -> Any:

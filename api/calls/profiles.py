@@ -1,10 +1,11 @@
-"""The `profile.*` keys, as the readers of loads take them."""
+"""The `profile.*` keys, as the reader of hours takes them."""
+
+from typing import Any
 
 from ..common.errors import InputError
-from ..common.tables.table import TableSource
 from ..grid import Case
 from ..grid.hours.choices import ProfileChoices
-from ..grid.hours.profile import read_profile
+from ..grid.hours.profile import HoursSource, read_profile
 from ..grid.hours.series import TimeSeries
 from ..keys.common import StressConfig
 from ..keys.profile import ProfileConfig
@@ -12,13 +13,18 @@ from .grids import given_values
 
 
 def profile_choices(keys: ProfileConfig) -> ProfileChoices:
-    """What they say."""
-    return ProfileChoices(**given_values(keys, "areas"), areas=tuple((one.zone, one.area) for one in keys.areas))
+    """Return what the keys say."""
+    return ProfileChoices(
+        **given_values(keys, "areas", "generation", "commitment"),
+        areas=tuple((one.zone, one.area) for one in keys.areas),
+        generation=tuple(keys.generation),
+        commitment=tuple(keys.commitment),
+    )
 
 
-def hours_of(source: TableSource, case: Case, stress: StressConfig, keys: ProfileConfig) -> TimeSeries:
-    """Read a table of hours for a case that bears this stress."""
-    return read_profile(source, case, stress.load_scale, profile_choices(keys), outages=stress.outages)
+def hours_of(source: HoursSource, case: Case, stress: StressConfig, keys: ProfileConfig, **options: Any) -> TimeSeries:
+    """Read the hours of a case that bears this stress. The `options` are those of `read_profile`."""
+    return read_profile(source, case, stress.load_scale, profile_choices(keys), outages=stress.outages, **options)
 
 
 def require_table(keys: ProfileConfig, table: object, key: str) -> None:
@@ -26,5 +32,5 @@ def require_table(keys: ProfileConfig, table: object, key: str) -> None:
     stated = [name for name, value in keys if value != getattr(ProfileConfig(), name)]
     if stated and table is None:
         raise InputError(
-            f"profile.{stated[0]} is about a table of loads, but none is given. Add {key}, or leave it out."
+            f"profile.{stated[0]} is about a table of hours, but none is given. Add {key}, or leave it out."
         )

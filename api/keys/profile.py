@@ -1,9 +1,12 @@
-"""The keys that say how a table of loads is read."""
+"""The keys that say how a table of hours is read."""
 
 import datetime as dt
+import hashlib
+from collections.abc import Callable
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator
+import pandas as pd
+from pydantic import BeforeValidator, PlainSerializer, WrapValidator
 
 from .declaration import NonEmptyText, NotNegative, Positive, Section, key
 
@@ -16,6 +19,29 @@ def _as_text(value: Any) -> Any:
 
 
 Name = Annotated[NonEmptyText, BeforeValidator(_as_text)]
+
+
+def _as_list(value: Any) -> Any:
+    """Return one table as a list of one."""
+    return [value] if isinstance(value, str | pd.DataFrame) else value
+
+
+def _path_or_frame(value: Any, as_path: Callable[[Any], str]) -> Any:
+    return value if isinstance(value, pd.DataFrame) else as_path(value)
+
+
+def _described(table: str | pd.DataFrame) -> str:
+    """Return a path as it is, and a DataFrame as a digest of its content."""
+    if isinstance(table, str):
+        return table
+    content = table.to_csv().encode(errors="replace")
+    return f"DataFrame {hashlib.sha256(content).hexdigest()[:16]}"
+
+
+# Paths. A Python call may give DataFrames in their place.
+Tables = Annotated[
+    list[Annotated[NonEmptyText, WrapValidator(_path_or_frame), PlainSerializer(_described)]], BeforeValidator(_as_list)
+]
 
 
 class ZoneConfig(Section):
@@ -31,7 +57,12 @@ class ProfileConfig(Section):
     peak: Positive | None = key(
         None, "Scale the whole table so that its peak is this multiple of the case's load.", unset="its MW apply"
     )
-    day: Name | None = key(None, "Take one day, such as `2024-03-31`, or `peak` for that of the peak.", unset="all")
+    day: Name | None = key(
+        None,
+        "Take one day, such as `2024-03-31`; a range with both its ends, such as `2024-03-25..2024-03-31`; or `peak` "
+        "for the day of the peak.",
+        unset="all",
+    )
     time_column: Name | None = key(None, "The column of the times.", unset="found")
     load_columns: list[Name] = key([], "The columns whose sum is the load.", unset="found")
     zones: list[Name] = key([], "The zones whose sum is the load.", unset="their total, or else all")
@@ -43,3 +74,11 @@ class ProfileConfig(Section):
     )
     day_first: bool | None = key(None, "Whether 01/02/2024 is the first of February.", unset="whichever fits")
     hour_ending: bool | None = key(None, "Whether a time is the end of its interval.", unset="as its heading says")
+    generation: Tables = key(
+        [], "One or more tables with a column of MW for each unit, headed by its name.", unset="as the table has it"
+    )
+    commitment: Tables = key([], "The same, with each unit's status: 1 or 0.", unset="as the table has it")
+    ignore_columns: list[Name] = key([], "Columns to pass over. A `*` stands for any text.", unset="none")
+    constant_mvar: bool = key(
+        False, "In a change table that changes only MW, keep the case's MVAr and not its power factors."
+    )

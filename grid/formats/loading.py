@@ -15,12 +15,15 @@ from ...common.user_files import read_bytes, warn_of_guessed_letters
 from ..network.case import Case, Origin
 from ..network.checks import check_case, substitutions
 from .archives import archive_members, folder_members, is_archive
-from .catalogue import format_of
+from .catalogue import FORMATS, format_of
 from .grid_file import GridFile
 from .matpower.bundled import bundled_cases
 from .pandapower.reader import read_net
+from .powsybl.opening import is_cgmes
 
 __all__ = ["load_case"]
+
+_TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xls", ".parquet", ".md")
 
 
 def load_case(case: str | os.PathLike[str] | Mapping[str, Any] | Case) -> Case:
@@ -54,6 +57,26 @@ def load_case(case: str | os.PathLike[str] | Mapping[str, Any] | Case) -> Case:
         if note not in known_notes:
             warn(source, note)
     return loaded
+
+
+def is_grid_file(path: Path) -> bool:
+    """Return whether a file is in one of the grid formats, or is named as if it were, without reading the grid."""
+    suffix = path.suffix.lower()
+    if suffix in _TABLE_SUFFIXES or not os.path.isfile(path):  # noqa: PTH113 (os.path never raises)
+        return False
+    if suffix == ".rawx" or any(suffix in one.suffixes for one in FORMATS.values()):
+        return True
+    try:
+        file = _opened(path, str(path))
+        return any(one.recognise(file) for one in FORMATS.values())
+    except InputError:
+        return suffix in (".json", ".xml", ".zip", ".gz")  # a damaged grid must not pass for something else
+
+
+def is_cgmes_folder(path: Path) -> bool:
+    """Return whether a folder holds the XML files of one CGMES grid."""
+    files = sorted(file for file in path.glob("*") if file.suffix.lower() == ".xml" and file.is_file())
+    return any(is_cgmes(GridFile(file, str(file), read_bytes(file))) for file in files[:3])
 
 
 def _locate(source: str) -> Path:

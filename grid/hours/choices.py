@@ -11,6 +11,8 @@ from ...common.tables.table import TableSource
 from ...common.tables.timeline import spelled
 from ...common.tables.times import DAY
 
+_COLUMN_KEYS = ("time_column", "load_columns", "zones", "areas", "max_gap_hours", "hour_ending", "ignore_columns")
+
 
 @dataclass(frozen=True)
 class ProfileChoices:
@@ -34,6 +36,21 @@ class ProfileChoices:
     def choose_loads(self) -> bool:
         """Whether any of them is about an export's columns, zones or gaps."""
         return bool(self.load_columns or self.zones or self.areas) or self.max_gap_hours is not None
+
+    def refuse_column_keys(self, source: str, kind: str) -> None:
+        """Refuse the keys about a table's columns, for a `source` of this `kind`, which has none."""
+        self._refuse(_COLUMN_KEYS, source, kind)
+
+    def refuse_table_keys(self, source: str) -> None:
+        """Refuse the keys that cannot apply to snapshots, each of which is a whole hour."""
+        self._refuse((*_COLUMN_KEYS, "peak", "generation", "commitment", "constant_mvar"), source, "snapshots")
+        if self.day == "peak":
+            raise InputError(f"profile.day=peak does not apply to {source}, as snapshots. Give a date.")
+
+    def _refuse(self, keys: tuple[str, ...], source: str, kind: str) -> None:
+        for key in keys:
+            if getattr(self, key) != getattr(ProfileChoices(), key):
+                raise InputError(f"profile.{key} does not apply to {kind}, such as {source}. Leave it out.")
 
     @property
     def days(self) -> range | None:

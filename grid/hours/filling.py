@@ -52,9 +52,7 @@ def series_of(hours: StatedHours, case: Case, load_scale: float, outages: Sequen
 
     stated = {name: setting.positions for name, setting in settings.items()}
     given = hours.given_loads | set(settings)
-    return TimeSeries(
-        points_at, intervals.hours, intervals.starts, intervals.labels, tuple(notes), given, stated, intervals.local
-    )
+    return TimeSeries.during(intervals, points_at, notes, given, stated)
 
 
 def _for_whole_plants(set_points: Setting, case: Case, notes: list[str]) -> Setting:

@@ -1,8 +1,9 @@
 """A time series of operating points, which may be a day or a year."""
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from ...common.arrays import Floats, Ints
 from ..network.case import Case
 from ..network.points import OperatingPoints
 from ..network.total import total_load
+from .intervals import Intervals
+from .matching import Difference
 
 _BUS_ROWS_PER_BLOCK = 500_000
 
@@ -19,6 +22,14 @@ def row_blocks(case: Case, count: int) -> Iterator[Ints]:
     size = max(32, _BUS_ROWS_PER_BLOCK // len(case.buses))
     for first in range(0, count, size):
         yield np.arange(first, min(first + size, count))
+
+
+class Snapshot(NamedTuple):
+    """Where one interval came from."""
+
+    name: str
+    digest: str | None  # of its file's content
+    differences: tuple[Difference, ...]  # from the case, beyond its operating point
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +45,25 @@ class TimeSeries:
     # For each given field but the loads: the positions of the units, branches or buses that the table states.
     stated: Mapping[str, Ints] = field(default_factory=dict)
     local: Ints | None = None  # the local clock at each start, in seconds from day 0; None without dates
+    snapshots: tuple[Snapshot, ...] = ()  # one for each interval, if the hours are snapshots
+
+    @classmethod
+    def during(
+        cls,
+        intervals: Intervals,
+        points_at: Callable[[Ints], OperatingPoints],
+        notes: Sequence[str],
+        given: frozenset[str],
+        stated: Mapping[str, Ints],
+        snapshots: tuple[Snapshot, ...] = (),
+    ) -> "TimeSeries":
+        """Return the series of these intervals, with a note on any gaps between them."""
+        if (gaps := intervals.gaps()).size:
+            others = f", nor in {len(gaps) - 1} more such gaps" * (len(gaps) > 1)
+            between = f"{intervals.label(gaps[0])} and {intervals.label(gaps[0] + 1)}"
+            notes = [*notes, f"it has nothing between {between}{others}. That time is not counted."]
+        times = (intervals.hours, intervals.starts, intervals.labels)
+        return cls(points_at, *times, tuple(notes), given, stated, intervals.local, snapshots)
 
     @classmethod
     def even(cls, points: OperatingPoints, step_hours: float) -> "TimeSeries":
@@ -43,6 +73,18 @@ class TimeSeries:
 
     def __len__(self) -> int:
         return len(self.hours)
+
+    def part(self, rows: Ints) -> "TimeSeries":
+        """Return the series of some of the intervals."""
+        return replace(
+            self,
+            points_at=lambda chosen: self.points_at(rows[chosen]),
+            hours=self.hours[rows],
+            starts=self.starts[rows],
+            times=None if self.times is None else [self.times[row] for row in rows],
+            local=None if self.local is None else self.local[rows],
+            snapshots=self.snapshots and tuple(self.snapshots[row] for row in rows),
+        )
 
     @cached_property
     def points(self) -> OperatingPoints:

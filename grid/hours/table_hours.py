@@ -34,6 +34,8 @@ _PLAUSIBLE = (0.1, 3.0)  # an export's peak, as a multiple of the case's load
 
 def table_hours(table: UserTable, case: Case, choices: ProfileChoices, needs_times: bool) -> StatedHours:
     """Return what the table says. `case` is without stress."""
+    if choices.constant_mvar:
+        raise InputError(f"profile.constant_mvar is for change tables. Give {table.source} a column load_mvar instead.")
     times = _time_columns(table, choices, needs_times)
     ignored = ignored_keys(table, choices.ignore_columns)
     skipped = {"", *ignored, *map(column_key, choices.load_columns)}

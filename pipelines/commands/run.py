@@ -5,6 +5,7 @@ from typing import Any
 
 from ...calls.dispatch import DispatchJob, figures_at_dispatch, require_margin_target
 from ...calls.predict import stored_model
+from ...common.storage import content_digest
 from ...data_gen.storage.dispatched import POINTS
 from ...grid import InputError
 from ...keys.common import Config
@@ -14,7 +15,6 @@ from ...keys.generate import DataConfig, GenerateConfig
 from ...keys.profile import ProfileConfig
 from ...keys.train import TrainConfig
 from ...reports.run import run_report
-from ..runtime.inputs import file_digest
 from ..runtime.out_folder import check_out
 from ..runtime.overrides import overridden_keys
 from ..runtime.stage import StageOutcome, staged
@@ -107,7 +107,7 @@ def _refit(config: RunConfig, out: Path, parent: Run, samples: int) -> tuple[dic
 
 def _refit_folder(out: Path) -> Path:
     """More samples change the dispatch, so each dispatch has its own."""
-    return out / f"refit-{str(file_digest(out / 'dispatch' / POINTS))[:8]}"
+    return out / f"refit-{str(content_digest(out / 'dispatch' / POINTS))[:8]}"
 
 
 def _learning(config: Config, out: Path) -> tuple[GenerateConfig, TrainConfig]:

@@ -16,7 +16,7 @@ from ...common.redaction import redacted_values
 from ...common.storage import write_json
 from ...keys.common import PLACEMENT_KEYS, Config
 from ...reports.files import CONFIG
-from .overrides import PATH_KEYS
+from .overrides import PATH_KEYS, PATH_LIST_KEYS
 from .own_files import own_files, remove
 
 LOCK = ".nosepoint.lock"
@@ -109,7 +109,7 @@ def _clear(config: Config, out: Path, keeps_stages: bool = False) -> None:
     """An input of this command is never deleted. With `keeps_stages`, each stage of `run` decides for itself."""
     settings = dict(flattened(config.model_dump()))
     given = [(key, settings.get(key)) for key in PATH_KEYS if key != "out"] + [
-        ("added", text) for text in settings.get("added", ())
+        (key, text) for key in ("added", *PATH_LIST_KEYS) for text in settings.get(key, ())
     ]
     inputs = {Path(text).expanduser().resolve(): key for key, text in given if text}
     paths = own_files(out, keeps_stages)

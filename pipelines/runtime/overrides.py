@@ -19,6 +19,7 @@ PATH_KEYS = (
     *("analyze.contingencies", "analyze.profile", "data.contingencies", "dispatch.contingencies"),
     *("simulate.dyr", "simulate.events"),
 )
+PATH_LIST_KEYS = ("profile.generation", "profile.commitment")  # each takes one path, or a list
 CONFIG_DIR_FLAGS = ("--config-dir", "-cd")
 SWEPT = ContextVar[tuple[str, ...]]("swept", default=())  # the running job's values of the keys that a sweep varies
 _INTERPOLATION = re.compile(r"(\\*)\$\{")
@@ -89,8 +90,12 @@ def parse_command_line(arguments: list[str]) -> CommandLine:
 def _with_path_quoted(override: str, multirun: bool) -> str:
     """Hydra's grammar refuses many characters that paths have, and would read `out=1` as a number."""
     key, equals, value = override.partition("=")
-    if not equals or key.lstrip("+") not in PATH_KEYS or value == "null":
+    if not equals or key.lstrip("+") not in (*PATH_KEYS, *PATH_LIST_KEYS) or value == "null":
         return override
+    if key.lstrip("+") in PATH_LIST_KEYS and (listed := re.fullmatch(r"\[([^][]*)\]", value)):
+        is_quoted = "'" in value or '"' in value
+        paths = (quoted(_INTERPOLATION.sub(_ESCAPED, path.strip())) for path in listed[1].split(",") if path.strip())
+        return override if is_quoted else f"{key}=[{','.join(paths)}]"
     if os.path.lexists(os.path.expanduser(value)):  # noqa: PTH111 (never raises)
         return f"{key}={quoted(_INTERPOLATION.sub(_ESCAPED, value))}"
     if len(value) > 1 and value[0] == value[-1] in "'\"":  # quoted for Hydra already

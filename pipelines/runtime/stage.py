@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from ...common.storage import write_file, write_json
+from ...common.storage import content_digest, write_file, write_json
 from ...keys.common import Config
 from ...reports.files import CONFIG, SUMMARY, report_files
 from ...reports.page import Report
@@ -19,7 +19,7 @@ from ...reports.plots import Plot
 from ...result import Result
 from ..tracking.results import Curves, Lineage, log_lineage, log_results
 from ..tracking.runs import Run, TrackingError, tracked
-from .inputs import file_digest, work_digest
+from .inputs import work_digest
 from .out_folder import RUN, claimed, flattened, settings_of
 from .overrides import SWEPT
 from .own_files import FILES, FINISHED, UNLOGGED
@@ -72,7 +72,7 @@ class Stage:
         if self._digest:
             record = {
                 "digest": self._digest,
-                "files": {name: file_digest(self.out / name) for name in names},
+                "files": {name: content_digest(self.out / name) for name in names},
                 "summary": summary,
                 "curves": dict(curves or {}),
                 "report": [report.title, report.answer, {plot.name: plot.caption for plot in report.plots}],
@@ -87,7 +87,9 @@ class Stage:
             record = json.loads((self.out / FINISHED).read_bytes())
             files = record["files"]
             (title, answer, captions) = record["report"]
-            if record["digest"] == self._digest and all(file_digest(self.out / name) == files[name] for name in files):
+            if record["digest"] == self._digest and all(
+                content_digest(self.out / name) == files[name] for name in files
+            ):
                 images = {name: (self.out / "figures" / f"{name}.png").read_bytes() for name in captions}
                 live = record.get("interactive", {})
                 plots = [Plot(name, captions[name], images[name], None, live.get(name)) for name in captions]

@@ -13,6 +13,7 @@ import numpy as np
 
 from ....common.errors import InputError, listing
 from ....common.user_files import check_size
+from .cell_array import CellArray
 from .matlab_expressions import MAX_NESTING
 
 _TYPES = {
@@ -111,7 +112,9 @@ class _MatReader:
         if len(shape) != 2 or (kind == _STRUCT and math.prod(shape) != 1):
             return name, None
         if kind == _CELL:
-            return name, [self._array(content, depth + 1)[1] for _, content in parts[3:]]
+            by_columns = [self._array(content, depth + 1)[1] for _, content in parts[3:]]
+            height = min(shape[0], len(by_columns))
+            return name, CellArray([cell for row in range(height) for cell in by_columns[row::height]], shape[1])
         if kind == _STRUCT:
             width = int(self._numbers(parts[3])[0])
             packed = bytes(parts[4][1]).decode("latin-1")

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ....common.arrays import Floats, Ints
+from .cell_array import CellArray
 from .matlab_functions import CONSTANTS, ELEMENTWISE, FILLS, OF_MATRICES, OF_STRUCTURES
 from .matlab_tokens import Tokens
 
@@ -136,7 +137,8 @@ class Expressions:
         if tokens.accept("["):
             return self._matrix()
         if tokens.accept("{"):
-            return [cell for _, row in self._rows("}") for cell in row]
+            rows = [row for _, row in self._rows("}")]
+            return CellArray([cell for row in rows for cell in row], len(rows[0]) if rows else 1)
         if not tokens.accept("("):
             tokens.unexpected("a value")
         value = self.value()

@@ -33,7 +33,16 @@ class _Loop:
 def interpret(text: str, source: str, load: Callable[[str], Value | None] = lambda _: None) -> dict[str, Any]:
     """The fields of the case that a MATLAB function or script builds. `load` gives those of a case that it names."""
     with np.errstate(all="ignore"):
-        return _Interpreter(Tokens(text, source), load).run()
+        outputs = _Interpreter(Tokens(text, source), load).run("mpc")
+    if len(outputs) > 1:  # format version 1 returns its tables one by one
+        return dict(zip(("baseMVA", "bus", "gen", "branch"), outputs, strict=False))
+    return outputs[0] if outputs and isinstance(outputs[0], dict) else {}
+
+
+def interpret_matrix(text: str, source: str, variable: str) -> Value | None:
+    """Return what a MATLAB function returns, or what a script leaves in this variable."""
+    with np.errstate(all="ignore"):
+        return next(iter(_Interpreter(Tokens(text, source), lambda _: None).run(variable)), None)
 
 
 class _Interpreter:
@@ -44,11 +53,12 @@ class _Interpreter:
         self._blocks: list[_Loop | None] = []  # None for an `if`
         self._looped = 0
 
-    def run(self) -> dict[str, Any]:
+    def run(self, variable: str) -> list[Any]:
+        """Return a function's outputs, or this variable of a script."""
         tokens = self._tokens
         self._skip_separators()
         is_function = tokens.accept("function")
-        outputs = self._header() if is_function else ["mpc"]
+        outputs = self._header() if is_function else [variable]
         while self._skip_separators():
             if tokens.accept("return"):
                 return self._result(outputs)
@@ -68,12 +78,8 @@ class _Interpreter:
             tokens.unexpected("'end'")
         return self._result(outputs)
 
-    def _result(self, outputs: list[str]) -> dict[str, Any]:
-        if len(outputs) > 1:  # format version 1 returns its tables one by one
-            names = ("baseMVA", "bus", "gen", "branch")
-            return {name: self._variables.get(output) for name, output in zip(names, outputs, strict=False)}
-        case = self._variables.get(outputs[0]) if outputs else None
-        return case if isinstance(case, dict) else {}
+    def _result(self, outputs: list[str]) -> list[Any]:
+        return [self._variables.get(output) for output in outputs]
 
     def _skip_separators(self) -> bool:
         """Move to the next statement; false at the end of the file."""

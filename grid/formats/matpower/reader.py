@@ -15,6 +15,7 @@ from ...network.tables import NO_CONVERTERS, Branches, Buses, Generators, is_sol
 from .dc_links import DCLINE_COLUMNS, dcline_converters, omitted_tables
 from .extension import restored
 from .opf_fields import angle_limits, capability_curves, dispatchable_loads, opf_terms_of
+from .unit_texts import unit_texts
 
 
 def case_from_fields(mpc: dict[str, Any], name: str, source: str) -> Case:
@@ -69,6 +70,7 @@ def case_from_fields(mpc: dict[str, Any], name: str, source: str) -> Case:
         q_cost=q_cost,
         holds_power_factor=dispatchable_loads(gen[9], gen[8], gen[4], gen[3]),
         **capability_curves(gen),
+        **unit_texts(mpc, gen.shape[1], notes),
     )
     branches = Branches(
         from_bus=whole(branch[0], "branch", "from bus"),

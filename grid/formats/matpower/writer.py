@@ -19,6 +19,7 @@ from .opf_fields import CAPABILITY_COLUMNS, linear_fields
 from .solution import matpower_equivalent, solved_case
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")  # a line end in a name or a note would start a statement
+_MATPOWER_FUELS = {"": "unknown", "gas": "ng", "storage": "ess", "waste": "refuse", "condenser": "syncgen"}
 
 
 def write_solution(path: Path, flow: PowerFlow, physics: Physics, notes: Sequence[str] = ()) -> None:
@@ -74,6 +75,10 @@ def case_text(case: Case, stem: str, notes: Sequence[str] = (), is_solved: bool 
         lines += _matrix(name, "linear limits: l <= A [Va; Vm; Pg; Qg] <= u", *matrix.T)
     if any(bus.name):
         lines += _texts("bus_name", "bus names", bus.name)
+    if any(gen.name):
+        lines += _texts("gen_name", "generator names", gen.name)
+    if any(gen.fuel):
+        lines += _texts("genfuel", "generator fuels", (_MATPOWER_FUELS.get(fuel, fuel) for fuel in gen.fuel))
     for name, heading, content in extension_fields(case, written):
         lines += _texts(name, heading, content) if isinstance(content, list) else _matrix(name, heading, *content.T)
     return "\n".join(lines) + "\n"

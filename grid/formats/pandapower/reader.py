@@ -13,6 +13,7 @@ from ...network.costs import Polynomial
 from ...network.tables import OWN_BUS, BusType
 from ..builder import MAX_STEPS, Band, Builder, Row, Winding, levels_in_order, other_leg
 from ..elements import NUMBERS, Element
+from ..fuels import fuel_name
 from .controls import add_dcline, add_ssc, add_svc, note_options, omit, voltage_bands
 from .opf_terms import costs_of, flexibility_of
 from .tables import elements
@@ -154,8 +155,13 @@ class _NetReader:
                 elif regulates:
                     limits |= {"pg_min": power.real, "pg_max": power.real}
                 vg = row.number("vm_pu") if regulates else None
+                texts = {
+                    "id": row.label,
+                    "name": row.text("name"),
+                    "fuel": fuel_name("", f"{row.text('type')} {table}"),
+                }
                 self._units[table, row.index] = self.grid.add_generator(
-                    bus, power, on, vg, is_fixed=not regulates, id=row.label, name=row.text("name"), **limits
+                    bus, power, on, vg, is_fixed=not regulates, **texts, **limits
                 )
                 self._total_mva += abs(power)
                 if on and table in ("sgen", "storage") and row.flag("controllable"):

@@ -7,6 +7,7 @@ from itertools import pairwise
 
 from ..builder import MAX_STEPS, Row
 from ..elements import Element
+from ..fuels import fuel_name
 from .branches import voltage_band
 from .network import Network, name_of
 
@@ -32,6 +33,7 @@ def add_units(network: Network) -> dict[str, tuple[Row, float]]:
             bus, in_service = network.terminal(row)
             columns: Row = {"pg_min": _limit(row, "min_p", -1), "pg_max": _limit(row, "max_p", 1)}
             columns |= {"name": name_of(row), "is_fixed": table == "batteries", "base_mva": _rated_mva(row)}
+            columns["fuel"] = "storage" if table == "batteries" else fuel_name(row.text("energy_source"))
             regulated = _regulated(network, row, bus)
             set_point = row.number("target_v", 0.0) / network.kv(regulated)
             power = complex(row.number("target_p"), row.number("target_q", 0.0))

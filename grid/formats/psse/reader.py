@@ -151,6 +151,7 @@ def _generator(grid: Builder, record: Record) -> None:
         "source_r": record.number("ZR", 0.0),
         "source_x": record.number("ZX", 1.0),
         "step_up_x": record.number("XT", 0.0),
+        "fuel": "wind" if mode else "",  # PSS/E does not tell solar plants from wind machines
     }
     grid.add_generator(bus, power, in_service, record.number("VS", 1.0), qg_min=low, qg_max=high, **columns)
 
