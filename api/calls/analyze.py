@@ -80,7 +80,9 @@ class AnalyzeJob:
             None if contingencies is None else read_outages(contingencies, self.case),
             Criteria(**given_values(config.criteria), vm_min=config.grid.vm_min, vm_max=config.grid.vm_max),
             self._transfer(config.transfer),
-            profile=None if profile is None else hours_of(profile, self.case, config.stress, config.profile),
+            profile=None
+            if profile is None
+            else hours_of(profile, self.case, config.stress, config.profile, physics=self._physics),
         )
         self._notes = [note for part in (scope.listed, scope.profile) if part for note in part.notes]
         self._scope = replace(scope, remedies=self._remedies()) if scope.has_outages and keys.remedies else scope

@@ -95,7 +95,9 @@ class DispatchJob:
         self._solver = Solver(self.case, physics, config.workers)
         profile = keys.profile if profile is None else profile
         require_table(config.profile, profile, "dispatch.profile")
-        self._own_day = None if profile is None else hours_of(profile, self.case, config.stress, config.profile)
+        self._own_day = (
+            None if profile is None else hours_of(profile, self.case, config.stress, config.profile, physics=physics)
+        )
 
         outages = self._outages(keys.contingencies if contingencies is None else contingencies)
         n1 = self.model.card.target == "n1_margin" if self.model else bool(keys.n1 or outages)

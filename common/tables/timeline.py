@@ -184,7 +184,7 @@ def _period_starts(table: UserTable, dates: list[str]) -> Floats:
             f"{table.place(int(periods.argmax()), 'period')}: no whole day tells how long a period is. "
             "Give whole days, or a column time with times such as 2024-03-31 14:15."
         )
-    return periods * (1440 / in_day)
+    return periods.astype(np.float64) * (1440 / in_day)
 
 
 def _distinct(times: list[tuple[str, str]], groups: list[str] | None) -> tuple[Ints, Ints, Ints]:

@@ -132,7 +132,7 @@ class Generation:
         return np.fmin(gen.pg_min, np.where(own_mw > 0, own_mw, np.nan)).clip(0, high_mw.clip(min=0)), high_mw
 
     def _units(self, is_meant: Bools) -> str:
-        return listing(map(names_of(self._case).generator_label, np.flatnonzero(is_meant)), 3)
+        return listing(map(names_of(self._case).generator_label, np.flatnonzero(is_meant).tolist()), 3)
 
     def _balance_notes(self, generation_mw: Floats) -> list[str]:
         """Hold generation against the load. It may also be as far off as the case's own, whose slack may have 0."""

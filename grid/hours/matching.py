@@ -15,6 +15,7 @@ from ..network.points import OperatingPoints
 from ..network.tables import BusType
 
 _MISSING = -1
+_UNIT_LIMITS = ("pg_max", "pg_min", "qg_max", "qg_min")
 # Files round their numbers differently.
 _RELATIVE = 1e-3
 _ABSOLUTE_PU = 1e-5
@@ -80,7 +81,9 @@ class _Match:
             *(_kept(what, is_served & mask, names.bus_label) for what, mask in self._bus_differences(runs)),
         ]
         differences = [
-            Difference(what, listing(map(label, np.flatnonzero(mask)), 3)) for what, mask, label in found if mask.any()
+            Difference(what, listing(map(label, np.flatnonzero(mask).tolist()), 3))
+            for what, mask, label in found
+            if mask.any()
         ]
         return Matched(point, differences)
 
@@ -120,7 +123,7 @@ class _Match:
         def unlikeness(row: int, candidate: int) -> float:
             is_unlike = _differ(own.r[row] + 1j * own.x[row], impedance[candidate], _ABSOLUTE_PU)
             texts = ((own.circuit[row], other.circuit[candidate]), (own.own_name[row], other.own_name[candidate]))
-            return 10 * is_unlike + _disagreements(texts)
+            return 10 * int(is_unlike) + _disagreements(texts)
 
         found = _paired(map(tuple, own_ends.T.tolist()), map(tuple, ends.T.tolist()), unlikeness)
         if (extra := np.setdiff1d(np.flatnonzero(other.in_service), found)).size:
@@ -193,14 +196,11 @@ class _Match:
         return [
             ("the type of a plant's bus", (own.type != other.type) & has_plant),
             ("a shunt's MW", _differ(own.gs_mw, other.gs_mw)),
-            ("a load's voltage dependence", _differ(own.load_shares, other.load_shares, 1e-3).any(axis=1) & is_loaded),
+            ("a load's voltage dependence", _rows_differ(own.load_shares, other.load_shares, 1e-3) & is_loaded),
             ("the fixed part of a load", _any_differ(own, other, ("pd_fixed_mw", "qd_fixed_mvar"))),
-            ("a DC link, SVC or STATCOM", _differ(_converters(case), _converters(snapshot)[self.buses]).any(axis=1)),
-            ("a switched shunt's control", _differ(_bands(case), _bands(snapshot)[self.buses], 1e-4).any(axis=1)),
+            ("a DC link, SVC or STATCOM", _rows_differ(_converters(case), _converters(snapshot)[self.buses])),
+            ("a switched shunt's control", _rows_differ(_bands(case), _bands(snapshot)[self.buses], 1e-4)),
         ]
-
-
-_UNIT_LIMITS = ("pg_max", "pg_min", "qg_max", "qg_min")
 
 
 def _kept(what: str, differs: Bools, label: Callable[[int], str]) -> tuple[str, Bools, Callable[[int], str]]:
@@ -209,6 +209,10 @@ def _kept(what: str, differs: Bools, label: Callable[[int], str]) -> tuple[str, 
 
 def _differ(first: np.ndarray, second: np.ndarray, tolerance: float = _ABSOLUTE) -> Bools:
     return ~np.isclose(first, second, _RELATIVE, tolerance)
+
+
+def _rows_differ(first: Floats, second: Floats, tolerance: float = _ABSOLUTE) -> Bools:
+    return np.asarray(_differ(first, second, tolerance).any(axis=1))
 
 
 def _any_differ(own: object, other: object, columns: Iterable[str], tolerance: float = _ABSOLUTE) -> Bools:

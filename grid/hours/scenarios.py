@@ -2,13 +2,14 @@
 
 import datetime as dt
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ...common.arrays import Floats, Ints
-from ...common.errors import InputError, listing
+from ...common.errors import InputError
 from ...common.tables.timeline import spelled
 from ...common.tables.times import DAY, HOUR
 from ..formats.matpower.change_table import CODES, ChangeTable
@@ -22,7 +23,7 @@ from .loads import fixed_load_mw
 from .series import row_blocks
 from .stated import Setting, StatedHours
 
-_FIELDS = {
+_FIELDS: dict[str, Mapping[str, tuple[str, ...]]] = {
     "BUS": {"PD": ("pd_mw",), "QD": ("qd_mvar",), "BS": ("bs_mvar",)},
     "GEN": {"PG": ("pg_mw",), "VG": ("vg",), "GEN_STATUS": ("gen_in_service",)},
     "BRCH": {"TAP": ("tap",), "BR_STATUS": ("in_service",)},
@@ -92,30 +93,6 @@ def scenario_hours(table: ChangeTable, case: Case, choices: ProfileChoices) -> S
     return StatedHours(table.source, part, loads_at, given_loads, settings, tuple(notes), factor)
 
 
-def changed_positions(table: ChangeTable, change: int, case: Case) -> Ints:
-    """Return the positions of the buses, units or branches that a change is about."""
-    name, _ = table.target(change)
-    row = int(table.row[change])
-    where = f"{table.source}, {table.place(change)}"
-    if "AREA" in name:
-        is_inside = case.buses.area == row
-        if not is_inside.any():
-            raise InputError(
-                f"{where}: {case.name} has no area {row}, only {listing(np.unique(case.buses.area))}. "
-                "Give the table's own case."
-            )
-        if name.endswith("BRCH"):
-            return np.flatnonzero(is_inside[case.from_index] | is_inside[case.to_index])
-        return np.flatnonzero(is_inside[case.gen_index] if name.endswith("GEN") else is_inside)
-    kind = {"CT_TGEN": "generators", "CT_TBRCH": "branches"}.get(name, "buses")
-    count = len(getattr(case, kind))
-    if not 0 <= row <= count:
-        raise InputError(
-            f"{where}: it changes row {row}, but {case.name} has {count} {kind}. Give the table's own case."
-        )
-    return np.array([row - 1]) if row else np.arange(count)
-
-
 def _intervals(table: ChangeTable, labels: Ints, notes: list[str]) -> Intervals:
     """Return the labels as the hours of a year if the file's comments say so, and else as they are."""
     count = re.search(r"\b(876\d|878\d) hours\b", table.comments)
@@ -125,7 +102,9 @@ def _intervals(table: ChangeTable, labels: Ints, notes: list[str]) -> Intervals:
         return Intervals.counted(len(labels), [str(label) for label in labels])
     local = dt.date(int(year[1]), 1, 1).toordinal() * DAY + (labels - 1) * HOUR
     notes.append(f"its labels are taken as the hours of {year[1]}, of which the first starts at midnight on 1 January.")
-    return Intervals(labels - 1.0, np.ones(len(labels)), [f"{spelled(time)}:00" for time in local.tolist()], local)
+    return Intervals(
+        (labels - 1).astype(float), np.ones(len(labels)), [f"{spelled(time)}:00" for time in local.tolist()], local
+    )
 
 
 def _with_zones_as_areas(table: ChangeTable, case: Case, notes: list[str]) -> Case:
@@ -162,7 +141,7 @@ def _steps(table: ChangeTable, case: Case, hour_of_change: Ints) -> list[_Step]:
                 f"{table.source}, {table.place(first)}: {column} would scale the dispatchable loads of {case.name}, "
                 f"whose limits an hour cannot change. Use {column.replace('ALL', 'FIX')}."
             )
-        positions = changed_positions(table, first, case)
+        positions = table.positions(first, case)
         kind = int(table.kind[first])
         steps.append(
             _Step(

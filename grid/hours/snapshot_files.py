@@ -47,7 +47,7 @@ def timed(names: list[str], notes: list[str]) -> tuple[list[int], Intervals]:
     known = [time for time in times if time is not None]
     has_offsets = all(offset is not None for _, offset in known)
     local = np.array([clock for clock, _ in known], np.int64)
-    real = local - [(offset or 0) * has_offsets for _, offset in known]
+    real = local - np.array([(offset or 0) * has_offsets for _, offset in known], np.int64)
     if len(set(real.tolist())) < len(names):
         if len(names) > 1:
             cause = f"{names[times.index(None)]!r} has no time" if None in times else "some names have the same time"

@@ -25,7 +25,7 @@ from .snapshot_files import snapshot_files, timed
 
 # A Case, the path of a grid file, the name of one of MATPOWER's cases, or a pandapower net.
 OneSnapshot: TypeAlias = Case | str | os.PathLike[str] | Mapping[str, Any]
-_Changes: TypeAlias = dict[str, tuple[Ints, np.ndarray]]  # by field: the positions that differ, and their values
+_Changes: TypeAlias = dict[str, tuple[np.ndarray, np.ndarray]]  # by field: the positions that differ, and their values
 
 
 class Setup(NamedTuple):
@@ -122,10 +122,11 @@ def _listed(source: OneSnapshot | Sequence[OneSnapshot], label: str, notes: list
     if isinstance(source, str | os.PathLike):
         path = Path(source).expanduser()
         return [*snapshot_files(path, label, notes)] if path.is_dir() else [source]
-    items = [source] if isinstance(source, Case | Mapping) else list(source)
-    if not items:
+    if isinstance(source, Case | Mapping):
+        return [source]
+    if not source:
         raise InputError("The list of snapshots is empty. Give at least one Case or grid file.")
-    return items
+    return list(source)
 
 
 def _name_of(snapshot: OneSnapshot) -> str:

@@ -1,4 +1,4 @@
-"""Reads a user's list of outages: a table, or a PSS/E `.con` file."""
+"""Reads a user's list of outages: a table, a PSS/E `.con` file, or a MATPOWER change table."""
 
 import os
 from pathlib import Path
@@ -6,11 +6,13 @@ from pathlib import Path
 from ...common.errors import InputError, listing, suggestion, warn
 from ...common.tables.table import TableSource, UserTable, read_table
 from ...common.user_files import decoded, read_bytes
+from ..formats.matpower.change_table import change_table_path, read_change_table
 from ..network.case import Case
 from ..network.names import NotFound
 from ..solver.batch import Solver
 from .collector import Collector, Draft
 from .con_file import is_con, read_con
+from .contab import read_contab
 from .events import ALL, OutageList, all_outages
 from .outage_set import outage_set
 
@@ -27,14 +29,16 @@ def read_outages(source: TableSource, case: Case) -> OutageList:
     """`source` is "all", a path or a DataFrame. A file's content decides its format."""
     if isinstance(source, str) and source == ALL:
         return all_outages(case)
-    text = _con_text(source) if isinstance(source, str | os.PathLike) else None
-    if text is None:
+    if path := change_table_path(source):
+        collector = Collector(case, str(source))
+        read_contab(read_change_table(path, str(source)), collector)
+    elif isinstance(source, str | os.PathLike) and (text := _con_text(source)) is not None:
+        collector = Collector(case, str(source))
+        read_con(text, collector)
+    else:
         table = read_table(source, "contingencies")
         collector = Collector(case, table.source)
         _read_rows(table, collector)
-    else:
-        collector = Collector(case, str(source))
-        read_con(text, collector)
     outages = collector.outage_list()
     for note in outages.notes:
         warn(outages.source, note)

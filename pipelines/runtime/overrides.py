@@ -94,7 +94,7 @@ def _with_path_quoted(override: str, multirun: bool) -> str:
         return override
     if key.lstrip("+") in PATH_LIST_KEYS and (listed := re.fullmatch(r"\[([^][]*)\]", value)):
         is_quoted = "'" in value or '"' in value
-        paths = (quoted(_INTERPOLATION.sub(_ESCAPED, path.strip())) for path in listed[1].split(",") if path.strip())
+        paths = [quoted(_INTERPOLATION.sub(_ESCAPED, path.strip())) for path in listed[1].split(",") if path.strip()]
         return override if is_quoted else f"{key}=[{','.join(paths)}]"
     if os.path.lexists(os.path.expanduser(value)):  # noqa: PTH111 (never raises)
         return f"{key}={quoted(_INTERPOLATION.sub(_ESCAPED, value))}"

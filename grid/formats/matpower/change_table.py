@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from ....common.arrays import Floats, Ints
-from ....common.errors import InputError
+from ....common.errors import InputError, listing
 from ....common.user_files import decoded, read_bytes
+from ...network.case import Case
 from ..grid_file import head_of
 from .bundled import bundled_files
 from .mat_file import mat_fields
@@ -18,6 +19,7 @@ from .matlab_statements import interpret_matrix
 
 CODES = {name: number for names in INDEX_FUNCTIONS.values() for name, number in names.items()}
 _INDEX_OF_TABLE = {"BUS": "idx_bus", "GEN": "idx_gen", "BRCH": "idx_brch"}
+_TABLES = [name for name in CODES if name.startswith("CT_T") and name != "CT_TABLE"]
 _BUS_TYPES = ("PQ", "PV", "REF", "NONE")
 _MARKS = re.compile(r"(?m)^[^%\n]*\b(chgtab|CT_T[A-Z]+)\b")
 _ROWS = re.compile(r"(?m)(?:^[ \t]*+\d[^\n]*+\n)++")
@@ -44,11 +46,34 @@ class ChangeTable:
 
     def target(self, change: int) -> tuple[str, str]:
         """Return the names of the table and of the column that a change is about, such as ("CT_TBUS", "PD")."""
-        table = _name_of(self.table[change], [name for name in CODES if re.fullmatch("CT_T(?!ABLE).*", name)])
+        table = _name_of(self.table[change], _TABLES)
         if table.endswith("LOAD"):
             return table, _name_of(abs(self.column[change]), [name for name in CODES if name.startswith("CT_LOAD")])
         index = next((index for end, index in _INDEX_OF_TABLE.items() if table.endswith(end)), "")
         return table, _name_of(self.column[change], [n for n in INDEX_FUNCTIONS.get(index, ()) if n not in _BUS_TYPES])
+
+    def positions(self, change: int, case: Case) -> Ints:
+        """Return the positions of the buses, units or branches that a change is about."""
+        name, _ = self.target(change)
+        row = int(self.row[change])
+        where = f"{self.source}, {self.place(change)}"
+        if "AREA" in name:
+            is_inside = case.buses.area == row
+            if not is_inside.any():
+                raise InputError(
+                    f"{where}: {case.name} has no area {row}, only {listing(np.unique(case.buses.area))}. "
+                    "Give the table's own case."
+                )
+            if name.endswith("BRCH"):
+                return np.flatnonzero(is_inside[case.from_index] | is_inside[case.to_index])
+            return np.flatnonzero(is_inside[case.gen_index] if name.endswith("GEN") else is_inside)
+        kind = {"CT_TGEN": "generators", "CT_TBRCH": "branches"}.get(name, "buses")
+        count = len(getattr(case, kind))
+        if not 0 <= row <= count:
+            raise InputError(
+                f"{where}: it changes row {row}, but {case.name} has {count} {kind}. Give the table's own case."
+            )
+        return np.array([row - 1]) if row else np.arange(count)
 
 
 def change_table_path(source: object) -> Path | None:

@@ -5,7 +5,7 @@ from typing import Any
 from ..fuels import fuel_name
 
 
-def unit_texts(mpc: dict[str, Any], count: int, notes: list[str]) -> dict[str, list[str]]:
+def unit_texts(mpc: dict[str, Any], count: int, notes: list[str]) -> dict[str, Any]:
     """Return the columns `name` and `fuel` for `count` units.
 
     `mpc.gen_name` may have further columns, with each unit's type and then its fuel.
