@@ -14,6 +14,7 @@ from ..common.progress import Advance
 from ..common.storage import plain
 from ..grid import InputError, Solver
 from ..grid.formats.matpower.writer import case_text
+from ..grid.solver.batch import without_retries
 from .labelling import label
 from .storage.dataset import CASE, FORMAT_VERSION, MANIFEST, RECIPE, Dataset, Manifest, Shard, check_dataset_folder
 from .storage.fit import keep_fit
@@ -152,7 +153,8 @@ def _solver(recipe: Recipe, threads: int) -> Solver:
     solver = _solvers.get((recipe.digest, threads))
     if solver is None:
         _solvers.clear()
-        solver = _solvers[recipe.digest, threads] = Solver(recipe.sampler.controls.case, recipe.physics, threads)
+        solver = without_retries(Solver(recipe.sampler.controls.case, recipe.physics, threads))
+        _solvers[recipe.digest, threads] = solver
     return solver
 
 

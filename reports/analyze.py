@@ -104,6 +104,11 @@ def _answer(summary: Mapping[str, Any]) -> str:
         answer = "The power flow solves, but its curve could not be followed to an end, so no margin is given."
     elif kind in ("unknown", "no_solution"):
         answer = "No power-flow solution was found at this load or any lighter one, so there is no margin."
+        if np.isfinite(summary.get("least_load_factor", np.nan)):
+            answer += (
+                f" There is one from about {summary['least_load_factor']:.2f} times the load, so the load is too "
+                "light: the units cannot absorb the charging, and the voltages run away."
+            )
         for name, condition in _EASIER.items():
             if np.isfinite(summary.get(name, np.nan)):
                 answer += f" {condition}, it would be {summary[name]:.4f}."
@@ -119,7 +124,7 @@ def _answer(summary: Mapping[str, Any]) -> str:
             f" Losses are {summary['loss_mw']:,.3f} MW, and the lowest voltage is {summary['vm_min']:.4f} p.u., "
             f"at bus {summary['vm_min_bus']}."
         )
-    else:
+    elif not np.isfinite(summary.get("least_load_factor", np.nan)):
         answer += (
             f" At the closest voltages, {summary['mismatch_mw']:,.1f} MW and {summary['mismatch_mvar']:,.1f} MVAr are "
             f"lacking, most of all at bus {listing(summary['mismatch_buses'])}."

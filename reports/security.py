@@ -34,6 +34,9 @@ def add_security(plots: Plots, analysis: Analysis) -> dict[str, pd.DataFrame]:
         tables[f"Worst outages, of {len(outages):,}"] = outages[[*shown, "passed"]].head(_ROWS)
         cuts = outages[outages["load_lost_mw"] > 0].nlargest(_ROWS, "load_lost_mw")
         tables["Outages that cut off most load"] = cuts[["name", "load_lost_mw", "generation_cut_mw", "margin_left"]]
+    if len(shares := analysis.slack_shares):
+        heading = "Units that take most of the slack's power, where it has no unit"
+        tables[heading] = shares.groupby("outage", dropna=False).head(_ROWS // 4)
     violations = analysis.violations
     distinct = violations.assign(is_intact=violations["outage"].isna()).drop_duplicates(
         ["is_intact", "kind", "element"]

@@ -24,7 +24,13 @@ _BREAKS = {
 def security_answer(analysis: Analysis) -> str:
     """The worst outage, the first limit, any transfer and profile, the verdict, and what was not studied."""
     summary = analysis.summary
-    sentences = [*_outages(summary, analysis.remedies), *_first_limit(summary), *_transfer(summary), *_profile(summary)]
+    sentences = [
+        *_outages(summary, analysis.remedies),
+        *_slack_shares(summary),
+        *_first_limit(summary),
+        *_transfer(summary),
+        *_profile(summary),
+    ]
     failed = summary["criteria_failed"]
     sentences.append(f"It FAILS these criteria: {listing(failed, 20)}." if failed else "It meets the criteria.")
     if "worst_margin" not in summary:
@@ -54,6 +60,19 @@ def _outages(summary: Mapping[str, Any], remedies: pd.DataFrame) -> Iterator[str
             best["new_violations"]
         )
         yield f"The best remedy found ({action}) raises the worst margin to {best['margin']:.4f}{side_effect}."
+
+
+def _slack_shares(summary: Mapping[str, Any]) -> Iterator[str]:
+    if "slack_shared_mw" not in summary:
+        return
+    outage = summary["slack_shared_outage"]
+    cause = f"After the outage of {outage} the grid has no slack" if outage else "The slack has no unit"
+    most = summary["slack_shared_most"][0]
+    yield (
+        f"{cause}, so {summary['slack_shared_units']:,} of the running units share "
+        f"{summary['slack_shared_mw']:,.1f} MW by their headroom; generator {most['generator']} at bus {most['bus']} "
+        f"takes most, {most['added_mw']:,.1f} MW."
+    )
 
 
 def _first_limit(summary: Mapping[str, Any]) -> Iterator[str]:

@@ -48,6 +48,7 @@ class AnalyzeResult(Result):
     transfer_curves: pd.DataFrame
     margins: pd.DataFrame
     outage_curves: pd.DataFrame
+    slack_shares: pd.DataFrame
     _HEADLINE = ("solved", "margin", "worst_margin", "outages_islanded", "outages_without_solution", "secure")
 
     @property

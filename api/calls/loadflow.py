@@ -11,7 +11,7 @@ from ..grid import Solver
 from ..grid.heavy_load.search import Search
 from ..grid.heavy_load.trials import solve_loadflow
 from ..grid.network.caveats import caveats_of
-from ..grid.network.modelled import with_plain_plants
+from ..grid.network.modelled import with_plain_plants, with_single_slacks
 from ..keys.loadflow import LoadflowConfig
 from ..keys.options import Options
 from ..reports.loadflow import loadflow_report
@@ -36,12 +36,12 @@ class LoadflowJob:
     def __init__(self, config: LoadflowConfig, source: CaseSource | None = None) -> None:
         self._config = config
         case, self._physics = grid_of(config, source)
-        if self._physics.regulation or self._physics.slack != "single":
+        if self._physics.regulation or self._physics.slack != "single" or self._physics.slack_q_limits:
             raise InputError(
-                "loadflow's searches know neither physics.regulation nor a distributed slack. "
-                "Leave them out, or use analyze, which has both."
+                "loadflow's searches know neither physics.regulation nor a distributed slack, nor a slack's limits. "
+                "Leave them out, or use analyze, which has them all."
             )
-        self.case = with_plain_plants(case)
+        self.case = with_single_slacks(with_plain_plants(case))
         for note in self.case.notes[len(case.notes) :]:
             warn(case.name, note)
 

@@ -62,6 +62,15 @@ class PhysicsConfig(Section):
     grow_fixed: bool = key(
         Physics.grow_fixed, "Loads and generators that [the file marks as fixed](devices.md#what-grows) grow too."
     )
+    slack_q_limits: bool = key(
+        Physics.slack_q_limits, "The slack's plant [keeps its reactive limits](devices.md#the-slack) too."
+    )
+    fixed_units: list[int | NonEmptyText] = key(
+        [],
+        "Units that [do not grow with the load](devices.md#what-grows): by fuel, as in `[wind,solar]`, by name or by "
+        "row.",
+        unset="those that the file marks",
+    )
 
 
 # These decide where and how the work is done, and change no result.

@@ -12,7 +12,7 @@ from ...grid import Margins, OperatingPoints, Solver
 from ...grid.hours.daily_curve import STEP_HOURS
 from ...grid.hours.series import TimeSeries
 from ...grid.network.controls import Controls
-from ...grid.network.topology import slack_buses
+from ...grid.network.topology import unlimited_slacks
 from ...grid.outages.events import OutageList
 from ...grid.outages.outage_set import outage_set
 from ...grid.outages.worst import WorstOutages, worst_outages
@@ -106,7 +106,7 @@ class Dispatch:
         self._solver = solver
         self._controls = controls
         self._policy = policy
-        is_given = slack_buses(solver.case)
+        is_given = unlimited_slacks(solver.case)
         limits = replace(
             limits,
             vm_min=np.where(is_given, -np.inf, limits.vm_min),

@@ -4,9 +4,9 @@ import numpy as np
 
 from ...common.arrays import Bools, Floats, Ints
 from ...grid import Physics
-from ...grid.network.plants import balancing_units, reactive_limits
+from ...grid.network.plants import balancing_units, reactive_limits, shares_imbalance
 from ...grid.network.regulation import regulating_units
-from ...grid.network.topology import controlled_buses, running_units, slack_buses
+from ...grid.network.topology import controlled_buses, running_units, unlimited_slacks
 from ...optim.local.program import Optimum
 from . import formulas
 from .elastic import ElasticProgram
@@ -55,7 +55,8 @@ class Statement(Network):
 
         # What the margin can depend on, apart from the settings.
         case = self.case
-        is_moved = running_units(case) & (freedom.generation != "slack") & (physics.slack == "single")
+        follows_solver = freedom.generation == "shared" and shares_imbalance(case, physics)
+        is_moved = running_units(case) & (freedom.generation != "slack" and not follows_solver)
         is_moved[balancing_units(case)] = False
         self.moved_units = np.flatnonzero(is_moved)
         self.mvar_units = np.flatnonzero(running_units(case) & ~regulating_units(case) & check.limits.units)
@@ -101,7 +102,10 @@ class Statement(Network):
         if self.check.limits.units or not self.physics.q_limits:
             return False
         has_plant = controlled_buses(self.case, self.case.generators.in_service) & self.is_live
-        q_min = np.where(slack_buses(self.case), -np.inf, reactive_limits(self.case)[0])[has_plant] / self.case.base_mva
+        q_min = (
+            np.where(unlimited_slacks(self.case), -np.inf, reactive_limits(self.case)[0])[has_plant]
+            / self.case.base_mva
+        )
         is_left_out = np.isinf(self.program.lower[self.reactive.by_plant])
         return bool((is_left_out & (optimum.x[self.reactive.by_plant] < q_min - _CLEARANCE)).any())
 

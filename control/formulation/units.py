@@ -4,8 +4,8 @@ import numpy as np
 
 from ...common.arrays import Floats, Ints
 from ...grid import Case
-from ...grid.network.plants import balancing_units
-from ...grid.network.topology import feeding_links, islands, running_converters, running_units
+from ...grid.network.plants import UNLIMITED_MW, balancing_units, flexible_units, sharing_sizes
+from ...grid.network.topology import feeding_links, islands, running_converters, running_units, shared_slacks
 from .network import Network
 
 _AMPLE_LOADS = 2.0  # so many times the whole load stands in for an infinite limit, where headrooms are compared
@@ -53,8 +53,43 @@ def add_active_power(network: Network) -> Ints:
     if is_distributed or network.freedom.generation == "shared":
         for unit in balancing.tolist():
             _share_imbalance(network, pg, unit, is_distributed)
+    if network.freedom.generation != "free":
+        for bus in np.flatnonzero(shared_slacks(case)).tolist():
+            _share_without_slack(network, pg, bus)
     _add_links(network)
     return pg
+
+
+def _share_without_slack(network: Network, pg: Ints, reference: int) -> None:
+    """State how the units of this bus's island share its imbalance, as the solver does.
+
+    They rise together or fall together, each by its headroom. What is left they share by their size.
+    """
+    case = network.case
+    program = network.program
+    gen = case.generators
+    base = case.base_mva
+    island = islands(case, case.branches.in_service)
+    units = np.flatnonzero(running_units(case) & (island[case.gen_index] == island[reference]))
+    scheduled = network.freedom.point.pg_mw[0]
+    highest, lowest = np.array([gen.pg_max, gen.pg_min]).clip(-UNLIMITED_MW, UNLIMITED_MW)
+    rooms_mw = np.array([highest - scheduled, scheduled - lowest]).clip(min=0) * flexible_units(case)
+    rooms = rooms_mw[:, units] / base
+    sizes = sharing_sizes(case)[units]
+    totals = rooms.sum(axis=1)
+    moves = program.amounts(f"shared at {reference}", totals > 0)
+    program.upper[moves] = totals
+    beyond = program.amounts(f"shared beyond headroom at {reference}", np.ones(2, bool))
+    rows = program.equations(f"shares at {reference}", scheduled[units] / base)
+    program.add_linear(rows, pg[units])
+    for move, excess, room, total, sign in zip(moves, beyond, rooms, totals, (-1, 1), strict=True):
+        program.add_linear(rows, move, sign * room / (total or 1.0))
+        program.add_linear(rows, excess, sign * sizes / sizes.sum())
+    program.lower[pg[units]] = -np.inf
+    program.upper[pg[units]] = np.inf
+    # Complementarity: the units fall only if they do not rise, and pass their limits only with no headroom left.
+    program.only_at_limit(moves[:1], moves[1:], -1)
+    program.only_at_limit(beyond, moves, 1)
 
 
 def _share_imbalance(network: Network, pg: Ints, slack_unit: int, is_distributed: bool) -> None:

@@ -26,7 +26,7 @@ from ...grid.network.topology import (
     island_converters,
     running_converters,
     running_units,
-    slack_buses,
+    unlimited_slacks,
 )
 from .formulas import scaled_by_voltage
 from .limits import TOLERANCE
@@ -73,7 +73,7 @@ def _add_plants(network: Network) -> tuple[ReactiveColumns, _Regulators]:
     buses = np.flatnonzero(controlled_buses(case, gen.in_service) & network.is_live)
     plant_of = np.searchsorted(buses, case.gen_index)
 
-    is_limited = sets_units | (network.physics.q_limits & ~slack_buses(case)[buses])
+    is_limited = sets_units | (network.physics.q_limits & ~unlimited_slacks(case)[buses])
     q_min, q_max = (limit[buses] / base for limit in reactive_limits(case))
     at_start = np.bincount(case.gen_index, start * regulates, len(case.buses))[buses]
     bounds = (np.where(is_limited, q_min, -np.inf), np.where(is_limited, q_max, np.inf))
@@ -149,7 +149,7 @@ def _hold_voltages(network: Network, regulators: _Regulators, plants: _Regulator
     vm_min, vm_max = (np.full(len(low), side) for side in (-np.inf, np.inf))
     vm_min[check.positions["voltage"]] = check.low[check.part["voltage"]]
     vm_max[check.positions["voltage"]] = check.high[check.part["voltage"]]
-    may_leave = np.isin(np.arange(len(low)), regulators.regulated) & ~slack_buses(case)
+    may_leave = np.isin(np.arange(len(low)), regulators.regulated) & ~unlimited_slacks(case)
     may_leave[plants.regulated] &= not check.limits.units
     may_sag = may_leave & (program.lets_go | (low > vm_min))
     may_rise = may_leave & (program.lets_go | (high < vm_max))

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...common.arrays import Floats
 from ...grid import InputError, OperatingPoints, PowerFlow, Solver
-from ...grid.network.topology import islands, slack_buses
+from ...grid.network.topology import islands, shared_slacks, slack_buses
 from ...grid.solver.flows import generation
 
 # Where to look for the balance: around the change in load, in shares of all load and generation.
@@ -36,12 +36,14 @@ class Governors:
         island = islands(case, case.branches.in_service)
         self.solver = solver
         self._buses = island == np.bincount(island, case.buses.pd_mw).argmax()
-        self._slacks = slack_buses(case) & self._buses
+        self._slacks = slack_buses(case) & ~shared_slacks(case) & self._buses
         running = gen.in_service & self._buses[case.gen_index]
         self._at_slack = running & self._slacks[case.gen_index]
         # A unit that generates nothing is taken for a condenser.
         droops = np.array(droop, float) if isinstance(droop, Sequence) else droop * (self._at_slack | (gen.pg_mw > 0))
-        if len(droops) != len(gen) or not droops[self._at_slack].any() or ((droops < 0) | (droops > 1)).any():
+        # Without a slack, the solver shares what the governors leave over, so any governor will do.
+        self._answering = self._at_slack if self._at_slack.any() else running
+        if len(droops) != len(gen) or not droops[self._answering].any() or ((droops < 0) | (droops > 1)).any():
             raise InputError(
                 f"relay.droop is {droop}. Give a number above 0 and up to 1, such as 0.05, or one for each of the "
                 f"{len(gen)} generators of {case.name}, where 0 means no governor. The slack needs one."
@@ -87,9 +89,12 @@ class Governors:
     def _drops_for(self, totals: Floats) -> Floats:
         """The drops in frequency at which the units give these MW more, in all."""
         moving = self._gain > 0
-        reach = np.abs(totals).max() / (self._gain @ self._at_slack)
+        reach = np.abs(totals).max() / (self._gain @ self._answering)
         corners = np.unique((np.array([self._least, self._most])[:, moving] / self._gain[moving]).clip(-reach, reach))
         return np.interp(totals, self._extra_mw(corners).sum(axis=1), corners)
 
     def _slack_mw(self, flow: PowerFlow) -> Floats:
+        if not self._at_slack.any():
+            shared_mw = (flow.settled.pg_mw - flow.points.pg_mw) @ self._answering
+            return np.where(flow.solved, shared_mw, np.nan)
         return generation(flow, self.solver.physics).real[:, self._slacks].sum(axis=1)

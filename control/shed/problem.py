@@ -17,6 +17,7 @@ from ...common.arrays import Bools, Floats
 from ...common.progress import Progress, silent
 from ...grid import InputError, Margins, OperatingPoints, PowerFlow, Solver
 from ...grid.network.controls import Controls
+from ...grid.network.plants import shares_imbalance
 from ...grid.network.regulation import plant_set_points
 from ...grid.network.topology import energised_buses
 from ...optim.constraints import best_of
@@ -176,7 +177,7 @@ class Shedding:
 
     def _replay(self, decision: Decision) -> SolvedPoints:
         point = self._freedom.points(decision)
-        if self._freedom.generation == "shared" and self._solver.physics.slack == "single":
+        if self._freedom.generation == "shared" and not shares_imbalance(self._solver.case, self._solver.physics):
             point = with_shared_imbalance(self._solver, point, is_guess=True)
         return self._watch.linearised(point)
 
@@ -188,7 +189,7 @@ class Shedding:
 
     def _after(self, fractions: Floats) -> Margins:
         points = after_shedding(self._solver.case, fractions)
-        if self._freedom.generation != "slack" and self._solver.physics.slack == "single":
+        if self._freedom.generation != "slack" and not shares_imbalance(self._solver.case, self._solver.physics):
             points = with_shared_imbalance(self._solver, points)
         return self._solver.margins(points)
 

@@ -20,13 +20,16 @@ FORMER_PHYSICS: dict[str, Any] = {
     "remote_control": False,
     "grow_fixed": True,
 }
+# Release 0.3.0 had none of these keys. They are stored only if they are set, so that its digests stay as they are.
+_LATER_KEYS = ("slack_q_limits", "fixed_units")
 # Each of these only chooses what of a case is modelled, so it says nothing where the case has no such thing.
-_SELECTING_KEYS = ("dc_links", "compensators", "remote_control", "grow_fixed")
+_SELECTING_KEYS = ("dc_links", "compensators", "remote_control", "grow_fixed", "fixed_units")
 
 
 def physics_record(physics: Physics, is_former: bool = False) -> dict[str, Any]:
     """The physics as it is stored and digested; with `is_former`, as release 0.2.0 did that."""
     record = {key: getattr(physics, key) for key in (*_FIRST_KEYS, *(() if is_former else FORMER_PHYSICS))}
+    record |= {key: getattr(physics, key) for key in _LATER_KEYS if getattr(physics, key)}
     record["loads"] = [{key: getattr(model, key) for key in _LOAD_MODEL_KEYS} for model in physics.loads]
     return record
 
@@ -89,7 +92,7 @@ class Provenance(BaseModel):
     def require_physics(self, physics: Physics, source: object, case: Case | None = None) -> None:
         """Refuse other physics. Given the `case` as it was read, a key that changes nothing in it may differ."""
         differences = []
-        for key in (*_FIRST_KEYS, *FORMER_PHYSICS):
+        for key in (*_FIRST_KEYS, *FORMER_PHYSICS, *_LATER_KEYS):
             stored = getattr(self.physics, key)
             given = getattr(physics, key)
             if stored == given:

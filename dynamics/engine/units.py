@@ -13,7 +13,7 @@ from ...common.arrays import Complexes, Floats, Ints
 from ...common.errors import InputError, listing
 from ...grid.network.case import Case
 from ...grid.network.names import names_of
-from ...grid.network.topology import slack_buses
+from ...grid.network.topology import unlimited_slacks
 from ..inputs.fleet import Fleet
 from ..inputs.settings import Settings
 from ..models.blocks import Diagram, Equations, Signal
@@ -209,7 +209,7 @@ class Units:
         case = self._case
         base_mva = self._fleet.base_mva[self.rows]
         q_max = case.generators.qg_max[self.rows] / base_mva
-        has_limit = (q_max < 3) & ~slack_buses(case)[self.buses]
+        has_limit = (q_max < 3) & ~unlimited_slacks(case)[self.buses]
         power = self._terminal * np.conj(self._current)
         rated = np.where(has_limit, power.real + 1j * np.minimum(q_max, 3), power)
         solved = self._solved

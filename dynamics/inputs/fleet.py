@@ -7,7 +7,7 @@ import numpy as np
 
 from ...common.arrays import Floats
 from ...grid.network.case import Case
-from ...grid.network.topology import running_units, slack_buses
+from ...grid.network.topology import generator_slacks, running_units
 from ..models.catalogue import MODELS
 from ..models.declaration import Kind, Model
 
@@ -59,7 +59,7 @@ def typical_fleet(case: Case, output: np.ndarray) -> Fleet:
     ]
     base_mva = np.max(sizes, axis=0)
     units = {}
-    for row in np.flatnonzero(running & (~gen.is_fixed | slack_buses(case)[case.gen_index])).tolist():
+    for row in np.flatnonzero(running & (~gen.is_fixed | generator_slacks(case)[case.gen_index])).tolist():
         entries = {
             MODELS[name].kind: Entry(MODELS[name], dict(zip(MODELS[name].parameters, values, strict=True)))
             for name, values in _TYPICAL.items()

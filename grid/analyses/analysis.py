@@ -17,7 +17,9 @@ from ..network.caveats import caveats_of
 from ..network.checks import check_case
 from ..network.physics import Physics
 from ..network.plants import plant_totals
-from ..network.topology import controlled_buses, energised_buses, slack_buses
+from ..network.points import OperatingPoints
+from ..network.topology import controlled_buses, energised_buses, unlimited_slacks
+from ..security.light_load import least_load_factors
 from ..security.study import Scope, security_study
 from ..solver.batch import Solver, stepper_of
 from ..solver.flows import Margins, PowerFlow, generation
@@ -62,6 +64,7 @@ class Analysis:
     transfer_curves: pd.DataFrame = field(default_factory=pd.DataFrame)
     margins: pd.DataFrame = field(default_factory=pd.DataFrame)
     outage_curves: pd.DataFrame = field(default_factory=pd.DataFrame)
+    slack_shares: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def margin(self) -> float:
@@ -115,7 +118,7 @@ def analysis_of(
     branches = _branch_table(margins.flow)
 
     weakest = collapse.weakest()
-    weakest = weakest[~slack_buses(case)[weakest]][:_WEAK_BUSES]
+    weakest = weakest[~unlimited_slacks(case)[weakest]][:_WEAK_BUSES]
     if not chosen.size:
         chosen = weakest
     pv_curves = limit_events = qv_table = pd.DataFrame()
@@ -162,7 +165,7 @@ def analysis_of(
 def curve_positions(case: Case, numbers: Sequence[int]) -> Ints:
     """The positions of the buses whose curves are asked for."""
     positions = case.bus_index(list(dict.fromkeys(numbers)), "analyze.curve_buses")
-    fixed = slack_buses(case) | ~energised_buses(case, case.branches.in_service)
+    fixed = unlimited_slacks(case) | ~energised_buses(case, case.branches.in_service)
     if fixed[positions].any():
         offenders = listing(case.buses.number[positions[fixed[positions]]])
         raise InputError(f"analyze.curve_buses: bus {offenders} is a slack or has no supply. Choose another.")
@@ -179,7 +182,7 @@ def _bus_table(solver: Solver, flow: PowerFlow, collapse: Collapse) -> pd.DataFr
     at_limit = np.array(["", "q_max", "q_min"], dtype=object)[flow.at_limit[0]]
     if solver.physics.q_limits:
         has_range = plant_totals(case, gen.qg_max > gen.qg_min) > 0
-        at_limit[controlled & ~has_range & ~slack_buses(case)] = "fixed"
+        at_limit[controlled & ~has_range & ~unlimited_slacks(case)] = "fixed"
     has_unit = plant_totals(case, gen.in_service) > 0
     output = generation(flow, solver.physics)[0] * has_unit + 0.0
     weakest = collapse.weakest()
@@ -251,8 +254,9 @@ def _unsolved_summary(solver: Solver, shortfall: Shortfall, limit_kind: str) -> 
         return figures
     if np.abs(shortfall.by_bus).sum() > _CLEAR_MISMATCH_PU * case.base_mva:
         figures["limit_kind"] = "no_solution"
+    figures["least_load_factor"] = float(least_load_factors(solver, OperatingPoints.of(case))[0])
     easier = {
-        "margin_without_q_limits": replace(solver.physics, q_limits=False),
+        "margin_without_q_limits": replace(solver.physics, q_limits=False, slack_q_limits=False),
         "margin_with_slack_growth": replace(solver.physics, growth="slack"),
     }
     for name, physics in easier.items():

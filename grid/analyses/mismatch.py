@@ -8,7 +8,7 @@ from ...common.arrays import Complexes, Ints
 from ...common.progress import Advance
 from ..heavy_load.equations import Equations
 from ..heavy_load.least_mismatch import STIFFNESS, least_mismatch
-from ..network.modelled import with_plain_plants
+from ..network.modelled import with_plain_plants, with_single_slacks
 from ..solver.batch import Solver
 from ..solver.guess import linear_guess
 
@@ -29,8 +29,8 @@ class Shortfall:
 
 def find_shortfall(solver: Solver, advance: Advance) -> Shortfall:
     """Taps and shunts stay as stored for this search, and each plant and converter holds its own bus."""
-    case = with_plain_plants(solver.case)
-    equations = Equations(Solver(case, replace(solver.physics, regulation=(), slack="single"), 1))
+    case = with_single_slacks(with_plain_plants(solver.case))
+    equations = Equations(Solver(case, replace(solver.physics, regulation=(), slack="single", slack_q_limits=False), 1))
     iterations = int(np.clip(_BUS_ITERATIONS // len(case.buses), *_ITERATIONS))
     closest = least_mismatch(equations, equations.candidate(linear_guess(case)), iterations, advance)
     mismatch = equations.mismatch(closest, STIFFNESS)

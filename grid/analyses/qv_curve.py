@@ -10,10 +10,10 @@ from ..network.case import Case
 from ..network.physics import Physics
 from ..network.plants import reactive_limits
 from ..network.points import OperatingPoints
-from ..network.regulation import imposed_voltages, leading_units, plant_set_points, plant_targets
+from ..network.regulation import imposed_voltages, leading_units, plant_set_points, plant_targets, set_point_units
 from ..network.tables import BusType, Converters, Generators
-from ..network.topology import controlled_buses
-from ..solver.batch import Solver
+from ..network.topology import controlled_buses, generator_slacks, shared_slacks
+from ..solver.batch import Solver, without_retries
 from ..solver.flows import generation
 
 _VOLTAGES = np.linspace(1.2, 0.09, 112).round(2)
@@ -24,7 +24,8 @@ _ZOOMS = 3  # each narrows the lowest point's voltage about eightfold
 def qv_curve(solver: Solver, bus: int) -> pd.DataFrame:
     """`vm` and `q_mvar` for this bus position, going down. The reactive reserve is minus the least `q_mvar`."""
     case = _with_other_regulators_apart(solver.case, solver.physics, bus)
-    held = Solver(_with_condenser(case, bus), replace(solver.physics, compensators=True), solver.workers)
+    physics = replace(solver.physics, compensators=True)
+    held = without_retries(Solver(_with_condenser(case, bus), physics, solver.workers))
 
     def sweep(voltages: Floats) -> Floats:
         vg = np.tile(held.case.generators.vg, (len(voltages), 1))
@@ -99,8 +100,12 @@ def _with_condenser(case: Case, bus: int) -> Case:
         pg_min=np.zeros(1),
     )
     types = case.buses.type.copy()
+    generators = case.generators.joined(condenser)
+    if generator_slacks(case)[bus]:  # it goes on taking the imbalance
+        return replace(case, generators=generators)
     types[bus] = BusType.PV
-    return replace(case, buses=replace(case.buses, type=types), generators=case.generators.joined(condenser))
+    references = tuple(case.buses.number[shared_slacks(case)].tolist())
+    return replace(case, buses=replace(case.buses, type=types), generators=generators, reference_buses=references)
 
 
 def _own_output(case: Case, physics: Physics, bus: int, voltages: Floats) -> Floats:
@@ -113,4 +118,5 @@ def _own_output(case: Case, physics: Physics, bus: int, voltages: Floats) -> Flo
         return np.full(len(voltages), gen.qg_mvar[own].sum())
     if not physics.q_limits:
         return np.full(len(voltages), np.inf)
-    return np.where(voltages < gen.vg[own[-1]], gen.qg_max[own].sum(), gen.qg_min[own].sum())
+    set_point = gen.vg[set_point_units(case, gen.in_service[None])[0, own[-1]]]
+    return np.where(voltages < set_point, gen.qg_max[own].sum(), gen.qg_min[own].sum())

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...common.errors import listing
 from ..network.plants import plant_totals, reactive_limits
-from ..network.topology import controlled_buses, slack_buses
+from ..network.topology import controlled_buses, unlimited_slacks
 from ..solver.batch import Solver, stored_branch
 from ..solver.flows import PowerFlow
 
@@ -46,7 +46,7 @@ def _likely_cause(solver: Solver) -> str:
     stored_mvar = plant_totals(case, case.generators.qg_mvar)
     q_min, q_max = reactive_limits(case)
     is_beyond = np.maximum(q_min - stored_mvar, stored_mvar - q_max) > _BEYOND_LIMIT_MVAR
-    is_beyond &= controlled_buses(case, case.generators.in_service) & ~slack_buses(case)
+    is_beyond &= controlled_buses(case, case.generators.in_service) & ~unlimited_slacks(case)
     if solver.physics.q_limits and is_beyond.any():
         plants = listing(case.buses.number[is_beyond])
         return f"In the file, the generators at bus {plants} are beyond their reactive limits."

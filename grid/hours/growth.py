@@ -6,7 +6,7 @@ from ...common.arrays import Floats
 from ..network.case import Case
 from ..network.physics import Physics
 from ..network.points import OperatingPoints
-from ..network.topology import slack_buses
+from ..network.topology import generator_slacks
 from ..network.total import total_load
 
 
@@ -30,7 +30,7 @@ def grown_points(case: Case, physics: Physics, points: OperatingPoints, load_fac
     rate = points.pg_mw * share[:, None] * ~gen.is_fixed * (physics.growth == "follow")
     pg_mw = points.pg_mw + growth * rate
     if physics.p_limits:
-        is_capped = (rate > 0) & (~slack_buses(case)[case.gen_index] | (physics.slack == "distributed"))
+        is_capped = (rate > 0) & (~generator_slacks(case)[case.gen_index] | (physics.slack == "distributed"))
         pg_mw = np.where(is_capped, np.minimum(pg_mw, np.maximum(gen.pg_max, points.pg_mw)), pg_mw)
     pd_mw = points.pd_mw + growth * growing[0]
     return points.replace(pd_mw=pd_mw, qd_mvar=points.qd_mvar + growth * growing[1], pg_mw=pg_mw)

@@ -81,6 +81,8 @@ class Case:
     attachments: tuple[Attachment, ...] = ()  # none if the file has only each bus's sums
     origin: Origin | None = None
     frequency_hz: float = 0.0  # 0 if the file does not give it
+    reference_buses: tuple[int, ...] = ()  # each holds the angle of an island that an outage has left without a slack
+    slack_q_limits: bool = False  # the slacks' plants keep their reactive limits, as `Physics` may ask
 
     def __post_init__(self) -> None:
         for name, kind in TABLES.items():

@@ -12,7 +12,15 @@ from ...common.errors import InputError, listing
 from .case import Case
 from .regulation import imposed_voltages, leading_units, plant_set_points, plant_targets, regulating_units
 from .tables import CONVERTER_KINDS, NO_BUS, OWN_BUS, BusType
-from .topology import energised_buses, generator_slacks, island_converters, usable_branches
+from .topology import (
+    generator_slacks,
+    island_converters,
+    shared_slacks,
+    slack_buses,
+    unlimited_slacks,
+    unsupplied_buses,
+    usable_branches,
+)
 
 MAX_BUSES = 1_000_000
 
@@ -42,13 +50,16 @@ def substitutions(case: Case) -> list[str]:
     """A note for each place where the model has to depart from the data as written."""
     bus = case.buses
     gen = case.generators
-    is_slack = generator_slacks(case)
     notes = []
-    is_idle = (bus.type == BusType.SLACK) & ~is_slack
+    is_idle = (bus.type == BusType.SLACK) & ~generator_slacks(case)
     if is_idle.any():
+        is_shared = shared_slacks(case).any()
+        outcome = "the running units share its power by their headroom" if is_shared else "it is treated as a load bus"
+        notes.append(f"slack bus {listing(bus.number[is_idle])} has no generator in service, so {outcome}.")
+    elif shared_slacks(case).any():
         notes.append(
-            f"slack bus {listing(bus.number[is_idle])} has no generator in service and is treated as a load bus; "
-            f"the slack is bus {listing(bus.number[is_slack])}."
+            f"the island of bus {listing(bus.number[shared_slacks(case)])} has no slack, so its running units share "
+            "its imbalance by their headroom."
         )
     is_unserved = (bus.type == BusType.ISOLATED) & _has_load(case)
     if is_unserved.any():
@@ -82,7 +93,7 @@ def _regulation_notes(case: Case) -> Iterator[str]:
     if differs.any():
         yield (
             f"the generators at bus {listing(np.unique(gen.bus[differs]))} have different voltage set points from "
-            "others that regulate the same bus; the last one in the table applies."
+            "others that regulate the same bus; the last one in the table that has a reactive range applies."
         )
     named = np.where(gen.regulated_bus == OWN_BUS, gen.bus, gen.regulated_bus)
     by_leader = named[leading_units(case)[case.gen_index]]
@@ -106,11 +117,11 @@ def _regulation_notes(case: Case) -> Iterator[str]:
             "regulates the same bus and has no reactive limits."
         )
     converters = case.converters
-    slack_set_points = (plant_set_points(case) * generator_slacks(case))[case.converter_index]
+    slack_set_points = (plant_set_points(case) * unlimited_slacks(case))[case.converter_index]
     is_overruled = converters.in_service & (converters.vm_set > 0) & (slack_set_points > 0)
     if is_overruled.any():
         buses = listing(converters.bus[is_overruled])
-        yield f"the converter at bus {buses} stands at a slack, which holds that voltage."
+        yield f"the converter at bus {buses} stands at a slack, which holds that voltage while it has a unit on."
     feeders = case.converters.bus[island_converters(case)]
     if feeders.size:
         yield (
@@ -267,12 +278,9 @@ def _is_rising(levels: object) -> bool:
 
 def _supply(case: Case) -> Iterator[str]:
     bus = case.buses
-    gen = case.generators
-    if not generator_slacks(case).any():
+    if not (slack_buses(case).any() and ((bus.type == BusType.SLACK).any() or case.reference_buses)):
         yield "there is no slack bus with a generator in service. Give one generator bus type 3."
-    in_use = _has_load(case)
-    in_use[case.gen_index[gen.in_service & (gen.pg_mw != 0)]] = True
-    is_cut_off = in_use & ~energised_buses(case, case.branches.in_service) & (bus.type != BusType.ISOLATED)
+    is_cut_off = unsupplied_buses(case)
     if is_cut_off.any():
         yield (
             f"bus {listing(bus.number[is_cut_off])} has load or generation but no path to a slack bus. "

@@ -11,8 +11,8 @@ from ...common.errors import InputError, listing
 from .case import Case
 from .physics import Physics
 from .points import OperatingPoints
-from .regulation import automatic_shunts, automatic_taps, plant_targets, regulating_units
-from .topology import controlled_buses, slack_buses
+from .regulation import automatic_shunts, automatic_taps, plant_targets, regulating_units, set_point_units
+from .topology import controlled_buses, generator_slacks
 
 _FROZEN = Physics()
 # In p.u. A set point's range, where its bus's voltage limits are wider.
@@ -139,7 +139,7 @@ def set_points_of(
     case: Case, vm_min: Floats, vm_max: Floats, widest: tuple[float, float] = SAMPLED_SET_POINTS
 ) -> list[SetPoint]:
     """One for each bus that plants regulate, but the slacks: over its voltage limits, cut to the `widest` range."""
-    plants = leading_plants(case, controlled_buses(case, case.generators.in_service) & ~slack_buses(case))
+    plants = leading_plants(case, controlled_buses(case, case.generators.in_service) & ~generator_slacks(case))
     targets = plant_targets(case)
     low = np.clip(vm_min, widest[0], vm_max)[targets]
     high = np.clip(widest[1], vm_min, vm_max)[targets]
@@ -199,9 +199,12 @@ class Controls:
         self.set_point_buses = targets[self.plant_buses]  # whose voltages they are
         column = np.full(len(case.buses), -1)
         column[self.set_point_buses] = np.arange(ends[3], ends[4])
-        unit_columns = np.where(regulating_units(case), column[targets[case.gen_index]], -1)
+        may_regulate = controlled_buses(case, np.ones(len(case.generators), bool))[case.gen_index]
+        unit_columns = np.where(may_regulate, column[targets[case.gen_index]], -1)
         self._units = np.flatnonzero(unit_columns >= 0)
         self._unit_columns = unit_columns[self._units]
+        followed = set_point_units(case, case.generators.in_service[None])[0, regulating_units(case)]
+        self._stands_by = np.isin(self._units, followed) & ~case.generators.in_service[self._units]
         self._check(taps, set_points)
 
     def __len__(self) -> int:
@@ -218,7 +221,8 @@ class Controls:
         settings = np.zeros(len(self))
         offset = self.case.branches.tap[self.tap_rows] - self._tap_min
         settings[self.taps] = np.round(offset / np.maximum(self._tap_step, 1e-12))
-        settings[self._unit_columns] = self.case.generators.vg[self._units]
+        gen = self.case.generators
+        settings[self._unit_columns] = gen.vg[set_point_units(self.case, gen.in_service[None])[0, self._units]]
         return np.where(np.isnan(self._start), settings.clip(self.lower, self.upper), self._start)
 
     def steps(self, settings: Floats) -> Ints:
@@ -239,7 +243,9 @@ class Controls:
         tap[:, self.tap_rows] = self._tap_min + settings[:, self.taps] * self._tap_step
         bs[:, self.bank_buses] += self._bank_mvar(settings[:, self.banks])
         bs[:, self.reactor_buses] -= settings[:, self.reactors]
-        vg[:, self._units] = settings[:, self._unit_columns]
+        # An idle unit keeps its own set point, unless that is its slack's.
+        is_set = points.gen_in_service[:, self._units] | self._stands_by
+        vg[:, self._units] = np.where(is_set, settings[:, self._unit_columns], vg[:, self._units])
         return points.replace(tap=tap, bs_mvar=bs, vg=vg)
 
     def values(self, settings: Floats) -> Floats:

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from ...common.arrays import Bools, Floats
-from ...common.errors import listing
+from ...common.errors import InputError, listing
 from .case import Case, Omission
+from .names import NotFound, names_of
 from .physics import Physics
+from .plants import plant_with_most_headroom
 from .regulation import (
     held_voltages,
     holds_own_bus_alone,
@@ -19,7 +21,16 @@ from .regulation import (
     regulating_units,
 )
 from .tables import CONVERTER_KINDS, NO_CONVERTERS, OWN_BUS, BusType, Generators
-from .topology import controlled_buses, energised_buses, island_converters, running_converters
+from .topology import (
+    controlled_buses,
+    energised_buses,
+    generator_slacks,
+    island_converters,
+    running_converters,
+    shared_slacks,
+)
+
+_WEATHER_FUELS = ("wind", "solar")  # a grid that gives its fuels may have no unit of one of these
 
 
 def as_modelled(case: Case, physics: Physics) -> Case:
@@ -36,8 +47,30 @@ def as_modelled(case: Case, physics: Physics) -> Case:
     if not physics.compensators:
         case = _without(case, converters.link == 0, "SVC or STATCOM", "physics.compensators=false")
     if physics.grow_fixed:
-        case = _with_nothing_fixed(case)
+        case = _with_nothing_fixed(case, keeps=_chosen_units(case, physics.fixed_units))
+    if physics.fixed_units:
+        case = _with_fixed_units(case, _chosen_units(case, physics.fixed_units))
+    if physics.slack_q_limits and not case.slack_q_limits:
+        case = replace(case, slack_q_limits=True)
     return case
+
+
+def with_single_slacks(case: Case) -> Case:
+    """Return the nearest case in which each slack is one plant without limits, for methods that know nothing else.
+
+    Where the units share a slack's power, the plant with the most headroom becomes the slack.
+    """
+    shared = np.flatnonzero(shared_slacks(case))
+    if not shared.size:
+        return replace(case, slack_q_limits=False) if case.slack_q_limits else case
+    plants = [plant_with_most_headroom(case, bus) for bus in shared]
+    types = np.where((case.buses.type == BusType.SLACK) & ~generator_slacks(case), BusType.PV, case.buses.type)
+    types[plants] = BusType.SLACK
+    note = (
+        f"this method needs one slack, so bus {listing(case.buses.number[plants])}, which has the most headroom, takes "
+        "the whole imbalance, and has no reactive limits."
+    )
+    return replace(case, buses=replace(case.buses, type=types), slack_q_limits=False, notes=(*case.notes, note))
 
 
 def local_set_points(case: Case) -> Floats:
@@ -177,10 +210,41 @@ def _with_units(case: Case, units: Generators, regulates: Bools, feeds: Bools, n
     return replace(case, buses=replace(case.buses, type=types), generators=joined, notes=(*case.notes, note))
 
 
-def _with_nothing_fixed(case: Case) -> Case:
+def _chosen_units(case: Case, chosen: tuple[int | str, ...]) -> Bools:
+    """Return, per generator, whether its 1-based row, its fuel or its name is among the chosen."""
+    gen = case.generators
+    is_chosen = np.zeros(len(gen), bool)
+    for entry in chosen:
+        if isinstance(entry, int):
+            if not 1 <= entry <= len(gen):
+                raise InputError(
+                    f"physics.fixed_units: {case.name} has no generator {entry}. Give rows from 1 to {len(gen)}."
+                )
+            is_chosen[entry - 1] = True
+        elif entry.lower() in gen.fuel or (entry.lower() in _WEATHER_FUELS and any(gen.fuel)):
+            is_chosen |= gen.fuel == entry.lower()
+        else:
+            try:
+                is_chosen[names_of(case).generator(entry)] = True
+            except NotFound as fault:
+                fuels = sorted(set(gen.fuel) - {""})
+                known = f"Its fuels are {listing(fuels, 20)}." if fuels else "Its file gives no fuels."
+                raise InputError(f"{case.name}, physics.fixed_units: {fault} {known}") from None
+    return is_chosen
+
+
+def _with_fixed_units(case: Case, is_chosen: Bools) -> Case:
+    gen = case.generators
+    note = f"{is_chosen.sum():,} of the generators do not grow with the load, by physics.fixed_units."
+    if note in case.notes and gen.is_fixed[is_chosen].all():
+        return case
+    return replace(case, generators=replace(gen, is_fixed=gen.is_fixed | is_chosen), notes=(*case.notes, note))
+
+
+def _with_nothing_fixed(case: Case, keeps: Bools) -> Case:
     buses = case.buses
     gen = case.generators
-    if not (buses.pd_fixed_mw.any() or buses.qd_fixed_mvar.any() or gen.is_fixed.any()):
+    if not (buses.pd_fixed_mw.any() or buses.qd_fixed_mvar.any() or (gen.is_fixed & ~keeps).any()):
         return case
     return replace(
         case,

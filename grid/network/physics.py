@@ -69,14 +69,19 @@ class Physics:
     compensators: bool = True  # False leaves SVCs and STATCOMs out
     remote_control: bool = True  # with False, a plant holds its own bus where the stored solution implies
     grow_fixed: bool = False  # with True, the loads and generators that the file marks as fixed grow too
+    slack_q_limits: bool = False  # with True, a slack's plant keeps its reactive limits, as the others do
+    fixed_units: tuple[int | str, ...] = ()  # these do not grow with the load: 1-based rows, names, or fuels
 
     def __post_init__(self) -> None:
         if not (isinstance(self.dc_links, str) and self.dc_links == "legacy"):
             object.__setattr__(self, "dc_links", _switch(self.dc_links, "physics.dc_links"))
-        for name in ("q_limits", "p_limits", "compensators", "remote_control", "grow_fixed"):
+        for name in ("q_limits", "p_limits", "compensators", "remote_control", "grow_fixed", "slack_q_limits"):
             object.__setattr__(self, name, _switch(getattr(self, name), f"physics.{name}"))
         for name in ("growth_buses", "growth_areas"):
             object.__setattr__(self, name, _whole_numbers(getattr(self, name), f"physics.{name}"))
+        object.__setattr__(self, "fixed_units", _rows_or_names(self.fixed_units, "physics.fixed_units"))
+        if self.slack_q_limits and not self.q_limits:
+            raise InputError("physics.slack_q_limits is true, but physics.q_limits is false. Leave one of them out.")
         _check_choice(self.growth, Growth, "physics.growth")
         _check_choice(self.slack, Slack, "physics.slack")
         regulation = [self.regulation] if isinstance(self.regulation, str) else list(self.regulation)
@@ -146,6 +151,11 @@ def _whole_numbers(values: Any, name: str) -> tuple[int, ...]:
     if any(isinstance(value, bool | np.bool_) for value in listed):
         raise InputError(f"{name} holds True or False. Give the numbers, not a mask.")
     return tuple(converted(listed, int, name).ravel().tolist())
+
+
+def _rows_or_names(values: Any, name: str) -> tuple[int | str, ...]:
+    listed = [values] if isinstance(values, str) or not np.iterable(values) else list(values)
+    return tuple(str(value) if isinstance(value, str) else _whole_numbers(value, name)[0] for value in listed)
 
 
 def _check_choice(value: Any, choices: Any, name: str) -> None:

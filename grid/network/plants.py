@@ -4,9 +4,12 @@ import numpy as np
 
 from ...common.arrays import Bools, Complexes, Floats, Ints
 from .case import Case
+from .physics import Physics
 from .regulation import regulating_units
-from .topology import slack_buses
+from .topology import controlled_buses, generator_slacks, islands, shared_slacks
 
+UNLIMITED_MW = 1e7  # stands in for an infinite limit, so that headrooms can be compared
+_LAST_RESORT = 1e-9  # the weight of a fixed unit beside that of a flexible one of its size
 _SAME_PU = 1e-5
 
 
@@ -21,9 +24,37 @@ def reactive_limits(case: Case) -> tuple[Floats, Floats]:
     return plant_totals(case, case.generators.qg_min), plant_totals(case, case.generators.qg_max)
 
 
+def flexible_units(case: Case) -> Bools:
+    """Return, per generator, whether it may share an imbalance: it is not fixed, and its output has a range."""
+    gen = case.generators
+    return ~gen.is_fixed & (gen.pg_min < gen.pg_max)
+
+
+def sharing_sizes(case: Case) -> Floats:
+    """Return each generator's weight in an imbalance for which there is neither a slack nor headroom: its Pmax in MW.
+
+    Fixed units and condensers count only if nothing else runs.
+    """
+    return case.generators.pg_max.clip(_LAST_RESORT, UNLIMITED_MW) * np.where(flexible_units(case), 1.0, _LAST_RESORT)
+
+
+def plant_with_most_headroom(case: Case, bus: int) -> int:
+    """Return the position of the plant in this bus's island that takes most of a shared shortfall."""
+    gen = case.generators
+    island = islands(case, case.branches.in_service)
+    headroom_mw = plant_totals(case, (gen.pg_max.clip(max=UNLIMITED_MW) - gen.pg_mw).clip(min=0) * flexible_units(case))
+    is_candidate = controlled_buses(case, gen.in_service) & (island == island[bus])
+    return int(np.lexsort((case.buses.number, -headroom_mw, ~is_candidate))[0])
+
+
+def shares_imbalance(case: Case, physics: Physics) -> bool:
+    """Tell whether the solver shares an imbalance among the units, because the physics ask for it or a slack is off."""
+    return physics.slack == "distributed" or bool(shared_slacks(case).any())
+
+
 def balancing_units(case: Case) -> Ints:
     """As in MATPOWER, the first unit in service at each slack takes the balance."""
-    units = np.flatnonzero(case.generators.in_service & slack_buses(case)[case.gen_index])
+    units = np.flatnonzero(case.generators.in_service & generator_slacks(case)[case.gen_index])
     return units[np.unique(case.gen_index[units], return_index=True)[1]]
 
 

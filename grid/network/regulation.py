@@ -4,8 +4,10 @@ import numpy as np
 
 from ...common.arrays import Bools, Floats, Ints
 from .case import Case
-from .tables import NO_BUS, OWN_BUS
-from .topology import controlled_buses, energised_buses, island_converters, islands, slack_buses
+from .tables import NO_BUS, OWN_BUS, BusType
+from .topology import controlled_buses, energised_buses, island_converters, islands, slack_buses, unlimited_slacks
+
+_NO_LIMIT_MVAR = 9999.0
 
 
 def regulated_index(case: Case, own_index: Ints, regulated_bus: Ints) -> Ints:
@@ -20,15 +22,18 @@ def regulated_index(case: Case, own_index: Ints, regulated_bus: Ints) -> Ints:
     named = own_index.copy()
     named[is_remote] = case.bus_index(regulated_bus[is_remote])
     island = islands(case, case.branches.in_service)
-    is_slack = slack_buses(case)
-    can_reach = (island[named] == island[own_index]) & ~is_slack[named] & ~is_slack[own_index]
+    can_reach = (island[named] == island[own_index]) & ~unlimited_slacks(case)[named] & ~slack_buses(case)[own_index]
     return np.where(can_reach, named, own_index)
 
 
 def leading_units(case: Case) -> Ints:
-    """Per bus: the generator that speaks for its plant, which is the last in service, or else the last; or -1."""
+    """Return, per bus, the generator that says which bus its plant regulates, or -1.
+
+    That is the last unit. Units in service come before others, and then those with a reactive range.
+    """
+    gen = case.generators
     leaders = np.full(len(case.buses), -1)
-    units = np.argsort(case.generators.in_service, kind="stable")
+    units = np.lexsort((gen.qg_min < gen.qg_max, gen.in_service))
     leaders[case.gen_index[units]] = units
     return leaders
 
@@ -54,7 +59,7 @@ def regulating_converters(case: Case) -> Bools:
     """
     converters = case.converters
     regulates = converters.in_service & (converters.vm_set > 0) & (converters.q_min < converters.q_max)
-    return regulates & ~slack_buses(case)[case.converter_index] if regulates.any() else regulates
+    return regulates & ~unlimited_slacks(case)[case.converter_index] if regulates.any() else regulates
 
 
 def idle_converter_mvar(case: Case) -> Floats:
@@ -65,11 +70,42 @@ def idle_converter_mvar(case: Case) -> Floats:
     )
 
 
+def set_point_units(case: Case, gen_in_service: Bools) -> Ints:
+    """Return for each generator the position of the unit whose set point it follows, in the shape (points, generators).
+
+    Of the running units that regulate one bus, the last with a reactive range sets its voltage. A unit without a
+    range, as wind and solar units often are, has only a placeholder. It counts only if no other runs.
+    A slack holds its voltage even then, so there the set point of an idle unit with a range comes first.
+    """
+    gen = case.generators
+    count = len(gen)
+    bus_type = case.buses.type[case.gen_index]
+    has_range = gen.qg_min < gen.qg_max
+    stands_by = has_range & (bus_type == BusType.SLACK) & (gen.vg > 0)
+    precedence = np.where(gen_in_service, 1 + 2 * has_range, 2 * stands_by)
+    regulated = np.where(bus_type == BusType.PQ, -1 - np.arange(count), plant_targets(case)[case.gen_index])
+    order = np.argsort(regulated, kind="stable")
+    _, starts, group = np.unique(regulated[order], return_index=True, return_inverse=True)
+    chosen = np.maximum.reduceat((precedence * count + np.arange(count))[:, order], starts, axis=1) % count
+    return chosen[:, group[np.argsort(order)]]
+
+
+def has_placeholder_set_points(case: Case) -> bool:
+    """Tell whether units with and without a reactive range may regulate one bus."""
+    gen = case.generators
+    has_range = gen.qg_min < gen.qg_max
+    regulated = plant_targets(case)[case.gen_index]
+    return bool(np.isin(regulated[~has_range], regulated[has_range]).any())
+
+
 def plant_set_points(case: Case) -> Floats:
-    """Per bus: the voltage in p.u. that plants hold there, which the last unit that regulates it sets; or 0."""
+    """Return, per bus, the voltage in p.u. that plants hold there, or 0."""
+    gen = case.generators
     units = np.flatnonzero(regulating_units(case))
     set_points = np.zeros(len(case.buses))
-    set_points[plant_targets(case)[case.gen_index[units]]] = case.generators.vg[units]
+    if units.size:
+        followed = set_point_units(case, gen.in_service[None])[0, units]
+        set_points[plant_targets(case)[case.gen_index[units]]] = gen.vg[followed]
     return set_points
 
 
@@ -89,10 +125,10 @@ def holds_own_bus_alone(case: Case) -> Bools:
 def imposed_voltages(case: Case) -> Floats:
     """Per bus: the set point in p.u. of the last converter without reactive limits that regulates it; or 0.
 
-    Nothing could move that voltage, so whatever else regulates the bus follows it.
+    Nothing could move that voltage, so whatever else regulates the bus follows it. Files write 9999 for no limit.
     """
     converters = case.converters
-    is_unlimited = regulating_converters(case) & np.isinf(converters.q_min) & np.isinf(converters.q_max)
+    is_unlimited = regulating_converters(case) & (np.minimum(-converters.q_min, converters.q_max) >= _NO_LIMIT_MVAR)
     imposed = np.zeros(len(case.buses))
     targets = regulated_index(case, case.converter_index, converters.regulated_bus)
     imposed[targets[is_unlimited]] = converters.vm_set[is_unlimited]
@@ -134,4 +170,4 @@ def automatic_shunts(case: Case) -> Ints:
 
 
 def _can_be_moved(case: Case) -> Bools:
-    return energised_buses(case, case.branches.in_service) & ~slack_buses(case)
+    return energised_buses(case, case.branches.in_service) & ~unlimited_slacks(case)

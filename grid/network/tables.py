@@ -65,7 +65,7 @@ class Buses(Table):
 
 @dataclass(frozen=True, eq=False)
 class Generators(Table):
-    """Generating units. Those in service at one bus form a plant, whose last unit sets what it regulates."""
+    """Generating units. Those in service at one bus form a plant, which regulates one voltage."""
 
     bus: Ints = column(int)
     pg_mw: Floats = column(float)

@@ -56,34 +56,71 @@ def controlled_buses(case: Case, gen_in_service: Bools) -> Bools:
 
 
 def slack_buses(case: Case) -> Bools:
-    """Per bus: whether it holds its island's angle and takes its imbalance."""
+    """Return, per bus, whether it holds its island's angle.
+
+    That is a plant which takes the imbalance, a converter which does, or a bus whose imbalance the units share.
+    """
     return _slack_buses(case).copy()
 
 
 @lru_cache(maxsize=16)
 def _slack_buses(case: Case) -> Bools:
-    is_slack = generator_slacks(case)
+    is_slack = generator_slacks(case) | shared_slacks(case)
     is_slack[case.converter_index[island_converters(case)]] = True
     return is_slack
 
 
 def generator_slacks(case: Case) -> Bools:
-    """Per bus: whether it is a slack by virtue of its plant.
+    """Return, per bus, whether it is marked as a slack and has a unit in service to take the imbalance."""
+    return (case.buses.type == BusType.SLACK) & controlled_buses(case, case.generators.in_service)
 
-    As in MATPOWER, a slack with no unit in service hands over to its island's first PV bus. That bus is also the
-    slack of an island that has none, and that a DC link reaches.
+
+def unlimited_slacks(case: Case) -> Bools:
+    """Return, per bus, whether it is a slack that holds its voltage whatever reactive power that takes."""
+    is_limited = shared_slacks(case) | (generator_slacks(case) & case.slack_q_limits)
+    return _slack_buses(case) & ~is_limited
+
+
+@lru_cache(maxsize=16)
+def shared_slacks(case: Case) -> Bools:
+    """Return, per bus, whether it holds only the angle of its island, whose running units share the imbalance.
+
+    An island needs such a bus if it has plants, but none at a slack. The bus is its marked slack, or else a terminal
+    of a DC link. The choice turns all angles alike, and changes nothing else.
     """
-    is_controlled = controlled_buses(case, case.generators.in_service)
-    is_marked = case.buses.type == BusType.SLACK
-    is_slack = is_marked & is_controlled
-    needs_slack = is_marked.copy()
-    needs_slack[case.converter_index[_link_terminals(case)]] = True
-    if (needs_slack & ~is_slack).any():
-        island = islands(case, case.branches.in_service)
-        for orphaned in np.setdiff1d(island[needs_slack], island[is_slack]):
-            first_plant = np.flatnonzero(is_controlled & (island == orphaned))[:1]
-            is_slack[first_plant] = True
-    return is_slack
+    is_shared = np.zeros(len(case.buses), bool)
+    is_slack = generator_slacks(case)
+    idle = np.flatnonzero((case.buses.type == BusType.SLACK) & ~is_slack)
+    candidates = [idle, case.bus_index(case.reference_buses), case.converter_index[_link_terminals(case)]]
+    if not any(map(len, candidates)):
+        return read_only(is_shared)
+    island = islands(case, case.branches.in_service)
+    has_plant = controlled_buses(case, case.generators.in_service)
+    waiting = set(island[has_plant].tolist()) - set(island[is_slack].tolist())
+    for buses in candidates:
+        for bus in buses[np.argsort(case.buses.number[buses])].tolist():
+            is_shared[bus] |= island[bus] in waiting
+            waiting.discard(island[bus])
+    # A slack's step-up transformer may be open while its unit is off. Then the grid behind it needs another bus.
+    for bus in idle[~np.isin(island[idle], island[has_plant])].tolist():
+        network = islands(case, np.ones(len(case.branches), bool))
+        is_behind = np.isin(island, list(waiting)) & (network == network[bus])
+        if is_behind.any():
+            largest = np.bincount(island, (np.abs(case.buses.pd_mw) + 1e-9) * is_behind).argmax()
+            is_shared[reference_bus(case, island == largest)] = True
+            waiting.discard(largest)
+    return read_only(is_shared)
+
+
+def reference_bus(case: Case, is_in_island: Bools) -> int:
+    """Return the position of a bus that can hold this island's angle: the lowest-numbered one with most branches.
+
+    Buses with a unit or a converter come last, since the angle's bus can regulate no other.
+    """
+    ends = np.r_[case.from_index, case.to_index]
+    branches = np.bincount(ends, np.tile(case.branches.in_service, 2), len(case.buses))
+    has_regulator = np.isin(np.arange(len(case.buses)), np.r_[case.gen_index, case.converter_index])
+    return int(np.lexsort((case.buses.number, -branches, has_regulator, ~is_in_island))[0])
 
 
 def island_converters(case: Case) -> Ints:
@@ -98,7 +135,7 @@ def feeding_links(case: Case) -> tuple[Ints, Ints]:
         return terminals, terminals
     converters = case.converters
     island = islands(case, case.branches.in_service)
-    has_plant = np.isin(island, island[generator_slacks(case)])[case.converter_index]
+    has_plant = np.isin(island, island[generator_slacks(case) | shared_slacks(case)])[case.converter_index]
     by_island: dict[int, tuple[int, int]] = {}
     largest_first = terminals[np.argsort(-converters.p_mw[terminals], kind="stable")]
     for receiving in largest_first[~has_plant[largest_first]]:
@@ -113,6 +150,14 @@ def energised_buses(case: Case, in_service: Bools) -> Bools:
     """Per bus: whether it has a path to a slack, given each branch's status."""
     island = islands(case, in_service)
     return np.bincount(island, slack_buses(case))[island] > 0
+
+
+def unsupplied_buses(case: Case) -> Bools:
+    """Return, per bus, whether it has load or generation but no path to a slack, and is not marked as isolated."""
+    gen = case.generators
+    in_use = (case.buses.pd_mw != 0) | (case.buses.qd_mvar != 0)
+    in_use[case.gen_index[gen.in_service & (gen.pg_mw != 0)]] = True
+    return in_use & ~energised_buses(case, case.branches.in_service) & (case.buses.type != BusType.ISOLATED)
 
 
 @lru_cache(maxsize=16)

@@ -1,4 +1,4 @@
-"""Which buses keep their supply after an outage, and who is the slack then."""
+"""Which buses keep their supply after an outage, and which bus holds the angle then."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -7,13 +7,14 @@ import numpy as np
 
 from ...common.arrays import Bools, Ints
 from ..network.case import Case
-from ..network.plants import plant_totals
-from ..network.tables import BusType
+from ..network.plants import plant_totals, plant_with_most_headroom
 from ..network.topology import (
     controlled_buses,
     energised_buses,
     generator_slacks,
     islands,
+    reference_bus,
+    shared_slacks,
     slack_buses,
     without_cut_off_buses,
 )
@@ -28,14 +29,14 @@ class Split(NamedTuple):
     is_split: bool = False
     cut: Ints = _NONE  # they lose their supply
     cut_from_slack: Ints = _NONE  # they lose their path to the case's own slack, though a new one may supply them
-    new_slack: int | None = None
+    new_slack: int | None = None  # if the slack is lost, the plant that takes most of its power
     case: Case | None = None  # the grid after the outage, if it takes more than operating points can say
 
 
 def split_by(case: Case, event: Event, needs_own_case: bool) -> Split:
     """A part that is cut off from its slack goes dark, unless it has most of the load and units that can carry it.
 
-    Then its first PV bus is the slack, as it is when the slack loses its last unit.
+    Then those units share the slack's power by their headroom, as they do when the slack loses its last unit.
     """
     was_live = energised_buses(case, case.branches.in_service)
     before = islands(case, case.branches.in_service)
@@ -59,19 +60,25 @@ def split_by(case: Case, event: Event, needs_own_case: bool) -> Split:
     after = _case_after(case, event)
     has_plant = controlled_buses(after, after.generators.in_service)
     capacity_mw = np.bincount(island, plant_totals(after, after.generators.pg_max))
-    types = after.buses.type.copy()
-    for part in np.unique(island[was_live]):
-        plants = np.flatnonzero(has_plant & (island == part))
-        if part in heirs and capacity_mw[part] >= load_mw[part]:
-            types[plants[:1]] = BusType.SLACK
-        elif is_slack[island == part].any():  # it may have stood in for one that has no unit
-            types[is_slack & generator_slacks(case) & (island == part)] = BusType.SLACK
-    after = replace(after, buses=replace(after.buses, type=types))
+    # An island whose slack had no unit was carried by these same plants before.
+    was_shared = np.isin(before, before[shared_slacks(case)])
+    references = [
+        int(case.buses.number[reference_bus(after, island == part)])
+        for part in heirs
+        if has_plant[island == part].any() and (capacity_mw[part] >= load_mw[part] or was_shared[island == part].any())
+    ]
+    after = replace(after, reference_buses=(*case.reference_buses, *references))
     cut = np.flatnonzero(was_live & ~energised_buses(after, after.branches.in_service))
     new_slacks = np.flatnonzero(slack_buses(after) & ~is_slack)
+    # These stay the references once the buses without supply are marked as isolated.
+    after = replace(after, reference_buses=tuple(case.buses.number[shared_slacks(after)].tolist()))
     is_split |= bool(counted[cut].any())
     cut_from_slack = np.union1d(cut_from_slack, cut)
-    return Split(is_split, cut, cut_from_slack, next(map(int, new_slacks), None), without_cut_off_buses(after))
+    newly_shared = np.flatnonzero(shared_slacks(after) & ~was_shared)
+    new_slack = (
+        plant_with_most_headroom(after, newly_shared[0]) if newly_shared.size else next(map(int, new_slacks), None)
+    )
+    return Split(is_split, cut, cut_from_slack, new_slack, without_cut_off_buses(after))
 
 
 def _without(in_service: Bools, rows: tuple[int, ...]) -> Bools:

@@ -10,7 +10,7 @@ from ...common.arrays import Bools, Floats, Ints
 from ..network.case import Case
 from ..network.names import names_of
 from ..network.physics import Physics
-from ..network.topology import energised_buses, generator_slacks, live_branches, running_units, slack_buses
+from ..network.topology import energised_buses, generator_slacks, live_branches, running_units, unlimited_slacks
 from ..solver.flows import PowerFlow, generation, loading_mva
 from .criteria import Criteria
 
@@ -37,7 +37,7 @@ class Reading(NamedTuple):
 
 
 class Monitor:
-    """The limits of one case. A slack's voltage is given, so it has none."""
+    """The limits of one case. A slack whose voltage is given has no voltage limits."""
 
     def __init__(self, case: Case, physics: Physics, criteria: Criteria) -> None:
         self._case = case
@@ -45,7 +45,7 @@ class Monitor:
         self._criteria = criteria
         self.kinds = [kind for kind, (_, word) in KINDS.items() if word in criteria.limits]
         ratings = np.array(criteria.ratings(case))
-        buses = energised_buses(case, case.branches.in_service) & ~slack_buses(case) & ~case.buses.is_star
+        buses = energised_buses(case, case.branches.in_service) & ~unlimited_slacks(case) & ~case.buses.is_star
         self.elements: dict[str, Ints] = {
             "rating": np.flatnonzero(np.isfinite(ratings).any(axis=0) & live_branches(case)),
             **dict.fromkeys(["vm_min", "vm_max", "voltage_drop"], np.flatnonzero(buses)),

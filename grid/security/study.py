@@ -23,6 +23,7 @@ from .outage_curves import outage_curves
 from .ranking import outage_table, worst_first
 from .remedies import RemedySearch, remedy_table
 from .reserves import area_table
+from .slack_shares import slack_share_figures, slack_share_table
 from .stressed import Limit
 from .transfer import Transfer
 from .transfer_limits import TransferLimits
@@ -120,6 +121,8 @@ def security_study(solver: Solver, intact: Margins, scope: Scope, progress: Prog
         tables["margins"] = margin_table(solver, scope.profile, progress)
         summary |= hour_figures(tables["margins"], criteria.margin)
 
+    tables["slack_shares"] = slack_share_table(outages)
+    summary |= slack_share_figures(tables["slack_shares"])
     worst_solved, after = _worst_solved(outages, margins[:-1])
     tables["areas"] = area_table(intact.flow, solver.physics, after)
     tables["violations"] = violations.table()

@@ -203,7 +203,7 @@ class MarginGradient:
     qd_mvar: Floats
     bs_mvar: Floats
     pg_mw: Floats  # (points, generators)
-    vg: Floats  # of the units that regulate one bus, all of it stands at the last in service
+    vg: Floats  # of the units that regulate one bus, all of it stands at the one whose set point applies
     tap: Floats  # (points, branches)
     vm_at_collapse: Floats  # (points, buses): the voltages at which the derivatives are taken, in p.u.
     limiting_bus: Floats  # (points,): whose reactive limit or voltage band ends the curve; NaN at a saddle node

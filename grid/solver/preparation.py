@@ -7,8 +7,10 @@ import numpy as np
 from ...common.arrays import Complexes, Ints
 from ..network.case import Case
 from ..network.physics import Physics
+from ..network.plants import UNLIMITED_MW
+from ..network.regulation import held_voltages
 from ..network.tables import BusType
-from ..network.topology import generator_slacks, slack_buses, usable_branches
+from ..network.topology import generator_slacks, slack_buses, unlimited_slacks, usable_branches
 from .elimination import Elimination, plan_elimination
 from .kernel import layout
 from .kernel.layout import Network, Records
@@ -16,7 +18,6 @@ from .regulators import ControlRecords, Fields
 
 # In p.u. A closed switch has no impedance; this one drops 1e-7 p.u. at 1,000 MVA, and rounding still resolves its flow.
 SMALLEST_IMPEDANCE = 1e-8
-_UNLIMITED_MW = 1e7  # stands in for an infinite limit, so that headrooms can be compared
 
 
 def series_admittance(case: Case) -> Complexes:
@@ -65,6 +66,7 @@ def build_network(case: Case, physics: Physics, controls: ControlRecords, unload
     settings["base_mva"] = case.base_mva
     settings["step_tolerance"] = max(1e-6, 1e-15 * stiffness.max())
     settings["mismatch_tolerance"] = 1e-4
+    settings["highest_set_point"] = max(1.0, held_voltages(case).max())
     settings["switches"] = physics.q_limits or len(term) > 0
     settings["q_limits"] = physics.q_limits
     settings["p_limits"] = physics.p_limits
@@ -149,9 +151,8 @@ def _buses(case: Case, physics: Physics, plan: Elimination, regulator: Records, 
     bus["diagonal_entry"] = plan.entry(np.arange(size), np.arange(size))
     bus["gs"] = case.buses.gs_mw[order] / case.base_mva
     bus["grows"] = physics.growing_buses(case)[order]
-    bus["slack"] = np.where(generator_slacks(case), layout.GENERATOR_SLACK, slack_buses(case) * layout.CONVERTER_SLACK)[
-        order
-    ]
+    unlimited = np.where(generator_slacks(case), layout.GENERATOR_SLACK, layout.CONVERTER_SLACK)
+    bus["slack"] = np.where(unlimited_slacks(case), unlimited, slack_buses(case) * layout.ANGLE_REFERENCE)[order]
     bus["e"] = bus["light_e"] = unloaded.real[order]
     bus["f"] = bus["light_f"] = unloaded.imag[order]
     bus["isolated"] = case.buses.type[order] == BusType.ISOLATED
@@ -187,8 +188,8 @@ def _generators(case: Case, rank: Ints) -> Records:
     generator["qg"] = units.qg_mvar / case.base_mva
     generator["q_max"] = units.qg_max / case.base_mva
     generator["q_min"] = units.qg_min / case.base_mva
-    generator["p_max"] = units.pg_max.clip(max=_UNLIMITED_MW) / case.base_mva
-    generator["p_min"] = units.pg_min.clip(min=-_UNLIMITED_MW) / case.base_mva
+    generator["p_max"] = units.pg_max.clip(max=UNLIMITED_MW) / case.base_mva
+    generator["p_min"] = units.pg_min.clip(min=-UNLIMITED_MW) / case.base_mva
     return generator
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from ...common.errors import InputError, listing
 from ..network.case import Case
 from ..network.physics import Physics
+from ..network.plants import flexible_units, sharing_sizes
 from ..network.regulation import (
     automatic_shunts,
     automatic_taps,
@@ -24,7 +25,14 @@ from ..network.regulation import (
     regulating_converters,
 )
 from ..network.tables import CONVERTER_KINDS
-from ..network.topology import controlled_buses, feeding_links, generator_slacks, islands, slack_buses
+from ..network.topology import (
+    controlled_buses,
+    feeding_links,
+    generator_slacks,
+    islands,
+    shared_slacks,
+    unlimited_slacks,
+)
 from .kernel import layout
 from .kernel.terms import GAIN
 
@@ -64,8 +72,7 @@ def control_records(case: Case, physics: Physics) -> ControlRecords:
             regulator["v_set"] = imposed[regulator["regulated"]]
     _add_gains(records, case)
     _link_terminals(records)
-    if physics.slack == "distributed":
-        _add_distributed_slacks(records, case)
+    _add_slack_balancers(records, case, physics)
     _add_fed_islands(records, case)
     return records
 
@@ -73,7 +80,7 @@ def control_records(case: Case, physics: Physics) -> ControlRecords:
 def _plants(case: Case, physics: Physics) -> list[Fields]:
     """One for each PV bus with a unit, in service or not. A slack has one only if it is a balancer."""
     has_plant = controlled_buses(case, np.ones(len(case.generators), bool))
-    is_slack = slack_buses(case)
+    is_slack = unlimited_slacks(case)
     has_plant &= ~is_slack | (generator_slacks(case) & (physics.slack == "distributed"))
     buses = np.flatnonzero(has_plant)
     targets = plant_targets(case)[buses].tolist()
@@ -136,7 +143,7 @@ def _continuous_shunts(case: Case) -> list[Fields]:
 
 def _add_gains(records: ControlRecords, case: Case) -> None:
     """A plant that regulates its own bus alone, and a slack, hold their voltage exactly. All others get a gain."""
-    is_slack = slack_buses(case)
+    is_slack = unlimited_slacks(case)
     groups: dict[int, list[Fields]] = defaultdict(list)
     first_plants: dict[int, int] = {}
     for number, regulator in enumerate(records.regulators):
@@ -170,27 +177,33 @@ def _link_terminals(records: ControlRecords) -> None:
 def _add_balancer(records: ControlRecords, case: Case, bus: int, owner: str, element: int) -> Fields:
     angle = np.radians(case.buses.va_deg[bus]) if np.isfinite(case.buses.va_deg[bus]) else 0.0
     balancer = {"bus": bus, "cos": np.cos(angle), "sin": np.sin(angle), "first_share": len(records.shares)}
+    balancer["has_source"] = not shared_slacks(case)[bus]
     balancer["term"] = records.add_term(bus, bus, True, owner, element)
     records.balancers.append(balancer)
     return balancer
 
 
-def _add_distributed_slacks(records: ControlRecords, case: Case) -> None:
-    gen = case.generators
+def _add_slack_balancers(records: ControlRecords, case: Case, physics: Physics) -> None:
+    """Add a balancer for each slack whose imbalance is shared, or whose plant keeps its reactive limits."""
     island = islands(case, case.branches.in_service)
-    slacks = np.flatnonzero(generator_slacks(case))
-    takes_part = ~gen.is_fixed & (gen.pg_min < gen.pg_max)
-    for slack in slacks.tolist():
-        rivals = slacks[island[slacks] == island[slack]]
-        if len(rivals) > 1:
+    is_distributed = generator_slacks(case) & (physics.slack == "distributed")
+    is_shared = shared_slacks(case)
+    is_flexible = flexible_units(case)
+    size = sharing_sizes(case)
+    for slack in np.flatnonzero(is_distributed | is_shared | (generator_slacks(case) & case.slack_q_limits)).tolist():
+        is_rival = is_distributed & (island == island[slack])
+        if is_rival.sum() > 1:
             raise InputError(
-                f"physics.slack=distributed: bus {listing(case.buses.number[rivals])} are slacks of one island in "
+                f"physics.slack=distributed: bus {listing(case.buses.number[is_rival])} are slacks of one island in "
                 f"{case.name}, and each holds its own angle. Make all but one PV buses, or use physics.slack=single."
             )
         _add_balancer(records, case, slack, "plant", slack)
+        takes_part = is_shared[slack] | (is_distributed[slack] & is_flexible)
         for unit in np.flatnonzero(takes_part & (island[case.gen_index] == island[slack])).tolist():
             term = records.add_term(int(case.gen_index[unit]), slack, True, "generator", unit)
-            records.shares.append({"generator": unit, "term": term})
+            records.shares.append(
+                {"generator": unit, "term": term, "is_flexible": is_flexible[unit], "size": size[unit]}
+            )
 
 
 def _add_fed_islands(records: ControlRecords, case: Case) -> None:

@@ -1,5 +1,6 @@
 """Small grids, and random operating points on any grid."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -24,6 +25,10 @@ cached_case = cache(load_case)
 @cache
 def cached_solver(name, **physics):
     return Solver(cached_case(name), Physics(**physics))
+
+
+def changed(case, table, **columns):
+    return replace(case, **{table: replace(getattr(case, table), **columns)})
 
 
 def quirk(name):

@@ -60,8 +60,18 @@ from .limits import (
     weakest_newly_held,
 )
 from .newton import ANGLE_WEIGHT
-from .rows import record_operating_point, schedule_generation
-from .start import GOING, SETTLED, begin_settling, is_solved, iterate_start, on_upper_branch, settle, take_step
+from .rows import note_overvoltage, record_operating_point, schedule_generation
+from .start import (
+    GOING,
+    SETTLED,
+    begin_attempt,
+    begin_settling,
+    is_solved,
+    iterate_start,
+    on_upper_branch,
+    settle,
+    take_step,
+)
 
 _UNBOUNDED_LOAD = 1e9
 # Step lengths: the change in the fastest unknown.
@@ -155,6 +165,9 @@ def decide(network: Network, rows: Rows, results: Results, work: Workspace, lane
     else:
         arrived = _correct(network, results, work, lane) and _judge(network, rows, results, work, lane)
 
+    if state.is_too_high:
+        _start_again(network, rows, results, work, lane)
+        return
     if work.task[0].goal == POWER_FLOW and results.status[state.row] == Status.SOLVED.value:
         state.phase = IDLE
     if arrived and state.phase != IDLE:
@@ -164,6 +177,19 @@ def decide(network: Network, rows: Rows, results: Results, work: Workspace, lane
             if state.heading != heading:
                 _find_next_stop(network, rows, results, work, lane, shared.lam[lane])
             _plan(network, results, work, lane)
+
+
+@kernel
+def _start_again(network: Network, rows: Rows, results: Results, work: Workspace, lane: int) -> None:
+    """Drop all that was found on this curve, and make the row's next attempt."""
+    state = work.lane[lane]
+    shared = work.shared[0]
+    results.status[state.row] = Status.FAILED.value
+    results.margin[state.row] = math.nan
+    results.limit_kind[state.row] = LimitKind.UNKNOWN.value
+    shared.moves[lane] = shared.restores[lane] = 0.0
+    state.attempt += 1
+    begin_attempt(network, rows, work, lane)
 
 
 @kernel
@@ -521,6 +547,7 @@ def _reach_end(network: Network, results: Results, work: Workspace, lane: int, k
             note_end(network, results, work, lane, kind)
         if results.status[state.row] != Status.SOLVED.value:
             results.status[state.row] = Status.NO_SOLUTION.value
+            note_overvoltage(network, work, lane)
     state.past_nose = True
     state.to_nose = math.inf
     if kind >= LimitKind.UNBOUNDED.value:

@@ -203,10 +203,11 @@ def _by_outputs(network: Network, rows: Rows, results: Results, work: Workspace,
     for part in network.share:
         unit = work.unit[part.generator]
         taken = work.injection[part.term].value[lane]
-        if taken:
+        if taken and part.is_flexible:
             limit = network.generator[part.generator].p_max if taken > 0.0 else network.generator[part.generator].p_min
             scheduled = unit.pg[lane] + (results.margin[row] - 1.0) * unit.dpg[lane]
-            gradient[first + part.generator] *= 1.0 - taken / (limit - scheduled)
+            if (limit - scheduled) * taken > 0.0:
+                gradient[first + part.generator] *= max(1.0 - taken / (limit - scheduled), 0.0)
 
     growing, total = _load_totals(network, work, lane)
     share = 0.0 if not settings.follow else 1.0 if growing == total else growing / total

@@ -43,8 +43,9 @@ CONVERTER = 1
 SHUNT = 2
 
 # What makes a bus a slack.
-GENERATOR_SLACK = 1
+GENERATOR_SLACK = 1  # its plant holds its voltage without limits
 CONVERTER_SLACK = 2
+ANGLE_REFERENCE = 3  # it is a balancer, and its voltage is free, or held within reactive limits
 
 # A lane's phase.
 IDLE = 0
@@ -90,7 +91,7 @@ BUS = _record(
     negative_count=_FLOAT,  # what a negative pivot here adds to the count: 1, or -1 at a balancer
     plant=_INT,  # the regulator that its generators form, or -1
     holder=_INT,  # the regulator that holds its voltage exactly and alone, or -1
-    slack=_INT,  # 0, GENERATOR_SLACK or CONVERTER_SLACK
+    slack=_INT,  # 0, or one of the three kinds of slack
     isolated=_INT,
     position=_INDEX,  # in the case
     first_entry=_INDEX,  # of its row of Ybus
@@ -154,8 +155,15 @@ BALANCER = _record(
     first_share=_INDEX,
     term=_INDEX,  # for the part that nobody else takes
     link_term=_INDEX,
+    has_source=_INT,  # 0 if no plant or converter there can take that part
 )
-SHARE = _record(generator=_INDEX, term=_INDEX)  # a unit that takes part of an imbalance
+# A unit that takes part of an imbalance.
+SHARE = _record(
+    is_flexible=_FLOAT,  # 1 if its headroom counts
+    size=_FLOAT,  # its weight once no unit has headroom left, if the balancer has no source
+    generator=_INDEX,
+    term=_INDEX,
+)
 # A tap changer or a shunt that moves in steps.
 DEVICE = _record(
     vm_low=_FLOAT,
@@ -170,6 +178,7 @@ SETTINGS = _record(
     base_mva=_FLOAT,
     step_tolerance=_FLOAT,
     mismatch_tolerance=_FLOAT,  # p.u., before the last step
+    highest_set_point=_FLOAT,  # the case's, and at least 1
     start_surplus=_FLOAT,  # generation less load, at the starting voltages
     switches=_INT,  # whether any regulator can reach a limit
     q_limits=_INT,  # whether generators can
@@ -308,6 +317,7 @@ LANE = _record(
     past_nose=_INT,  # it has turned
     fell=_INT,  # and the load has gone down since
     ended=_INT,  # the margin is final
+    is_too_high=_INT,  # its answer has a voltage that no grid can hold
 )
 
 

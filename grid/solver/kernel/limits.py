@@ -11,6 +11,7 @@ from .layout import AT_MAX, AT_MIN, FIXED, REGULATING, Network, Workspace
 
 TOLERANCE = 1e-8  # p.u.; without it, rounding would switch a regulator back and forth at its limit
 _RUNAWAY = 50.0  # p.u. of reactive power
+_VAST_LIMIT = 10.0  # likewise; files write such a limit, like 9999 MVAr, for none at all
 
 
 @inlined
@@ -87,15 +88,29 @@ def hold_runaways(network: Network, work: Workspace, lane: int) -> int:
     """Hold the regulators that the step takes absurdly far past a limit. Returns how many.
 
     They pull against another's set point, or cannot reach their bus. The step is of no use until they are held.
+    Of two that pull against each other, the weaker gives way. So one with a vast limit waits for the others.
     """
+    least = math.inf
+    for regulator in range(len(work.droop)):
+        least = min(least, _runaway(network, work, lane, regulator)[1])
     held = 0
     for regulator in range(len(work.droop)):
-        if network.regulator[regulator].gain and work.control[regulator].mode[lane] == REGULATING:
-            side = _violated_side(network, work, lane, regulator, 0.0)
-            if side != 0.0 and room(network, work, lane, regulator, side)[0] < -_RUNAWAY:
-                switch(work, lane, regulator, side)
-                held += 1
+        side, limit = _runaway(network, work, lane, regulator)
+        if side != 0.0 and limit <= max(least, _VAST_LIMIT):
+            switch(work, lane, regulator, side)
+            held += 1
     return held
+
+
+@inlined
+def _runaway(network: Network, work: Workspace, lane: int, regulator: int) -> tuple[float, float]:
+    """Return the side on which it runs away and the size of that limit; or else 0 and infinity."""
+    control = work.control[regulator]
+    if network.regulator[regulator].gain and control.mode[lane] == REGULATING:
+        side = _violated_side(network, work, lane, regulator, 0.0)
+        if side != 0.0 and room(network, work, lane, regulator, side)[0] < -_RUNAWAY:
+            return side, abs(control.q_max[lane] if side > 0.0 else control.q_min[lane])
+    return 0.0, math.inf
 
 
 @kernel

@@ -6,7 +6,11 @@ from typing import Any
 from .admittance import build_admittance, positive, row_of
 from .devices import load_positions, reset_positions
 from .jit import inlined, kernel
-from .layout import FIXED, GENERATOR_SLACK, GENERATORS, REGULATING, Network, Results, Rows, Status, Workspace
+from .layout import AT_MIN, FIXED, GENERATOR_SLACK, GENERATORS, REGULATING, Network, Results, Rows, Status, Workspace
+
+# The highest voltages that are believed, as multiples of the highest set point. Transformers saturate far below both.
+_SELF_EXCITED_VM = 1.5
+_RESONANT_VM = 2.5
 
 
 @inlined
@@ -69,8 +73,6 @@ def _load_generators(network: Network, rows: Rows, work: Workspace, lane: int, r
         unit = network.generator[k]
         bus = network.bus[unit.bus]
         plan = work.schedule[unit.bus]
-        if bus.slack == GENERATOR_SLACK and not on[k]:
-            connected &= _has_unit(network, on, unit.bus)
         if not on[k] or bus.isolated:
             continue
         if plan.free[lane] == 0.0:
@@ -79,8 +81,9 @@ def _load_generators(network: Network, rows: Rows, work: Workspace, lane: int, r
             plan.qg[lane] += unit.qg
         else:
             control = work.control[bus.plant]
-            control.q_min[lane] += unit.q_min if limited and not bus.slack else -math.inf
-            control.q_max[lane] += unit.q_max if limited and not bus.slack else math.inf
+            is_limited = limited and bus.slack != GENERATOR_SLACK
+            control.q_min[lane] += unit.q_min if is_limited else -math.inf
+            control.q_max[lane] += unit.q_max if is_limited else math.inf
             control.units[lane] += 1.0
             control.v_set[lane] = vg[k]
             if len(work.droop):
@@ -124,14 +127,6 @@ def _terminals_have_supply(network: Network, work: Workspace, lane: int, first: 
         supplied &= has_supply(network, work, lane, network.regulator[other].bus)
         other = network.regulator[other].next_terminal
     return supplied
-
-
-@inlined
-def _has_unit(network: Network, on: Any, i: int) -> bool:
-    has_unit = False
-    for k in range(len(on)):
-        has_unit |= on[k] and network.generator[k].bus == i
-    return has_unit
 
 
 @inlined
@@ -240,10 +235,29 @@ def schedule_generation(network: Network, rows: Rows, work: Workspace, lane: int
 
 
 @kernel
+def note_overvoltage(network: Network, work: Workspace, lane: int) -> None:
+    """Flag the lane if it stands on a solution that only the equations have.
+
+    Plants at Qmin hold no voltage, so their area's charging can balance at several times the rated voltage.
+    With no regulator at Qmin the solution is the network's only high one, and just a resonance is refused.
+    """
+    highest = _RESONANT_VM
+    for control in work.control:
+        if control.mode[lane] == AT_MIN:
+            highest = _SELF_EXCITED_VM
+    highest *= network.settings[0].highest_set_point
+    for i in range(len(work.voltage)):
+        square = work.voltage[i].e[lane] ** 2 + work.voltage[i].f[lane] ** 2
+        if square > highest**2 and has_supply(network, work, lane, i):
+            work.lane[lane].is_too_high = True
+
+
+@kernel
 def record_operating_point(network: Network, results: Results, work: Workspace, lane: int) -> None:
     """The lane stands at its row's own load. Its pending Newton step is applied on the way out."""
     row = work.lane[lane].row
     results.status[row] = Status.SOLVED.value
+    note_overvoltage(network, work, lane)
     voltage = results.voltage[row]
     for i in range(len(work.voltage)):
         last_step = complex(1.0 + work.step[i].au[lane], work.step[i].at[lane])

@@ -53,6 +53,7 @@ def begin_attempt(network: Network, rows: Rows, work: Workspace, lane: int) -> N
     else:
         state.phase = IDLE
         return
+    state.is_too_high = False
     reset_state(network, rows, work, lane, 0.0 <= listed <= 0.5)
     end = schedule_generation(network, rows, work, lane, lam, 1.0)
     work.shared[0].lam[lane] = lam

@@ -67,6 +67,7 @@ def share_imbalances(network: Network, work: Workspace, growth: Vec) -> None:
 
     Units take it in proportion to their headroom h, so each gives h * imbalance / sum(h), and at most h.
     The slack takes the rest. If it is a converter, its link's other end draws that.
+    If the slack has no unit, the running units take the rest too, in proportion to their size.
     """
     for k in range(len(network.balancer) - 1):
         balancer = network.balancer[k]
@@ -74,36 +75,51 @@ def share_imbalances(network: Network, work: Workspace, growth: Vec) -> None:
         imbalance = GAIN * (load(voltage.e) * balancer.sin - load(voltage.f) * balancer.cos) / _vm(voltage)
         sign = where(imbalance > 0.0, 1.0, -1.0)
 
-        total = total_rate = splat(0.0)
+        total = total_rate = total_size = splat(0.0)
         for share in range(balancer.first_share, network.balancer[k + 1].first_share):
-            headroom, rate = _headroom(network, work, network.share[share].generator, sign, growth)
+            headroom, rate = _headroom(network, work, share, sign, growth)
             total += headroom
             total_rate += rate
+            total_size += _size(network, work, share)
 
         suffices = total > magnitude(imbalance)
         used = where(suffices, imbalance / total, sign)
         used_rate = where(suffices, 0.0 - used * total_rate / total, 0.0)
         used_slope = where(suffices, -GAIN / total, 0.0)
-        for share in range(balancer.first_share, network.balancer[k + 1].first_share):
-            headroom, rate = _headroom(network, work, network.share[share].generator, sign, growth)
-            injection = work.injection[network.share[share].term]
-            _set(injection, headroom * used, rate * used + headroom * used_rate, headroom * used_slope)
-
         rest = where(suffices, 0.0, imbalance - sign * total)
         rest_rate = where(suffices, 0.0, 0.0 - sign * total_rate)
         rest_slope = where(suffices, 0.0, -GAIN)
-        _set(work.injection[balancer.term], rest, rest_rate, rest_slope)
+        per_size = splat(0.0) if balancer.has_source else 1.0 / total_size
+        for share in range(balancer.first_share, network.balancer[k + 1].first_share):
+            headroom, rate = _headroom(network, work, share, sign, growth)
+            part = _size(network, work, share) * per_size
+            _set(
+                work.injection[network.share[share].term],
+                headroom * used + part * rest,
+                rate * used + headroom * used_rate + part * rest_rate,
+                headroom * used_slope + part * rest_slope,
+            )
+
+        own = 1.0 if balancer.has_source else 0.0
+        _set(work.injection[balancer.term], own * rest, own * rest_rate, own * rest_slope)
         if balancer.link_ratio:
             drawn = -balancer.link_ratio
             _set(work.injection[balancer.link_term], drawn * rest, drawn * rest_rate, drawn * rest_slope)
 
 
 @inlined
-def _headroom(network: Network, work: Workspace, k: int, sign: Vec, growth: Vec) -> tuple[Vec, Vec]:
-    """How far generator k can move from its schedule in the direction `sign`, and that per unit of load factor."""
+def _size(network: Network, work: Workspace, share: int) -> Vec:
+    return load(work.unit[network.share[share].generator].runs) * network.share[share].size
+
+
+@inlined
+def _headroom(network: Network, work: Workspace, share: int, sign: Vec, growth: Vec) -> tuple[Vec, Vec]:
+    """Return how far a unit can move from its schedule in the direction `sign`, and that per unit of load factor."""
+    k = network.share[share].generator
     unit = work.unit[k]
     limit = where(sign > 0.0, network.generator[k].p_max, network.generator[k].p_min)
-    headroom = load(unit.runs) * sign * (limit - load(unit.pg) - growth * load(unit.dpg))
+    takes_part = load(unit.runs) * network.share[share].is_flexible
+    headroom = takes_part * sign * (limit - load(unit.pg) - growth * load(unit.dpg))
     return larger(headroom, splat(0.0)), where(headroom > 0.0, 0.0 - sign * load(unit.dpg), 0.0)
 
 

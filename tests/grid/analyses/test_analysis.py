@@ -113,8 +113,10 @@ def test_branch_outages_are_ranked_and_splits_are_marked():
 
 @pytest.mark.filterwarnings("ignore::nosepoint.grid.CaseWarning")
 def test_generator_outages():
-    table = analyze(quirk("plain"), generator_outages=True, curves=False).contingencies.set_index("generator")
-    # MATPOWER's margins for the fixtures slack_units_out and pv_units_out.
+    plain = quirk("plain")
+    unlimited = replace(plain, generators=replace(plain.generators, qg_max=[np.inf] * 2, qg_min=[-np.inf] * 2))
+    table = analyze(unlimited, generator_outages=True, curves=False).contingencies.set_index("generator")
+    # MATPOWER's margins for the fixtures slack_units_out and pv_units_out, in which the one unit left has no limits.
     assert table["margin"].to_dict() == pytest.approx({1: 1.902472, 2: 1.989398}, abs=1e-6)
     only = analyze(two_bus(1, 0), generator_outages=True, curves=False).contingencies
     assert only.loc[0, ["status", "load_cut_mw"]].tolist() == ["islanded", 100]

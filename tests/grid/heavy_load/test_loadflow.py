@@ -10,6 +10,7 @@ from nosepoint.grid import LoadModel, OperatingPoints, Physics, Solver
 from nosepoint.grid.heavy_load.equations import Equations, Mismatch
 from nosepoint.grid.heavy_load.search import Search, fitness, random_voltages, search
 from nosepoint.grid.heavy_load.trials import branch_of, highest_factor, run_searches, solve_loadflow
+from nosepoint.grid.network.modelled import with_single_slacks
 from support import DATA
 from support.grids import cached_case, cached_solver, quirk, two_bus, two_bus_margin
 from support.oracle import admittances, per_bus, worst_residual
@@ -54,7 +55,7 @@ def test_meeting_the_tolerance_past_the_nose_is_no_success():
 @pytest.mark.parametrize("method", ["cga_pso", "acga", "newton"])
 @pytest.mark.parametrize("name", QUIRKS)
 def test_each_method_finds_the_operating_point_of_odd_grids(name, method):
-    solver = Solver(quirk(name))
+    solver = Solver(with_single_slacks(quirk(name)))
     found = solve_loadflow(solver, Search(method=method), 2, seed=0, max_loading=False)
     assert found.summary["branch"] == "upper"
     assert voltages(found) == pytest.approx(solver.power_flow().voltage[0], abs=1e-7, nan_ok=True)

@@ -69,7 +69,7 @@ def test_all_has_the_units_too_and_n1_margin_keeps_its_meaning():
 def test_cutting_off_the_slack_is_as_bad_as_losing_its_unit():
     table = study("case9", contingencies="all").contingencies.set_index("name")
     line, unit = table.loc["branch 1 (1-4)"], table.loc["generator 1 (bus 1)"]
-    assert line["margin_left"] == pytest.approx(unit["margin"]) and line["new_slack"] == unit["new_slack"] == 2
+    assert line["margin_left"] == pytest.approx(unit["margin"]) and line["new_slack"] == unit["new_slack"] == 3
     assert line["load_lost_mw"] == 0
 
 

@@ -24,7 +24,7 @@ from nosepoint.grid.hours.daily_curve import scaled_points
 from nosepoint.grid.solver.flows import generation
 from support import DATA
 from support.formats import FORMATS
-from support.grids import cached_case, star, two_bus, two_bus_margin
+from support.grids import cached_case, changed, star, two_bus, two_bus_margin
 from support.oracle import admittances
 
 pytestmark = pytest.mark.filterwarnings("ignore::nosepoint.grid.CaseWarning")
@@ -38,10 +38,6 @@ def small(name):
 
 def margin(case, physics=None):
     return Solver(case, physics).margins().margin[0]
-
-
-def changed(case, table, **columns):
-    return replace(case, **{table: replace(getattr(case, table), **columns)})
 
 
 @pytest.mark.parametrize(

@@ -60,7 +60,10 @@ def test_quirk_matches_matpower(name, q_limits):
     live = case.buses.type != 4
     assert np.isnan(found.flow.vm[0, ~live]).all()
     assert found.flow.vm[0, live] == pytest.approx(np.array(expected["vm"])[live], abs=1e-9)
-    assert found.flow.va_deg[0, live] == pytest.approx(np.array(expected["va_deg"])[live], abs=1e-7)
+    angles = found.flow.va_deg[0]
+    if name == "slack_units_out":  # MATPOWER takes the angle from bus 2, and we keep it at bus 1
+        angles -= angles[1]
+    assert angles[live] == pytest.approx(np.array(expected["va_deg"])[live], abs=1e-7)
     assert found.flow.loss_mw[0] == pytest.approx(expected["loss_mw"], abs=1e-7)
     margin = expected["margin"]
     if (name, q_limits) == ("negative_reactance", True):

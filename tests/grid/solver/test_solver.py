@@ -73,7 +73,7 @@ def test_long_steps_find_the_same_end_as_short_ones(name, q_limits):
     solver = cached_solver(name, q_limits=q_limits)
     points, traced = random_points(solver.case, 0, 250), []
     for row in range(len(points)):
-        stepper = Stepper(solver._network, points[row], layout.TRACE)
+        stepper = Stepper(solver._own.network, points[row], layout.TRACE)
         while stepper.step() and not stepper.work.lane["ended"][0]:
             pass
         traced.append(stepper.results.margin[0])
@@ -122,7 +122,7 @@ def test_a_start_on_the_low_voltage_solution_is_not_believed(feeders):
     stored = replace(case, buses=replace(case.buses, vm=np.abs(start), va_deg=np.angle(start, deg=True)))
     solver = Solver(stored)
     assert solver.power_flow().vm[0, 1:] == pytest.approx(high)
-    solver._network = with_start(solver._network, start, 0.0)
+    solver._own.network = with_start(solver._own.network, start, 0.0)
     assert solver.power_flow().vm[0, 1:] == pytest.approx(high)
 
 
@@ -138,14 +138,14 @@ def test_outages_that_cut_buses_off():
 
 def test_a_row_can_take_generators_out():
     case = quirk("plain")
-    found = Solver(case).margins(OperatingPoints.of(case, gen_in_service=[[True, False], [False, True]]))
+    found = Solver(case).margins(OperatingPoints.of(case, gen_in_service=[[True, False], [False, False]]))
     assert found.margin[0] == pytest.approx(Solver(quirk("pv_units_out")).margins().margin[0], abs=1e-7)
     assert found.flow.status[1] == Status.ISLANDED
 
 
 def test_pivoting_gives_the_kernels_answer():
     solver = cached_solver("case39")
-    retried = Stepper(solver._network, OperatingPoints.of(solver.case), layout.MARGIN, pivoting=True).finish()
+    retried = Stepper(solver._own.network, OperatingPoints.of(solver.case), layout.MARGIN, pivoting=True).finish()
     assert retried.margin[0] == pytest.approx(1.29918, abs=1e-5)
 
 
