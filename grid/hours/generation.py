@@ -57,8 +57,8 @@ class Generation:
         """Return the units' outputs and statuses in these intervals."""
         gen = self._case.generators
         pg_mw = self._stated_mw(rows)
-        # A unit that the case runs at 0 MW is a condenser.
-        by_output = (np.abs(pg_mw) > _NEGLIGIBLE_MW) | (gen.in_service & (self._usual_mw == 0))
+        # A unit that the case runs at 0 MW is a condenser, or a slack whose output is left open.
+        by_output = (np.abs(pg_mw) > _NEGLIGIBLE_MW) | (gen.in_service & (gen.pg_mw == 0))
         in_service = np.where(self._has_output, by_output, gen.in_service)
         in_service[:, self._status.positions] = self._status.values[rows]
         if not self._is_whole:
@@ -89,7 +89,7 @@ class Generation:
         sentences: dict[str, Callable[[str], str]] = {
             "started": lambda units: f"a unit that is off in the case runs when it is given MW: {units}.",
             "stopped": lambda units: f"a unit without a status is off when it is given 0 MW: {units}.",
-            "idle": lambda units: f"a unit that the case runs at 0 MW stays on at 0 MW, as a condenser: {units}.",
+            "idle": lambda units: f"a unit that the case runs at 0 MW stays on at 0 MW: {units}.",
             "dropped": lambda units: f"a unit that is out of service does not give the MW that it is given: {units}.",
             "high": lambda units: f"an output above the unit's maximum is used as it is given: {units}.",
             "following": lambda units: (

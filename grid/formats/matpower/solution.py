@@ -27,6 +27,7 @@ _IN_MATPOWER = (
     "base_kv",
     "base_mva",
     "name",
+    "fuel",
     "cost",
     "q_cost",
     "angle_min_deg",

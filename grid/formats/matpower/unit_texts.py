@@ -25,14 +25,10 @@ def _columns(mpc: dict[str, Any], field: str, count: int, notes: list[str]) -> l
     cells = mpc.get(field)
     if cells is None:
         return []
-    cells = [cells] if isinstance(cells, str) else cells
-    width = getattr(cells, "width", 1)
-    if isinstance(cells, list) and width == len(cells) == count:  # written as one row
-        width = 1
-    if not (
-        isinstance(cells, list) and len(cells) == width * count and all(isinstance(one, str) for one in cells[::width])
-    ):
-        if field == "gen_name":  # cases that add a unit often leave their fuels behind, which few commands need
-            notes.append(f"mpc.gen_name does not hold one name for each of the {count} generators, so it is left out.")
+    cells = cells if isinstance(cells, list) else [cells]
+    is_one_row = len(cells) == count == getattr(cells, "width", 1)
+    width = 1 if is_one_row else getattr(cells, "width", 1)
+    if len(cells) != width * count or not all(isinstance(cell, str) for cell in cells[::width]):
+        notes.append(f"mpc.{field} does not hold one text for each of the {count} generators, so it is left out.")
         return []
     return [[cell.strip() if isinstance(cell, str) else "" for cell in cells[first::width]] for first in range(width)]
