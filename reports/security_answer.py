@@ -108,6 +108,8 @@ def _profile(summary: Mapping[str, Any]) -> Iterator[str]:
     if summary.get("unanswered_times"):
         first = summary["unanswered_times"][0]
         yield f"No margin was found for {summary['hours_unanswered']:,g} hours, first at {first}."
+    if reused := summary.get("snapshots_reused"):
+        yield f"{reused:,} of the {summary['snapshots']:,} snapshots were solved before, and their results are reused."
 
 
 def _breaking(summary: Mapping[str, Any], name: str) -> str:

@@ -2,15 +2,17 @@
 
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from ..common.errors import InputError, warn
-from ..common.progress import Progress
+from ..common.progress import Progress, silent
 from ..common.tables.table import TableSource
 from ..grid import Solver
 from ..grid.analyses.analysis import analysis_of, curve_positions
+from ..grid.hours.profile import HoursSource
 from ..grid.network.caveats import caveats_of
 from ..grid.network.controls import OPTIMISED_SET_POINTS, Controls
 from ..grid.outages.lists import read_outages
@@ -24,7 +26,7 @@ from ..reports.analyze import analyze_report
 from ..reports.network_map import analysis_map
 from ..result import Result
 from .grids import CaseSource, controls_of, given_values, progress_of, stressed_grid, with_case
-from .profiles import hours_of, require_table
+from .profiles import hours_of, require_table, solved_snapshots
 
 _OPTIONS = Options(AnalyzeConfig, "analyze")
 
@@ -65,8 +67,11 @@ class AnalyzeJob:
         config: AnalyzeConfig,
         source: CaseSource | None = None,
         contingencies: TableSource | None = None,
-        profile: TableSource | None = None,
+        profile: HoursSource | None = None,
+        out: Path | None = None,
+        progress: Progress = silent,
     ) -> None:
+        """Snapshots whose results `out` holds are neither read nor solved again."""
         config, intact = with_case(config, source)
         keys = config.analyze
         self._config = config
@@ -75,15 +80,16 @@ class AnalyzeJob:
         contingencies = keys.contingencies if contingencies is None else contingencies
         profile = keys.profile if profile is None else profile
         require_table(config.profile, profile, "analyze.profile")
+        self.solved_snapshots = solved_snapshots(profile, self.case, config, out)
+        reading = {"physics": self._physics, "known": self.solved_snapshots.differences, "progress": progress}
         scope = Scope(
             keys.n1,
             keys.generator_outages,
             None if contingencies is None else read_outages(contingencies, self.case),
             Criteria(**given_values(config.criteria), vm_min=config.grid.vm_min, vm_max=config.grid.vm_max),
             self._transfer(config.transfer),
-            profile=None
-            if profile is None
-            else hours_of(profile, self.case, config.stress, config.profile, physics=self._physics),
+            profile=None if profile is None else hours_of(profile, self.case, config.stress, config.profile, **reading),
+            solved_snapshots=self.solved_snapshots,
         )
         self._notes = [note for part in (scope.listed, scope.profile) if part for note in part.notes]
         self._scope = replace(scope, remedies=self._remedies()) if scope.has_outages and keys.remedies else scope
@@ -122,13 +128,18 @@ def analyze(
     case: CaseSource | None = None,
     *,
     contingencies: TableSource | None = None,
-    profile: TableSource | None = None,
+    profile: HoursSource | None = None,
     progress: bool = True,
     **options: Any,
 ) -> AnalyzeResult:
     """Find a grid's power flow, margin, weak buses and PV curves, and hold it against a planner's criteria.
 
-    `contingencies` is "all", or a list of outages. It and the load `profile` are each a DataFrame or a path.
+    `contingencies` is "all", or a list of outages. It and the hours in `profile` are each a DataFrame or a path; the
+    hours may also be a folder of snapshots, or a list of cases.
     """
     config = _OPTIONS.config(options, case is not None)
-    return AnalyzeJob(config, case, contingencies, profile).run(progress_of(progress))._saved_to(config.out)
+    out = None if config.out is None else Path(config.out).expanduser()
+    job = AnalyzeJob(config, case, contingencies, profile, out, progress_of(progress))
+    result = job.run(progress_of(progress))._saved_to(config.out)
+    job.solved_snapshots.save()
+    return result

@@ -84,7 +84,7 @@ def _with_table(
     if passed_over := int(np.ptp(rows)) + 1 - len(rows):
         notes.append(f"{passed_over:,} rows of {table.source} lie between the times of the loads, and are not used.")
     if field == "gen_in_service":
-        setting = _without_condensers(setting, case, table.source, notes)
+        setting = _without_condensers(setting, case, notes)
     if field in hours.settings:
         if (twice := np.intersect1d(setting.positions, hours.settings[field].positions)).size:
             raise InputError(
@@ -123,7 +123,7 @@ def _unit_columns(
     return columns, [f"the column {listing(labels)} of {table.source} is not used."] if labels else []
 
 
-def _without_condensers(status: Setting, case: Case, source: str, notes: list[str]) -> Setting:
+def _without_condensers(status: Setting, case: Case, notes: list[str]) -> Setting:
     """Return the statuses without the condensers that are never committed.
 
     A unit commitment schedules MW, so it has 0 for a synchronous condenser although that runs.
@@ -134,8 +134,8 @@ def _without_condensers(status: Setting, case: Case, source: str, notes: list[st
     if is_left.any():
         units = status.positions[is_left]
         notes.append(
-            f"{source} never commits the condenser {listing(map(names_of(case).generator_label, units), 3)}, which "
-            "has no MW to schedule. It stays in service, as in the case; to stop it, give the loads' table a column "
-            f"gen_in_service_gen{units[0] + 1}."
+            "a condenser that profile.commitment never commits stays in service, since it has no MW to schedule: "
+            f"{listing(map(names_of(case).generator_label, units), 3)}. To stop one, give this table a column such "
+            f"as gen_in_service_gen{units[0] + 1}."
         )
     return Setting(status.positions[~is_left], status.values[:, ~is_left])

@@ -90,7 +90,7 @@ class _Match:
     def _refusal(self, cause: str) -> InputError:
         return InputError(
             f"{self._source}: this is not the network of {self._case.name}: {cause}. Give a snapshot of that network, "
-            "or study this one as a case of its own."
+            "or give this grid as the case."
         )
 
     def _matched_buses(self) -> Ints:

@@ -1,6 +1,7 @@
 """Runs the parts of a security study, and sums them up."""
 
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ from .ranking import outage_table, worst_first
 from .remedies import RemedySearch, remedy_table
 from .reserves import area_table
 from .slack_shares import slack_share_figures, slack_share_table
+from .solved_snapshots import SolvedSnapshots
 from .stressed import Limit
 from .transfer import Transfer
 from .transfer_limits import TransferLimits
@@ -45,6 +47,7 @@ class Scope:
     remedies: RemedySearch | None = None
     profile: TimeSeries | None = None
     has_curves: bool = False  # after the worst outages
+    solved_snapshots: SolvedSnapshots = field(default_factory=SolvedSnapshots)
 
     @property
     def has_outages(self) -> bool:
@@ -118,8 +121,9 @@ def security_study(solver: Solver, intact: Margins, scope: Scope, progress: Prog
     if scope.has_curves and len(outages):
         tables["outage_curves"] = outage_curves(outages, margins[:-1])
     if scope.profile:
-        tables["margins"] = margin_table(solver, scope.profile, progress)
-        summary |= hour_figures(tables["margins"], criteria.margin)
+        solve = partial(margin_table, solver, progress=progress)
+        tables["margins"], reuse = scope.solved_snapshots.margin_table(scope.profile, solve)
+        summary |= hour_figures(tables["margins"], criteria.margin) | reuse
 
     tables["slack_shares"] = slack_share_table(outages)
     summary |= slack_share_figures(tables["slack_shares"])

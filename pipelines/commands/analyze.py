@@ -12,6 +12,8 @@ _MOST_BUSES_IF_BRIEF = 1000
 
 def execute(config: AnalyzeConfig, out: Path) -> StageOutcome:
     """Check the inputs, then run the call as a tracked stage that writes into `out`."""
-    job = AnalyzeJob(config)
+    job = AnalyzeJob(config, out=out, progress=progress_bar)
     with staged("analyze", job.case.name, config, out, brief=len(job.case.buses) < _MOST_BUSES_IF_BRIEF) as stage:
-        return stage.keep(job.run(progress_bar))
+        result = job.run(progress_bar)
+        job.solved_snapshots.save()
+        return stage.keep(result)

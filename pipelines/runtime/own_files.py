@@ -11,7 +11,7 @@ FINISHED = ".nosepoint.finished"  # lets a longer job reuse a stage
 UNLOGGED = ".nosepoint.unlogged"  # what `nosepoint log` needs; it is deleted once MLflow has everything
 # What a command writes before it ends, or lists nowhere. To import these names would slow every command's start.
 _PATTERNS = (
-    *(SUMMARY, REPORT, FILES, FINISHED, UNLOGGED, ".nosepoint.intervals", "trials/*-*.json"),
+    *(SUMMARY, REPORT, FILES, FINISHED, UNLOGGED, ".nosepoint.intervals", ".nosepoint.snapshots", "trials/*-*.json"),
     *("model/model.json", "model/model.onnx", "model/example.csv"),
     *("dataset/*part-*.parquet", "dataset/_*.json", "dataset/_recipe.txt", "dataset/_case.m"),
 )

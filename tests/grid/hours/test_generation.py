@@ -85,7 +85,7 @@ def test_tables_of_units_are_joined_on_time():
     commitment = frame("time,Hydro-3,Condenser|2020-07-05T00:00,1,0|2020-07-05T01:00,1,0")
     series = hours(LOADS, generation=(wind, others), commitment=(commitment,), day_first=True)
     assert series.points.pg_mw[:, :4] == pytest.approx(np.array([[80, 150, 80, 10], [160, 140, 0, 20]]))
-    assert series.points.gen_in_service[:, [2, 4]].all() and "never commits the condenser" in notes(series)
+    assert series.points.gen_in_service[:, [2, 4]].all() and "never commits stays in service" in notes(series)
 
 
 def test_offsets_line_up_tables_in_different_time_zones():

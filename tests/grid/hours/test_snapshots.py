@@ -1,12 +1,15 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import nosepoint
 from nosepoint.grid import InputError, load_case
 from nosepoint.grid.formats.matpower.writer import write_case
+from nosepoint.grid.hours import snapshots
 from nosepoint.grid.hours.choices import ProfileChoices
 from nosepoint.grid.hours.profile import read_profile
 from nosepoint.grid.hours.snapshot_files import timed
@@ -99,3 +102,28 @@ def test_what_an_hour_cannot_carry_is_named():
 def test_another_network_is_refused(snapshot, message):
     with pytest.raises(InputError, match=message):
         read_profile(snapshot, CASE)
+
+
+def test_a_repeated_analysis_does_only_the_new_and_changed_files(tmp_path, monkeypatch):
+    folder = tmp_path / "snapshots"
+    folder.mkdir()
+    read = []
+    monkeypatch.setattr(snapshots, "load_case", lambda path: read.append(path.name) or load_case(path))
+
+    def analysed(**keys):
+        read.clear()
+        return nosepoint.analyze(CASE, profile=folder, curves=False, progress=False, **keys)
+
+    write_case(folder / "2024-03-01_10.m", changed(CASE, "buses", "gs_mw", 4, 1))
+    write_case(folder / "2024-03-01_12.m", CASE.stressed(0.9))
+    assert analysed(out=tmp_path / "out").summary["snapshots_reused"] == 0
+    write_case(folder / "2024-03-01_11.m", CASE.stressed(0.8, [5]))
+    write_case(folder / "2024-03-01_12.m", CASE.stressed(1.2))
+    again = analysed(out=tmp_path / "out")
+    assert read == ["2024-03-01_11.m", "2024-03-01_12.m"] and again.summary["snapshots_reused"] == 1
+    fresh = analysed()
+    pd.testing.assert_frame_equal(again.margins, fresh.margins)
+    assert again.notes == fresh.notes and "a shunt's MW differs" in " ".join(again.notes)
+    alone = nosepoint.analyze(folder / "2024-03-01_11.m", curves=False, progress=False)
+    assert again.margins["margin"][1] == pytest.approx(alone.margin, 1e-6)
+    assert analysed(out=tmp_path / "out", load_scale=1.1).summary["snapshots_reused"] == 0

@@ -1,0 +1,66 @@
+"""Keeps each snapshot file's results beside an analysis, so that a repeated one does only the new files."""
+
+import json
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...common.storage import write_file
+from ..hours.matching import Difference
+from ..hours.series import TimeSeries
+
+_NAME = ".nosepoint.snapshots"
+
+
+class SolvedSnapshots:
+    """Rows of `margins.csv`, by the digest of each snapshot's file.
+
+    Those in `folder` are used if they have this `identity`, which is a digest of the case and the settings.
+    """
+
+    def __init__(self, folder: Path | None = None, identity: str = "") -> None:
+        self._path = None if folder is None else folder / _NAME
+        self._identity = identity
+        self._rows: dict[str, dict[str, Any]] = {}
+        self.differences: dict[str, list[Difference]] = {}  # of each snapshot from the case, as `read_profile` found
+        if self._path is not None:
+            with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):  # then all are done again
+                self._restore(json.loads(self._path.read_bytes()))
+
+    def margin_table(
+        self, hours: TimeSeries, solve: Callable[[TimeSeries], pd.DataFrame]
+    ) -> tuple[pd.DataFrame, dict[str, int]]:
+        """Return the table that `solve` would give for these hours, and figures for the summary.
+
+        Of snapshots, only those without a kept row are solved.
+        """
+        if not hours.snapshots:
+            return solve(hours), {}
+        rows = [self._rows.get(snapshot.digest or "", {}) for snapshot in hours.snapshots]
+        new = np.flatnonzero([not row for row in rows])
+        solved = solve(hours.part(new)).to_dict("records") if new.size else []
+        for position, row in zip(new.tolist(), solved, strict=True):
+            rows[position] = {str(name): value for name, value in row.items()}
+            if digest := hours.snapshots[position].digest:
+                self._rows[digest] = rows[position]
+                self.differences[digest] = list(hours.snapshots[position].differences)
+        # A new file can change the others' times, and a file can be renamed.
+        names = [snapshot.name for snapshot in hours.snapshots]
+        table = pd.DataFrame(rows).assign(time=hours.times, hour=hours.starts, duration_hours=hours.hours, file=names)
+        return table, {"snapshots": len(rows), "snapshots_reused": len(rows) - len(new)}
+
+    def save(self) -> None:
+        """Write the rows into the folder, if there are both."""
+        if self._path is not None and self._rows:
+            stored = {"identity": self._identity, "rows": self._rows, "differences": self.differences}
+            write_file(self._path, json.dumps(stored))
+
+    def _restore(self, stored: dict[str, Any]) -> None:
+        if stored["identity"] == self._identity:
+            rows = {digest: dict(row) for digest, row in stored["rows"].items()}
+            self.differences = {digest: [Difference(*one) for one in stored["differences"][digest]] for digest in rows}
+            self._rows = rows
