@@ -34,7 +34,7 @@ def _described(table: str | pd.DataFrame) -> str:
     """Return a path as it is, and a DataFrame as a digest of its content."""
     if isinstance(table, str):
         return table
-    content = table.to_csv().encode(errors="replace")
+    content = repr(list(table.columns)).encode() + pd.util.hash_pandas_object(table).to_numpy().tobytes()
     return f"DataFrame {hashlib.sha256(content).hexdigest()[:16]}"
 
 

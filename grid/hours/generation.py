@@ -1,6 +1,5 @@
 """Fills in the units' statuses and outputs that a table leaves out, and checks that generation meets the load."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +9,7 @@ from ...common.errors import InputError, listing
 from ..network.case import Case
 from ..network.names import names_of
 from ..network.plants import balancing_units
+from ..network.tables import BusType
 from ..network.total import case_load_mw, served_buses
 from .loads import fixed_load_mw, varying_load_mw
 from .series import row_blocks
@@ -21,6 +21,19 @@ _REFUSED_IMBALANCE = 0.2
 _MOST_LOSS = 0.1
 _HALVINGS = 50
 _NEGLIGIBLE_MW = 1e-6
+_RULES = {
+    "started": "a unit that is off in the case runs when it is given MW",
+    "unregulated": "a unit that starts at a load bus (type 1) holds no voltage, and gives the case's MVAr",
+    "stopped": "a unit without a status is off when it is given 0 MW",
+    "idle": "a unit that the case runs at 0 MW stays on at 0 MW",
+    "dropped": "a unit that is out of service does not give the MW that it is given",
+    "high": "an output above the unit's maximum is used as it is given",
+    "following": (
+        "the running units without a given output make up the load, in proportion to their output in the case and "
+        "within their limits"
+    ),
+    "low": "where the load is too light for all of those, they run below their minimum unless statuses stop some",
+}
 
 
 class Dispatch(NamedTuple):
@@ -73,35 +86,24 @@ class Generation:
         gen = self._case.generators
         low_mw, high_mw = self._limits()
         generation_mw = np.empty(len(self._load_mw))
-        found = {name: np.zeros(len(gen), bool) for name in ("started", "stopped", "idle", "dropped", "high", "low")}
+        found = {name: np.zeros(len(gen), bool) for name in _RULES}
+        may_start = np.zeros(len(gen), bool)
         for rows in row_blocks(self._case, len(self._load_mw)):
             pg_mw, in_service = self.at(rows)
             is_given_mw = self._has_output & (np.abs(self._stated_mw(rows)) > _NEGLIGIBLE_MW)
             is_inferred = self._has_output & ~self._has_status
             generation_mw[rows] = pg_mw @ self._is_served
+            may_start |= (in_service & ~gen.in_service).any(axis=0)
             found["started"] |= (is_inferred & in_service & ~gen.in_service).any(axis=0)
             found["stopped"] |= (is_inferred & ~in_service & gen.in_service).any(axis=0)
             found["idle"] |= (is_inferred & in_service & ~is_given_mw).any(axis=0)
             found["dropped"] |= (is_given_mw & ~(in_service & self._is_served)).any(axis=0)
             found["high"] |= (self._has_output & (pg_mw > 1.01 * high_mw + 0.1)).any(axis=0)
             found["low"] |= (in_service & (self._weights > 0) & (pg_mw < low_mw - _NEGLIGIBLE_MW)).any(axis=0)
+        is_at_load_bus = self._case.buses.type[self._case.gen_index] == BusType.PQ
+        found["unregulated"] = may_start & is_at_load_bus & (gen.qg_max > gen.qg_min)
         found["following"] = (self._weights > 0) & (gen.in_service | self._has_status) & (not self._is_whole)
-        sentences: dict[str, Callable[[str], str]] = {
-            "started": lambda units: f"a unit that is off in the case runs when it is given MW: {units}.",
-            "stopped": lambda units: f"a unit without a status is off when it is given 0 MW: {units}.",
-            "idle": lambda units: f"a unit that the case runs at 0 MW stays on at 0 MW: {units}.",
-            "dropped": lambda units: f"a unit that is out of service does not give the MW that it is given: {units}.",
-            "high": lambda units: f"an output above the unit's maximum is used as it is given: {units}.",
-            "following": lambda units: (
-                "the running units without a given output make up the load, in proportion to their output in the "
-                f"case and within their limits: {units}."
-            ),
-            "low": lambda units: (
-                "at times the load is too light for all of those, so they run below their minimum; give their "
-                f"statuses to stop some: {units}."
-            ),
-        }
-        notes = [sentence(self._units(found[name])) for name, sentence in sentences.items() if found[name].any()]
+        notes = [f"{rule}: {self._units(found[name])}." for name, rule in _RULES.items() if found[name].any()]
         if self._is_whole and self._hours.peak_factor != 1:
             notes.append("profile.peak scales the units' outputs as it does the loads.")
         return notes + self._balance_notes(generation_mw)

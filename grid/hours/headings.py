@@ -23,7 +23,10 @@ _ELEMENT_OF = {
     "in_service": "branch",
     "tap": "branch",
 }
-_TOTALS = {"load_mw": "pd_mw", "load_scale": "pd_mw", "load_mvar": "qd_mvar"}
+_TOTALS = {
+    **dict.fromkeys(["load_mw", "load_scale", "pd_mw", "pd_mw_total"], "pd_mw"),
+    **dict.fromkeys(["load_mvar", "qd_mvar", "qd_mvar_total"], "qd_mvar"),
+}
 # pd_mw_bus14 and qd_mvar_bus14, and their shorter spellings.
 _AT_BUS = {
     "pd_mw": re.compile(r"(?:(?:p|pd|load)_)?(?:mw_)?(?:bus_)?(\d+)(?:_mw)?"),
@@ -44,10 +47,10 @@ _NO_QUANTITY = re.compile(
 # Words that mark a heading as a quantity of the grid.
 ELEMENT_WORDS = (
     r"(^|_)(bus+|gen|generator|unit|branch|line|trafo|transformer|shunt)_\d"
-    r"|(^|_)(pd|qd|pg|qg|vg|bs|gs|taps?|mvar|in_service|set_?point|commitment)($|_)"
+    r"|(^|_)(qd|pg(?!_e($|_))|qg|vg|taps?|mvar|in_service|set_?point|commitment)($|_)"  # PG&E is a zone
 )
 GENERATION_WORDS = r"^(?!.*(load|demand))(.*_)?(gen|generation|wind|solar|pv|hydro|nuclear)($|_)"
-LOAD_WORDS = r"(^|_)([kmg]w|load|demand|(area|zone)_\d+)($|_)"
+LOAD_WORDS = r"(^|_)([kmg]w|pd|load|demand|(area|zone)_\d+)($|_)"
 ANY_QUANTITY = (ELEMENT_WORDS, GENERATION_WORDS, LOAD_WORDS)
 _EXAMPLES = (
     "load_mw", "load_scale", "load_mvar", "pd_mw_bus{}", "pd_mw_area{}", "pd_mw_zone{}", "qd_mvar_bus{}",
@@ -77,6 +80,8 @@ def grid_columns(table: UserTable, case: Case, skipped: Container[str], numbered
         try:
             column = _column(case, heading, key, numbered)
         except NotFound as error:
+            if not table.holds_values(key):
+                continue
             raise InputError(
                 f"{table.source}, column '{heading}': {error} Correct the heading, or list it in "
                 "profile.ignore_columns."
@@ -96,7 +101,8 @@ def require_distinct(table: UserTable, case: Case, columns: list[Column]) -> Non
             if other == column.key:
                 continue
             if column.kind == "total":
-                raise InputError(f"{table.source}: load_mw and load_scale both give the total load. Remove one.")
+                both = f"{table.heading(other)} and {table.heading(column.key)}"
+                raise InputError(f"{table.source}: {both} both give the total load. Remove one.")
             what = "this load" if column.field in LOAD_FIELDS else f"the {column.field}"
             raise InputError(
                 f"{table.source}, column '{table.heading(column.key)}': the column '{table.heading(other)}' already "
@@ -175,6 +181,12 @@ def _column(case: Case, heading: str, key: str, numbered: str) -> Column | None:
         if match := pattern.fullmatch(heading):
             return Column(key, field, _ELEMENT_OF[field], np.array(_elements(case, field, match[1].strip())))
     return None
+
+
+def bus_columns(table: UserTable, case: Case, field: str) -> dict[int, str]:
+    """Return the keys of the columns that give a bus's pd_mw or qd_mvar, by the position of the bus."""
+    others = {key for key in table.columns if not _AT_BUS[field].fullmatch(key)}
+    return {int(column.positions[0]): column.key for column in grid_columns(table, case, others)}
 
 
 def is_load_heading(key: str) -> bool:

@@ -16,7 +16,9 @@ from .export import has_zone_rows, load_candidates, read_export
 from .headings import (
     ELEMENT_WORDS,
     GENERATION_WORDS,
+    LOAD_FIELDS,
     Column,
+    bus_columns,
     grid_columns,
     ignored_keys,
     is_load_heading,
@@ -38,7 +40,8 @@ def table_hours(table: UserTable, case: Case, choices: ProfileChoices, needs_tim
         raise InputError(f"profile.constant_mvar is for change tables. Give {table.source} a column load_mvar instead.")
     times = _time_columns(table, choices, needs_times)
     ignored = ignored_keys(table, choices.ignore_columns)
-    skipped = {"", *ignored, *map(column_key, choices.load_columns)}
+    chosen_loads = (*choices.load_columns, *choices.zones, *(zone for zone, _ in choices.areas))
+    skipped = {"", *ignored, *map(column_key, chosen_loads)}
     if choices.choose_loads:  # then the user's keys say which columns are the load
         skipped |= {key for key in table.columns if is_load_heading(key)}
     numbered, notes = _numbered_kind(table, case, times, skipped)
@@ -48,11 +51,7 @@ def table_hours(table: UserTable, case: Case, choices: ProfileChoices, needs_tim
     if times:  # a heading such as start_gen3 has a word of time
         refuse_quantities(table, case, [key for key in times.others if key not in known], [ELEMENT_WORDS])
     if times and _is_export(table, times, columns, unused, choices, needs_times):
-        # An export that is scaled to the case is of another system, whose generation says nothing about this one.
-        is_foreign = choices.peak is not None or choices.choose_loads
-        zones = {column_key(zone) for zone in (*choices.zones, *(zone for zone, _ in choices.areas))}
-        words = [ELEMENT_WORDS] if is_foreign else [ELEMENT_WORDS, GENERATION_WORDS]
-        refuse_quantities(table, case, [key for key in unused if key not in zones], words)
+        refuse_quantities(table, case, unused, _export_words(choices))
         others = [column for column in columns if column.field != "pd_mw"]
         return _exported_hours(table, case, times, others, ignored, choices)
     refuse_quantities(table, case, unused)
@@ -65,6 +64,25 @@ def table_hours(table: UserTable, case: Case, choices: ProfileChoices, needs_tim
         notes.append(f"the column {listing(map(table.heading, dict.fromkeys(unused)))} is not used.")
     intervals = _intervals(table, times, choices, needs_times, notes)
     return _own_hours(table, case, columns, intervals, choices, notes)
+
+
+def refuse_all_but_loads(table: UserTable, case: Case, choices: ProfileChoices) -> None:
+    """Refuse every quantity of the grid but the loads, for a use that takes only those from the table."""
+    skipped = {*ignored_keys(table, choices.ignore_columns), *map(column_key, choices.load_columns)}
+    loads = {
+        key for field in LOAD_FIELDS for key in bus_columns(table, case, field).values() if not choices.choose_loads
+    }
+    others = [key for key in table.columns if key not in skipped and key not in loads and not is_load_heading(key)]
+    refuse_quantities(table, case, others, _export_words(choices))
+
+
+def _export_words(choices: ProfileChoices) -> list[str]:
+    """Return the words that an export's unused columns must not have.
+
+    One that is scaled or mapped to the case is of another system, whose total wind says nothing about this one.
+    """
+    is_foreign = choices.peak is not None or choices.choose_loads
+    return [ELEMENT_WORDS] if is_foreign else [ELEMENT_WORDS, GENERATION_WORDS]
 
 
 def _time_columns(table: UserTable, choices: ProfileChoices, needs_times: bool) -> TimeColumns | None:
@@ -108,12 +126,14 @@ def _is_export(
     """Return whether the load has to be looked for, and may have gaps."""
     if choices.choose_loads:
         return True
-    loads = [column.key for column in columns if column.field == "pd_mw"]
+    loads = [column for column in columns if column.field == "pd_mw"]
     if not loads:
         return not columns or bool(load_candidates(table, unused))
-    if loads != ["load_mw"]:
+    if len(loads) > 1 or loads[0].kind != "total" or loads[0].key == "load_scale":
         return False
-    is_plain = times.time in PLAIN_NAMES or "load_mvar" in table or not needs_times
+    if not needs_times and (len(table) < 2 or len(columns) > 1):
+        return False
+    is_plain = "load_mw" in table and (times.time in PLAIN_NAMES or "load_mvar" in table)
     return not is_plain or has_zone_rows(table, times)
 
 

@@ -101,6 +101,11 @@ def test_an_export_obeys_the_columns_of_units():
     assert series.points.pg_mw[:, 3].tolist() == [50, 0] and series.load_mw(CASE) == pytest.approx([300, 310])
 
 
+@pytest.mark.parametrize("headings", ["pd_mw,PG&E forecast", "Total load,PG&E", "Demand,Wind speed"])
+def test_an_exports_other_columns_are_no_quantities(headings):
+    assert hours(f"hour,{headings}|0,300,5|1,310,6").load_mw(CASE) == pytest.approx([300, 310])
+
+
 def test_numbered_columns_are_buses_unless_the_layout_has_areas():
     assert hours("hour,1,2|0,10,20|1,10,20").points.pd_mw[0, :2].tolist() == [10, 20]
     series = hours("Year,Month,Day,Period,1,2|2020,7,5,23,380,50|2020,7,5,24,190,125|2020,7,6,1,190,125")
