@@ -5,7 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from nosepoint.control.dispatch.schedule import Dispatch, Policy, Schedule
+from nosepoint.control.dispatch.policy import Policy
+from nosepoint.control.dispatch.schedule import Dispatch, Schedule
 from nosepoint.control.formulation.limits import Limits
 from nosepoint.grid import Solver
 from nosepoint.grid.hours.daily_curve import STEP_HOURS, daily_curve, scaled_points

@@ -105,9 +105,28 @@ def _profile(summary: Mapping[str, Any]) -> Iterator[str]:
             f"{summary['profile_margin_min']:.4f}, at {summary['worst_times'][0]}, and it is short of the "
             f"criterion for {summary['hours_below_margin']:,g} hours."
         )
+    if summary.get("hours_without_solution"):
+        yield f"For {summary['hours_without_solution']:,g} hours it is below 1, so there is no power flow."
     if summary.get("unanswered_times"):
         first = summary["unanswered_times"][0]
-        yield f"No margin was found for {summary['hours_unanswered']:,g} hours, first at {first}."
+        islanded = summary["hours_islanded"]
+        cause = f"; for {islanded:,g} of them, open branches cut off load or generation" * bool(islanded)
+        yield f"No margin was found for {summary['hours_unanswered']:,g} hours, first at {first}{cause}."
+    if np.isfinite(summary.get("profile_vm_min", np.nan)):
+        yield (
+            f"The hours' voltages run from {summary['profile_vm_min']:.3f} to {summary['profile_vm_max']:.3f} p.u.; "
+            "only their margins are held against the criteria."
+        )
+    if summary.get("hours_without_slack"):
+        yield (
+            f"For {summary['hours_without_slack']:,g} hours the slack has no unit, so the running units share its "
+            "power by their headroom."
+        )
+    if summary.get("hours_slack_beyond_q_limits"):
+        yield (
+            f"For {summary['hours_slack_beyond_q_limits']:,g} hours the slack is beyond its units' reactive limits; "
+            "physics.slack_q_limits=true keeps them."
+        )
     if reused := summary.get("snapshots_reused"):
         yield f"{reused:,} of the {summary['snapshots']:,} snapshots were solved before, and their results are reused."
 

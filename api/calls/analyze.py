@@ -13,6 +13,7 @@ from ..common.tables.table import TableSource
 from ..grid import Solver
 from ..grid.analyses.analysis import analysis_of, curve_positions
 from ..grid.hours.profile import HoursSource
+from ..grid.hours.series import TimeSeries
 from ..grid.network.caveats import caveats_of
 from ..grid.network.controls import OPTIMISED_SET_POINTS, Controls
 from ..grid.outages.lists import read_outages
@@ -26,7 +27,7 @@ from ..reports.analyze import analyze_report
 from ..reports.network_map import analysis_map
 from ..result import Result
 from .grids import CaseSource, controls_of, given_values, progress_of, stressed_grid, with_case
-from .profiles import hours_of, require_table, solved_snapshots
+from .profiles import completed, hours_of, require_table, solved_snapshots
 
 _OPTIONS = Options(AnalyzeConfig, "analyze")
 
@@ -81,14 +82,13 @@ class AnalyzeJob:
         profile = keys.profile if profile is None else profile
         require_table(config.profile, profile, "analyze.profile")
         self.solved_snapshots = solved_snapshots(profile, self.case, config, out)
-        reading = {"physics": self._physics, "known": self.solved_snapshots.differences, "progress": progress}
         scope = Scope(
             keys.n1,
             keys.generator_outages,
             None if contingencies is None else read_outages(contingencies, self.case),
             Criteria(**given_values(config.criteria), vm_min=config.grid.vm_min, vm_max=config.grid.vm_max),
             self._transfer(config.transfer),
-            profile=None if profile is None else hours_of(profile, self.case, config.stress, config.profile, **reading),
+            profile=None if profile is None else self._hours(profile, progress),
             solved_snapshots=self.solved_snapshots,
         )
         self._notes = [note for part in (scope.listed, scope.profile) if part for note in part.notes]
@@ -103,6 +103,12 @@ class AnalyzeJob:
         caveats = caveats_of(self.case, self._physics).with_notes([*analysed.notes, *self._notes])
         network = partial(analysis_map, solver.power_flow(), analysed, self._scope.events(solver.case))
         return AnalyzeResult(analysed.summary, tables, partial(analyze_report, analysed), caveats, solver.case, network)
+
+    def _hours(self, profile: HoursSource, progress: Progress) -> TimeSeries:
+        config = self._config
+        reading = {"physics": self._physics, "known": self.solved_snapshots.differences, "progress": progress}
+        series = hours_of(profile, self.case, config.stress, config.profile, **reading)
+        return completed(series, self.case, self._physics, config, config.profile)
 
     def _transfer(self, keys: TransferConfig) -> Transfer | None:
         if keys == TransferConfig():

@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Set
+from dataclasses import replace
 from functools import cached_property, partial
 from importlib.metadata import version
 from pathlib import Path
@@ -18,15 +19,17 @@ from ..common.progress import Progress
 from ..common.storage import replacing
 from ..common.tables.table import TableSource
 from ..control.dispatch.journal import Journal
+from ..control.dispatch.policy import Policy
 from ..control.dispatch.results import is_poor, limits_table, schedule_table, schedule_totals, surrogate_figures
-from ..control.dispatch.schedule import Dispatch, Policy, Schedule
+from ..control.dispatch.schedule import Dispatch, Schedule
 from ..control.dispatch.typical_day import TypicalDay
 from ..control.formulation.limits import LimitCheck, Limits
 from ..data_gen.storage.dispatched import POINTS
 from ..data_gen.storage.provenance import FORMER_PHYSICS
 from ..data_gen.storage.rows import state_table
-from ..grid import InputError, PowerFlow, Solver
+from ..grid import InputError, Physics, PowerFlow, Solver
 from ..grid.hours.daily_curve import NIGHT_SHARE, STEP_HOURS, daily_curve, scaled_points
+from ..grid.hours.profile import HoursSource
 from ..grid.hours.series import TimeSeries
 from ..grid.network.caveats import caveats_of
 from ..grid.network.controls import OPTIMISED_SET_POINTS, Controls, voltage_limits
@@ -44,7 +47,7 @@ from ..reports.network_map import NetworkMap, moved_controls
 from ..result import Result, check_save_folder
 from .grids import CaseSource, controls_of, is_unstressed, progress_of, stressed_grid, with_case, with_stored_physics
 from .predict import ModelSource, stored_model
-from .profiles import hours_of, require_table
+from .profiles import committed, hours_of, require_table
 
 _OPTIONS = Options(DispatchConfig, "dispatch")
 
@@ -84,8 +87,11 @@ class DispatchJob:
             config = with_stored_physics(config, stated_keys, self.model.card.physics, FORMER_PHYSICS)
         self._config = config
         self.case, physics = stressed_grid(config, intact)
-        self.controls = controls_of(self.case, physics, config.grid, OPTIMISED_SET_POINTS)
-        self._unrationed = controls_of(self.case, physics, config.grid, OPTIMISED_SET_POINTS)
+        profile = keys.profile if profile is None else profile
+        require_table(config.profile, profile, "dispatch.profile")
+        self._own_day = None if profile is None else self._hours(profile, physics)
+        self.controls = self._controls(physics)
+        self._unrationed = self._controls(physics)
         self.controls.ration(keys.max_tap_operations, keys.max_capacitor_operations)
         self._limits = Limits(*voltage_limits(self.case, config.grid.vm_min, config.grid.vm_max), keys.min_margin)
         if self.model:
@@ -93,11 +99,6 @@ class DispatchJob:
             self.model.card.require_grid(self.case, self.model.folder)
             require_margin_target(config, self.model.card.target, f"model={config.model or self.model.folder}")
         self._solver = Solver(self.case, physics, config.workers)
-        profile = keys.profile if profile is None else profile
-        require_table(config.profile, profile, "dispatch.profile")
-        self._own_day = (
-            None if profile is None else hours_of(profile, self.case, config.stress, config.profile, physics=physics)
-        )
 
         outages = self._outages(keys.contingencies if contingencies is None else contingencies)
         n1 = self.model.card.target == "n1_margin" if self.model else bool(keys.n1 or outages)
@@ -108,10 +109,28 @@ class DispatchJob:
         self._policy = Policy(
             keys.objective, keys.energy_price, n1, keys.method or "refined", keys.horizon, keys.time_limit_s, outages
         )
-        self._notes = _device_notes(self.controls)
+        self._notes = _device_notes(self.controls) + _overruled_settings(self.controls, self._own_day)
+        if config.profile.shunts:
+            self._notes.append("profile.shunts does not bind a dispatch, which switches the banks itself.")
         for note in self._notes:
             warn(self.case.name, note)
         self._notes += [note for part in (outages, self._own_day) if part for note in part.notes]
+
+    def _hours(self, profile: HoursSource, physics: Physics) -> TimeSeries:
+        """Read the user's hours. Their banks are the dispatch's to switch, so only the units are completed."""
+        config = self._config
+        series = hours_of(profile, self.case, config.stress, config.profile, physics=physics)
+        return committed(series, self.case, physics, config, config.profile)
+
+    def _controls(self, physics: Physics) -> Controls:
+        """Return the devices. A plant has a set point if it runs in the case, or regulates in any interval."""
+        case = self.case
+        gen = case.generators
+        if self._own_day is not None:
+            ever_runs = self._own_day.points.gen_in_service.any(axis=0) & (gen.qg_min < gen.qg_max)
+            if (ever_runs & ~gen.in_service).any():
+                case = replace(case, generators=replace(gen, in_service=gen.in_service | ever_runs))
+        return controls_of(case, physics, self._config.grid, OPTIMISED_SET_POINTS)
 
     def _outages(self, source: TableSource | None) -> OutageList | None:
         """The user's list, or else the model's. A model can answer only for the outages that it has learned."""
@@ -250,6 +269,24 @@ def _device_notes(controls: Controls) -> list[str]:
     if not controls.discrete.any():
         return ["there is no tap or bank, so nothing is switched. List some in grid.taps and grid.banks."]
     return []
+
+
+def _overruled_settings(controls: Controls, day: TimeSeries | None) -> list[str]:
+    """Return a note if the hours state settings that the dispatch chooses itself."""
+    case = controls.case
+    chosen = {
+        "taps": ("tap", controls.tap_rows),
+        "shunts": ("bs_mvar", controls.bank_buses[[bool(bank.levels) for bank in controls.capacitor_banks]]),
+        "set points": ("vg", np.flatnonzero(np.isin(case.gen_index, controls.plant_buses))),
+    }
+    stated = day.stated if day else {}
+    kinds = [kind for kind, (name, elements) in chosen.items() if np.isin(stated.get(name, ()), elements).any()]
+    if not kinds:
+        return []
+    return [
+        f"the hours give {' and '.join(kinds)} that this dispatch chooses itself. Their values count for the figures "
+        "before the dispatch, and switching is counted from the case's own positions."
+    ]
 
 
 def _surrogate(source: ModelSource | StoredModel | None) -> StoredModel:

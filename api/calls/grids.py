@@ -141,14 +141,19 @@ def controls_of(
             f"grid.taps: the tap of branch {listing(sorted(automatic))} follows its band, by physics.regulation. "
             "Leave it out of one of them."
         )
-    banks = banks_of(case, physics) if grid.banks is None else [Bank(**given_values(bank)) for bank in grid.banks]
-    if grid.shunt_steps:
-        banks += fixed_shunts_as_banks(case, grid.shunt_steps, {bank.bus for bank in banks})
-    reactors = [Reactor(**given_values(reactor)) for reactor in grid.reactors]
+    shunts = shunt_controls_of(case, physics, grid)
     set_points = set_points_of(case, *voltage_limits(case, grid.vm_min, grid.vm_max), widest)
     if grid.set_points is not None:
         set_points = [SetPoint(**given_values(point)) for point in grid.set_points]
-    return Controls(case, taps, banks, reactors, set_points)
+    return Controls(case, taps, shunts.capacitor_banks, shunts.shunt_reactors, set_points)
+
+
+def shunt_controls_of(case: Case, physics: Physics, grid: GridConfig) -> Controls:
+    """Return the banks and reactors that `grid` lists. Where it lists no banks, they are the case's own."""
+    banks = banks_of(case, physics) if grid.banks is None else [Bank(**given_values(bank)) for bank in grid.banks]
+    if grid.shunt_steps:
+        banks += fixed_shunts_as_banks(case, grid.shunt_steps, {bank.bus for bank in banks})
+    return Controls(case, (), banks, [Reactor(**given_values(reactor)) for reactor in grid.reactors])
 
 
 def given_values(section: Section, *left_out: str) -> dict[str, Any]:

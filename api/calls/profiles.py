@@ -7,22 +7,27 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from ..common.errors import InputError
-from ..grid import Case
+from ..common.arrays import Ints
+from ..common.errors import InputError, warn
+from ..grid import Case, OperatingPoints, Physics
 from ..grid.hours.choices import ProfileChoices
+from ..grid.hours.completion import Completion, completed_series
 from ..grid.hours.profile import HoursSource, read_profile
 from ..grid.hours.series import TimeSeries
 from ..grid.hours.snapshots import are_snapshots
+from ..grid.network.controls import Controls
 from ..grid.security.solved_snapshots import SolvedSnapshots
 from ..keys.common import PLACEMENT_KEYS, Config, StressConfig
 from ..keys.profile import ProfileConfig
-from .grids import given_values
+from .grids import given_values, shunt_controls_of
+
+_COMPLETING_KEYS = ("shunts", "deadband", "merit_order", "reserve")
 
 
 def profile_choices(keys: ProfileConfig) -> ProfileChoices:
     """Return what the keys say."""
     return ProfileChoices(
-        **given_values(keys, "areas", "generation", "commitment"),
+        **given_values(keys, "areas", "generation", "commitment", *_COMPLETING_KEYS),
         areas=tuple((one.zone, one.area) for one in keys.areas),
         generation=tuple(keys.generation),
         commitment=tuple(keys.commitment),
@@ -45,6 +50,50 @@ def solved_snapshots(source: HoursSource | None, case: Case, config: Config, out
     tables = [frame.to_csv() for frame in case.to_frames().values()]
     identity = json.dumps([version("nosepoint"), settings, tables], sort_keys=True)
     return SolvedSnapshots(out, hashlib.sha256(identity.encode()).hexdigest())
+
+
+def completed(series: TimeSeries, case: Case, physics: Physics, config: Config, keys: ProfileConfig) -> TimeSeries:
+    """Return the hours with what their table leaves open set as an operator would. Each rule adds a note."""
+    hours = _completed(series, case, physics, config, keys)
+    for rule in hours.notes[len(series.notes) :]:
+        warn(case.name, rule)
+    return hours
+
+
+def committed(series: TimeSeries, case: Case, physics: Physics, config: Config, keys: ProfileConfig) -> TimeSeries:
+    """Return the hours with the units that `completed` gives them, and with their shunts left for a dispatch to set."""
+    _check_completing_keys(series, keys)
+    if not keys.merit_order:
+        return series
+    hours = _completed(series, case, physics, config, keys)
+    rule = hours.notes[len(series.notes)]
+    warn(case.name, rule)
+
+    def points_at(rows: Ints) -> OperatingPoints:
+        return hours.points_at(rows).replace(bs_mvar=series.points_at(rows).bs_mvar)
+
+    return series.completed(points_at, rule, "pg_mw", "gen_in_service")
+
+
+def _completed(series: TimeSeries, case: Case, physics: Physics, config: Config, keys: ProfileConfig) -> TimeSeries:
+    _check_completing_keys(series, keys)
+    follows = _shunts_follow(series, keys)
+    shunts = shunt_controls_of(case, physics, config.grid) if follows else Controls(case)
+    completion = Completion(keys.deadband if follows else None, keys.reserve if keys.merit_order else None)
+    return completed_series(series, shunts, physics, completion, config.workers)
+
+
+def _shunts_follow(series: TimeSeries, keys: ProfileConfig) -> bool:
+    has_loads_alone = series.given <= {"pd_mw", "qd_mvar"}
+    return keys.shunts == "follow" or (keys.shunts is None and has_loads_alone)
+
+
+def _check_completing_keys(series: TimeSeries, keys: ProfileConfig) -> None:
+    defaults = ProfileConfig()
+    if keys.reserve != defaults.reserve and not keys.merit_order:
+        raise InputError("profile.reserve is that of the merit order. Add profile.merit_order=true, or leave it out.")
+    if keys.deadband != defaults.deadband and not _shunts_follow(series, keys):
+        raise InputError("profile.deadband is for shunts that switch. Add profile.shunts=follow, or leave it out.")
 
 
 def require_table(keys: ProfileConfig, table: object, key: str) -> None:

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from ..control.dispatch.methods import Method
-from ..control.dispatch.schedule import USUAL_MARGIN, DispatchObjective, Horizon, Policy
+from ..control.dispatch.policy import USUAL_MARGIN, DispatchObjective, Horizon, Policy
 from .common import Config
 from .declaration import Count, Margin, NonEmptyText, NotNegative, Operations, Positive, Section, key
 from .predict import MODEL_MEANING

@@ -3,7 +3,7 @@
 import datetime as dt
 import hashlib
 from collections.abc import Callable
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import pandas as pd
 from pydantic import BeforeValidator, PlainSerializer, WrapValidator
@@ -79,6 +79,15 @@ class ProfileConfig(Section):
     )
     commitment: Tables = key([], "The same, with each unit's status: 1 or 0.", unset="as the table has it")
     ignore_columns: list[Name] = key([], "Columns to pass over. A `*` stands for any text.", unset="none")
+    shunts: Literal["follow", "stored"] | None = key(
+        None,
+        "In each hour, banks and reactors [`follow` the voltage](security.md#hours-with-loads-alone), or stay as "
+        "`stored`.",
+        unset="they follow if the table has loads alone",
+    )
+    deadband: Positive = key(0.01, "How far a bus's voltage may move before a bank without a band steps.", "p.u.")
+    merit_order: bool = key(False, "Commit and load the units [by their cost](security.md#hours-with-loads-alone).")
+    reserve: NotNegative = key(0.1, "With `merit_order`, the spinning reserve as a share of the load.")
     constant_mvar: bool = key(
         False, "In a change table that changes only MW, keep the case's MVAr and not its power factors."
     )

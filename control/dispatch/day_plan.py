@@ -4,7 +4,7 @@ What a candidate loses in an interval takes an NLP to find. So most entries of t
 those on the cheapest path are solved, and the path is found again until it holds no estimate.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -26,12 +26,13 @@ class DayPlanner:
 
     def __init__(
         self,
-        problem: DispatchProblem,
+        problems: Sequence[DispatchProblem],
         refinement: Callable[[Interval], Refinement],
         day: TimeSeries,
         by_interval: list[IntervalSolution],
     ) -> None:
-        self._problem = problem
+        self._problems = problems  # one for each interval
+        self._problem = problem = problems[0]  # for the prices and the devices, which all share
         self._refinement = refinement
         self._day = day
         self._by_interval = by_interval
@@ -102,7 +103,7 @@ class DayPlanner:
             known[index] = refinement.finished(refinement.tuned(refinement.judged(start), start))
 
     def _interval(self, index: int, hours: float, previous: Floats, steps_left: Floats) -> Interval:
-        problem = replace(self._problem, check=self._by_interval[index].check)
+        problem = replace(self._problems[index], check=self._by_interval[index].check)
         return Interval(problem, self._day.points[index], hours, previous, steps_left)
 
     def _cheapest(self, estimating: bool) -> list[tuple[float, ...]]:

@@ -37,7 +37,10 @@ class IntervalSolution:
 
 @dataclass(frozen=True, eq=False)
 class DispatchProblem:
-    """What all intervals share. The prices are the objective's, so 0 for a term that it leaves out."""
+    """What intervals with the same units, branches and fixed set points share.
+
+    The prices are the objective's, so 0 for a term that it leaves out.
+    """
 
     controls: Controls
     check: LimitCheck

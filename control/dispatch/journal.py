@@ -1,6 +1,7 @@
 """Keeps each finished interval on disk, so that a stopped dispatch can go on."""
 
 import json
+from collections.abc import Sequence
 from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass
@@ -33,14 +34,14 @@ class Journal:
         self._path = folder / _NAME
         self._digest = digest
 
-    def restore(self, problem: DispatchProblem) -> list[FinishedInterval]:
-        """The whole lines of the same job. This also gives the problem's margin watch what it had learned."""
-        finished = []
+    def restore(self, problems: Sequence[DispatchProblem]) -> list[FinishedInterval]:
+        """Return the whole lines of the same job, and give each interval's margin watch what it had learned."""
+        finished: list[FinishedInterval] = []
         lines = [self._digest]
         with suppress(FileNotFoundError, ValueError, KeyError, TypeError, IndexError):
             digest, *stored = self._path.read_text().splitlines()
             for line in stored if digest == self._digest else ():
-                finished.append(_restored(json.loads(line), problem))
+                finished.append(_restored(json.loads(line), problems[len(finished)]))
                 lines.append(line)
         if self._path.exists():
             write_file(self._path, "\n".join(lines) + "\n")

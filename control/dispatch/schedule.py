@@ -2,7 +2,7 @@
 
 import time
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,39 +12,22 @@ from ...grid import Margins, OperatingPoints, Solver
 from ...grid.hours.daily_curve import STEP_HOURS
 from ...grid.hours.series import TimeSeries
 from ...grid.network.controls import Controls
-from ...grid.network.topology import unlimited_slacks
-from ...grid.outages.events import OutageList
-from ...grid.outages.outage_set import outage_set
 from ...grid.outages.worst import WorstOutages, worst_outages
 from ...optim.population.aco import AntColony
-from ..formulation.limits import LimitCheck, Limits, Verdict
-from ..formulation.margins import LowerBound, MarginWatch
+from ..formulation.limits import Limits, Verdict
+from ..formulation.margins import LowerBound
 from ..formulation.optimisation import Answer, Effort
 from ..formulation.state import SolvedPoints
 from .day_plan import DayPlanner
 from .interval import DispatchProblem, Interval, IntervalSolution
 from .journal import FinishedInterval, Journal
-from .methods import Method, by_colony, by_relaxation
+from .methods import by_colony, by_relaxation
+from .policy import Policy
+from .problems import Problems
 from .refinement import Refinement
 
-DispatchObjective = Literal["total", "loss", "switching"]
-Horizon = Literal["interval", "day"]
-USUAL_MARGIN = 1.06
 _LIKE_LOAD = 0.05
 _TIE_PRICE = 1e-6  # $/MWh; where loss costs nothing, the day plan still takes the least among equally cheap settings
-
-
-@dataclass(frozen=True)
-class Policy:
-    """What a dispatch minimises and keeps, and how."""
-
-    objective: DispatchObjective = "total"
-    energy_price: float = 60.0  # $/MWh
-    n1: bool = False
-    method: Method = "refined"
-    horizon: Horizon = "interval"
-    time_limit_s: float = 300.0  # for each interval
-    outages: OutageList | None = None  # with `n1`, in the place of the single branches
 
 
 class WorstOutage(NamedTuple):
@@ -106,40 +89,32 @@ class Dispatch:
         self._solver = solver
         self._controls = controls
         self._policy = policy
-        is_given = unlimited_slacks(solver.case)
-        limits = replace(
-            limits,
-            vm_min=np.where(is_given, -np.inf, limits.vm_min),
-            vm_max=np.where(is_given, np.inf, limits.vm_max),
-            margin_name="N-1 margin" if policy.n1 else "margin",
-        )
-        self._problem = DispatchProblem(
-            controls,
-            LimitCheck(solver.case, limits),
-            MarginWatch(
-                solver, limits.min_margin or 1.0, outage_set(solver, policy.outages) if policy.n1 else None, bound
-            ),
-            policy.energy_price * (policy.objective != "switching"),
-            controls.step_cost * (policy.objective != "loss"),
+        self._problems = Problems(
+            solver, controls, replace(limits, margin_name="N-1 margin" if policy.n1 else "margin"), policy, bound
         )
         self._effort = Effort()
         self._last_load_mw = np.nan
+        self._last_case = solver.case
 
     def schedule(
         self, day: TimeSeries, colony: AntColony, seed: int, progress: Progress = silent, journal: Journal | None = None
     ) -> Schedule:
         """Dispatch the intervals in turn, each from the settings of the one before."""
         controls = self._controls
-        problem = self._problem
-        finished = journal.restore(problem)[: len(day)] if journal else []
+        recorded = day.points
+        if "bs_mvar" in day.given:
+            day = replace(day, points_at=controls.with_banks_as_stored(recorded).__getitem__)
+        problems = self._problems.of(day.points)
+        problem = problems[0]  # for the prices, which all share
+        finished = journal.restore(problems) if journal else []
         reused = len(finished)
         with progress("Dispatch", len(day)) as advance:
             advance(reused)
             for index in range(reused, len(day)):
-                interval = self._interval(day, [one.solution for one in finished], index)
+                interval = self._interval(problems[index], day, [one.solution for one in finished], index)
                 finished.append(self._solved(interval, colony, np.random.default_rng([seed, index])))
                 if journal:
-                    journal.keep(finished[-1], problem)
+                    journal.keep(finished[-1], problems[index])
                 advance(1)
 
         plan = [one.solution for one in finished]
@@ -147,17 +122,17 @@ class Dispatch:
         saving = None
         if self._policy.horizon == "day":
             by_interval = plan
-            tie_broken = replace(problem, energy_price=max(problem.energy_price, _TIE_PRICE))
+            tie_broken = [replace(one, energy_price=max(one.energy_price, _TIE_PRICE)) for one in problems]
             plan = DayPlanner(tie_broken, self._refinement, day, plan).plan(progress)
             billed = replace(problem, energy_price=self._policy.energy_price, step_cost=controls.step_cost)
             saving = billed.cost(by_interval, day.hours) - billed.cost(plan, day.hours)
             if plan is not by_interval:
-                least_cost = self._least_costs(day, plan, progress)
+                least_cost = self._least_costs(problems, day, plan, progress)
 
         settings = np.array([solution.settings for solution in plan])
         steps = controls.steps(settings)
-        before, n1_before, verdicts_before = self._judged(controls.untouched(day.points), progress)
-        after, n1_after, verdicts = self._judged(controls.apply(day.points, settings), progress)
+        before, n1_before, verdicts_before = self._judged(controls.untouched(recorded), problems, progress)
+        after, n1_after, verdicts = self._judged(controls.apply(day.points, settings), problems, progress)
         is_spent = steps.cumsum(axis=0) >= controls.max_operations
         return Schedule(
             settings=settings,
@@ -178,33 +153,39 @@ class Dispatch:
             timed_out=np.array([one.timed_out for one in finished]),
             reused=reused,
             saving=saving,
-            surrogate_share=problem.margin.bounded / max(problem.margin.asked, 1),
+            surrogate_share=self._problems.surrogate_share(),
         )
 
     def relaxed(self, point: OperatingPoints) -> Answer:
         """The cheapest settings for one step of the day, from the initial ones, with taps and banks continuous."""
-        interval = self._interval(TimeSeries.even(point, STEP_HOURS), [], 0)
+        interval = self._interval(self._problems.of(point)[0], TimeSeries.even(point, STEP_HOURS), [], 0)
         refinement = self._refinement(interval)
         return refinement.relaxed(refinement.judged(interval.previous))
 
     def verdicts(self, points: OperatingPoints) -> list[Verdict]:
         """On these points as they are."""
-        return self._judged(points, silent)[2]
+        return self._judged(points, self._problems.of(points), silent)[2]
 
-    def _interval(self, day: TimeSeries, plan: list[IntervalSolution], index: int) -> Interval:
+    def _interval(
+        self, problem: DispatchProblem, day: TimeSeries, plan: list[IntervalSolution], index: int
+    ) -> Interval:
         """It follows the first `index` intervals of the plan."""
         controls = self._controls
         previous = plan[index - 1].settings if index else controls.initial()
         steps_left = controls.max_operations
         if index and np.isfinite(steps_left).any():
             steps_left = steps_left - controls.steps(np.array([one.settings for one in plan[:index]])).sum(axis=0)
-        return Interval(self._problem, day.points[index], day.hours[index], previous, steps_left)
+        return Interval(problem, day.points[index], day.hours[index], previous, steps_left)
 
     def _fresh_effort(self, interval: Interval) -> Effort:
-        """The last optimum is a good start only for a load that is close to its own."""
+        """The last optimum is a good start only for a load that is close to its own, with the same units."""
         load_mw = float(interval.point.pd_mw.sum())
         if not abs(load_mw - self._last_load_mw) < _LIKE_LOAD * abs(load_mw):
             self._effort.earlier = self._effort.last_flow = None
+        case = interval.problem.controls.case
+        if case is not self._last_case:
+            self._effort.earlier = self._effort.last_flow = self._effort.stated = None
+        self._last_case = case
         self._last_load_mw = load_mw
         self._effort.deadline = time.monotonic() + self._policy.time_limit_s
         return self._effort
@@ -220,13 +201,15 @@ class Dispatch:
             )
         return by_colony(interval, colony, random, self._fresh_effort(interval), from_previous=method == "colony")
 
-    def _least_costs(self, day: TimeSeries, plan: list[IntervalSolution], progress: Progress) -> Floats:
+    def _least_costs(
+        self, problems: list[DispatchProblem], day: TimeSeries, plan: list[IntervalSolution], progress: Progress
+    ) -> Floats:
         """For a day plan, the bound is each interval's least loss: no sequence of steps can cost less than none."""
         least = []
         unlimited = np.full(len(self._controls), np.inf)
         with progress("Relaxation", len(day)) as advance:
             for index, solution in enumerate(plan):
-                free = replace(self._problem, check=solution.check, step_cost=0 * self._problem.step_cost)
+                free = replace(problems[index], check=solution.check, step_cost=0 * problems[index].step_cost)
                 refinement = self._refinement(
                     Interval(free, day.points[index], day.hours[index], solution.settings, unlimited)
                 )
@@ -237,10 +220,12 @@ class Dispatch:
         return np.array(least)
 
     def _judged(
-        self, points: OperatingPoints, progress: Progress
+        self, points: OperatingPoints, problems: list[DispatchProblem], progress: Progress
     ) -> tuple[Margins, WorstOutages | None, list[Verdict]]:
         """The margins, the worst outages if they count, and the verdicts. A margin that is not found is broken."""
         margins = self._solver.margins(points)
         n1 = worst_outages(self._solver, points, self._policy.outages, progress) if self._policy.n1 else None
         least = np.minimum(margins.margin, n1.margin) if n1 else margins.margin
-        return margins, n1, self._problem.check.verdicts(SolvedPoints(margins.flow, self._solver.physics, least))
+        state = SolvedPoints(margins.flow, self._solver.physics, least)
+        by_check = {check: check.verdicts(state) for check in {problem.check for problem in problems}}
+        return margins, n1, [by_check[problem.check][row] for row, problem in enumerate(problems)]

@@ -13,7 +13,8 @@ from ...grid.network.controls import Controls
 from ...grid.solver.batch import growing_alike
 from ..formulation.limits import TOLERANCE, Limits, Verdict
 from ..formulation.optimisation import Answer
-from .schedule import USUAL_MARGIN, Dispatch, Policy
+from .policy import USUAL_MARGIN, Policy
+from .schedule import Dispatch
 
 _LEVEL_STEP = 0.05
 _LIGHTEST_PEAK = 0.75  # below it, the night falls with the peak

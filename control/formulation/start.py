@@ -1,6 +1,6 @@
 """Where a programme's search begins."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -35,10 +35,12 @@ class Start:
 def start_of(freedom: Freedom, decision: Decision, state: SolvedPoints, is_flat: bool, absorbing: Bools) -> Start:
     """The decision's own solution. Without one, or if `is_flat`, 1 p.u. and the angles of the unloaded grid."""
     flow = state.flow
+    case = freedom.controls.case
     if flow.solved[0] and not is_flat:
+        if flow.case is not case:  # one solver serves intervals with different units
+            state = SolvedPoints(replace(flow, case=case), state.physics)
         vm = np.nan_to_num(flow.vm[0], nan=1.0)
         return Start(decision, vm, np.nan_to_num(state.angles[0]), state.unit_mva[0], absorbing, *_added(flow))
-    case = freedom.controls.case
     gen = case.generators
     voltage = linear_guess(case_at(case, freedom.points(decision)), loaded=False)
     angles = np.where(slack_buses(case), np.radians(case.buses.va_deg), unwrapped_angles(case, voltage[None])[0])

@@ -141,7 +141,9 @@ def _hold_voltages(network: Network, regulators: _Regulators, plants: _Regulator
     low = held_voltages(case)
     high = low.copy()
     least, most = (side[controls.set_points] for side in network.freedom.settings)
-    obeyed = (imposed_voltages(case) == 0)[controls.set_point_buses] & network.is_live[controls.set_point_buses]
+    obeyed = (imposed_voltages(case) == 0)[controls.set_point_buses] & np.isin(
+        controls.set_point_buses, plants.regulated
+    )
     chosen = controls.set_point_buses[obeyed]
     low[chosen] = least[obeyed]
     high[chosen] = most[obeyed]

@@ -74,6 +74,10 @@ class TimeSeries:
     def __len__(self) -> int:
         return len(self.hours)
 
+    def completed(self, points_at: Callable[[Ints], OperatingPoints], rule: str, *fields: str) -> "TimeSeries":
+        """Return the series with points in which a `rule` has set these fields. The rule becomes a note."""
+        return replace(self, points_at=points_at, notes=(*self.notes, rule), given=self.given | set(fields))
+
     def part(self, rows: Ints) -> "TimeSeries":
         """Return the series of some of the intervals."""
         return replace(

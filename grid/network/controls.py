@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Container, Sequence
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -209,6 +210,19 @@ class Controls:
 
     def __len__(self) -> int:
         return len(self.names)
+
+    def on(self, case: Case) -> "Controls":
+        """Return the same devices on the same network with other statuses, where some plants may be off."""
+        twin = copy(self)
+        twin.case = case
+        return twin
+
+    def with_banks_as_stored(self, points: OperatingPoints) -> OperatingPoints:
+        """Return the points with the case's shunt wherever that shunt is a bank, whose steps count from there."""
+        buses = self.bank_buses[[bool(bank.levels) for bank in self.capacitor_banks]]
+        bs_mvar = points.bs_mvar.copy()
+        bs_mvar[:, buses] = self.case.buses.bs_mvar[buses]
+        return points.replace(bs_mvar=bs_mvar)
 
     def ration(self, taps: int | None, banks: int | None) -> None:
         """Give these `max_operations` to the devices that have none of their own."""

@@ -20,7 +20,7 @@ from .regulation import (
     regulating_converters,
     regulating_units,
 )
-from .tables import CONVERTER_KINDS, NO_CONVERTERS, OWN_BUS, BusType, Generators
+from .tables import CONVERTER_KINDS, NO_CONVERTERS, OWN_BUS, WEATHER_FUELS, BusType, Generators
 from .topology import (
     controlled_buses,
     energised_buses,
@@ -29,8 +29,6 @@ from .topology import (
     running_converters,
     shared_slacks,
 )
-
-_WEATHER_FUELS = ("wind", "solar")  # a grid that gives its fuels may have no unit of one of these
 
 
 def as_modelled(case: Case, physics: Physics) -> Case:
@@ -63,7 +61,7 @@ def with_single_slacks(case: Case) -> Case:
     shared = np.flatnonzero(shared_slacks(case))
     if not shared.size:
         return replace(case, slack_q_limits=False) if case.slack_q_limits else case
-    plants = [plant_with_most_headroom(case, bus) for bus in shared]
+    plants = [plant_with_most_headroom(case, bus) for bus in shared.tolist()]
     types = np.where((case.buses.type == BusType.SLACK) & ~generator_slacks(case), BusType.PV, case.buses.type)
     types[plants] = BusType.SLACK
     note = (
@@ -221,7 +219,7 @@ def _chosen_units(case: Case, chosen: tuple[int | str, ...]) -> Bools:
                     f"physics.fixed_units: {case.name} has no generator {entry}. Give rows from 1 to {len(gen)}."
                 )
             is_chosen[entry - 1] = True
-        elif entry.lower() in gen.fuel or (entry.lower() in _WEATHER_FUELS and any(gen.fuel)):
+        elif entry.lower() in gen.fuel or (entry.lower() in WEATHER_FUELS and any(gen.fuel)):  # it may have none
             is_chosen |= gen.fuel == entry.lower()
         else:
             try:

@@ -10,6 +10,7 @@ from .columns import Table, column
 
 OWN_BUS = -1  # as a regulated bus: the element's own
 NO_BUS = -1  # as the bus that a tap changer regulates: it regulates none
+WEATHER_FUELS = ("wind", "solar")  # the weather decides what these units can give
 RATINGS = ("rating_mva", "rating_b_mva", "rating_c_mva")  # a branch's ratings A, B and C
 
 

@@ -1,37 +1,41 @@
-"""The intact grid's margin at each row of a load profile."""
+"""The intact grid's margin and limits in each interval of a time series."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ...common.arrays import Floats
 from ...common.progress import Progress
 from ..hours.series import TimeSeries
-from ..outages.outage_set import INTACT, OutageSet
-from ..solver.batch import Solver
-from ..solver.kernel.layout import LimitKind
+from ..network.points import OperatingPoints
+from ..network.tables import BusType
+from ..network.total import total_load
+from ..solver.batch import Solver, slackless_rows
+from ..solver.flows import PowerFlow, generation
+from ..solver.kernel.layout import LimitKind, Status
+from .slack_shares import shared_mw
 
 _NAMED = 5
+_BEYOND_LIMIT_MVAR = 0.01
 
 
-def margin_table(solver: Solver, day: TimeSeries, progress: Progress) -> pd.DataFrame:
-    """As `margins.csv` has it."""
-    margin = np.empty(len(day))
-    kinds = np.empty(len(day), object)
-    vm_min = np.empty(len(day))
-    with progress("Hours", len(day)) as advance:
-        for batch in OutageSet(solver, ()).batches(day.points, np.full(len(day), INTACT)):
-            margins = solver.margins(batch.points)
-            margin[batch.rows] = margins.margin
-            kinds[batch.rows] = [LimitKind(code).name.lower() for code in margins.limit_kind]
-            vm_min[batch.rows] = np.fmin.reduce(margins.flow.vm, axis=1)
-            advance(len(batch.rows))
-    columns = {"time": day.times, "load_mw": day.load_mw(solver.case), "margin": margin, "limit_kind": kinds}
-    return pd.DataFrame(columns | {"vm_min": vm_min, "hour": day.starts, "duration_hours": day.hours})
+def margin_table(solver: Solver, series: TimeSeries, progress: Progress) -> pd.DataFrame:
+    """Return a row for each interval, as `margins.csv` has it. The intervals are solved block by block."""
+    blocks = []
+    with progress("Hours", len(series)) as advance:
+        for rows, points in series.blocks(solver.case):
+            blocks.append(_solved(solver, points))
+            advance(len(rows))
+    table = pd.concat(blocks, ignore_index=True)
+    table.insert(0, "time", series.times)
+    table.insert(5, "hour", series.starts)
+    table.insert(6, "duration_hours", series.hours)
+    return table
 
 
 def hour_figures(margins: pd.DataFrame, least_margin: float) -> dict[str, Any]:
-    """For the summary. A time without a margin is counted apart, and named."""
+    """Return the summary's figures. A time without a margin is counted apart, and named."""
     lasting = margins["duration_hours"]
     is_unanswered = margins["margin"].isna()
     worst = margins[~is_unanswered].nsmallest(_NAMED, "margin")
@@ -42,4 +46,48 @@ def hour_figures(margins: pd.DataFrame, least_margin: float) -> dict[str, Any]:
         "hours_below_margin": float(lasting[margins["margin"] < least_margin].sum()),
         "hours_unanswered": float(lasting[is_unanswered].sum()),
         "unanswered_times": margins["time"][is_unanswered].head(_NAMED).tolist(),
+        "hours_without_solution": float(lasting[margins["margin"] < 1].sum()),
+        "hours_islanded": float(lasting[margins["status"] == "islanded"].sum()),
+        "hours_without_slack": float(lasting[margins["slackless"]].sum()),
+        "hours_slack_beyond_q_limits": float(lasting[margins["slack_excess_mvar"].abs() > _BEYOND_LIMIT_MVAR].sum()),
+        "profile_vm_min": float(margins["vm_min"].min()),
+        "profile_vm_max": float(margins["vm_max"].max()),
     }
+
+
+def _solved(solver: Solver, points: OperatingPoints) -> pd.DataFrame:
+    margins = solver.margins(points)
+    flow = margins.flow
+    is_slackless = slackless_rows(solver, points)
+    shared = shared_mw(flow) * is_slackless[:, None]
+    has_shares = is_slackless & flow.solved
+    columns = {
+        "load_mw": total_load(solver.case, points.expanded()["pd_mw"]),
+        "margin": margins.margin,
+        "limit_kind": [LimitKind(code).name.lower() for code in margins.limit_kind],
+        "vm_min": np.fmin.reduce(flow.vm, axis=1),
+        "vm_max": np.fmax.reduce(flow.vm, axis=1),
+        "status": [Status(code).name.lower() for code in flow.status],
+        "units_on": points.expanded()["gen_in_service"].sum(axis=1),
+        "shunt_mvar": flow.settled.expanded()["bs_mvar"].sum(axis=1),
+        "slack_excess_mvar": np.where(is_slackless, 0.0, _slack_excess_mvar(solver, flow)),
+        "slackless": is_slackless,
+        "shared_mw": np.where(has_shares, shared.sum(axis=1), np.nan),
+        "shared_most_by": pd.Series(np.abs(shared).argmax(axis=1) + 1, dtype="Int64").where(has_shares),
+    }
+    return pd.DataFrame(columns)
+
+
+def _slack_excess_mvar(solver: Solver, flow: PowerFlow) -> Floats:
+    """Return, per point, the MVAr that the slacks give above their running units' limits; below them it is negative."""
+    case = solver.case
+    gen = case.generators
+    excess = np.zeros(len(flow.solved))
+    if not solver.physics.q_limits:
+        return excess
+    slacks = np.flatnonzero(case.buses.type == BusType.SLACK)
+    for bus, given in zip(slacks, generation(flow, solver.physics, slacks).imag.T, strict=True):
+        runs = flow.points.gen_in_service & (case.gen_index == bus)
+        q_min, q_max = (np.where(runs, limit, 0.0).sum(axis=1) for limit in (gen.qg_min, gen.qg_max))
+        excess += given - given.clip(q_min, q_max)
+    return excess

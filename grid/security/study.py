@@ -122,7 +122,8 @@ def security_study(solver: Solver, intact: Margins, scope: Scope, progress: Prog
         tables["outage_curves"] = outage_curves(outages, margins[:-1])
     if scope.profile:
         solve = partial(margin_table, solver, progress=progress)
-        tables["margins"], reuse = scope.solved_snapshots.margin_table(scope.profile, solve)
+        margins_by_hour, reuse = scope.solved_snapshots.margin_table(scope.profile, solve)
+        tables["margins"] = margins_by_hour.astype({"shared_most_by": "Int64"})
         summary |= hour_figures(tables["margins"], criteria.margin) | reuse
 
     tables["slack_shares"] = slack_share_table(outages)

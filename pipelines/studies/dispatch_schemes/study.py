@@ -9,7 +9,7 @@ import pandas as pd
 
 from ....calls.dispatch import DispatchJob, require_margin_target
 from ....common.progress import silent
-from ....control.dispatch.schedule import DispatchObjective
+from ....control.dispatch.policy import DispatchObjective
 from ....keys.declaration import part_of
 from ....keys.dispatch import DispatchConfig
 from ...commands.run import learn

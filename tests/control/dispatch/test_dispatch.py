@@ -6,7 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from nosepoint.control.dispatch.schedule import Dispatch, Policy
+from nosepoint.control.dispatch.policy import Policy
+from nosepoint.control.dispatch.schedule import Dispatch
 from nosepoint.control.formulation.limits import Limits
 from nosepoint.grid import Physics, Solver, load_case
 from nosepoint.grid.hours.daily_curve import daily_curve, scaled_points

@@ -1,0 +1,76 @@
+"""Gives each interval the problem of its own units, branches and set points."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...common.arrays import Bools, Floats
+from ...grid import Case, OperatingPoints, Solver
+from ...grid.network.controls import Controls
+from ...grid.network.topology import unlimited_slacks
+from ...grid.outages.outage_set import outage_set
+from ..formulation.limits import LimitCheck, Limits
+from ..formulation.margins import LowerBound, MarginWatch
+from .interval import DispatchProblem
+from .policy import Policy
+
+
+class Problems:
+    """Intervals that agree in all three share one problem. Those with the same branches share their watched outages."""
+
+    def __init__(
+        self, solver: Solver, controls: Controls, limits: Limits, policy: Policy, bound: LowerBound | None
+    ) -> None:
+        self._solver = solver
+        self._controls = controls
+        self._limits = limits
+        self._policy = policy
+        self._bound = bound
+        self._problems: dict[bytes, DispatchProblem] = {}
+        self._watches: dict[bytes, MarginWatch] = {}
+
+    def of(self, points: OperatingPoints) -> list[DispatchProblem]:
+        """Return a problem for each point."""
+        columns = points.expanded()
+        problems = []
+        for is_on, is_closed, vg in zip(columns["gen_in_service"], columns["in_service"], columns["vg"], strict=True):
+            key = is_on.tobytes() + is_closed.tobytes() + vg.tobytes()
+            if key not in self._problems:
+                self._problems[key] = self._problem(_with_statuses(self._solver.case, is_on, is_closed, vg))
+            problems.append(self._problems[key])
+        return problems
+
+    def surrogate_share(self) -> float:
+        """Return the share of all candidates so far whose margin came from the surrogate."""
+        watches = self._watches.values()
+        return sum(watch.bounded for watch in watches) / max(sum(watch.asked for watch in watches), 1)
+
+    def _problem(self, case: Case) -> DispatchProblem:
+        """A slack whose voltage is given has no voltage limits."""
+        policy = self._policy
+        is_given = unlimited_slacks(case)
+        vm_min = np.where(is_given, -np.inf, self._limits.vm_min)
+        vm_max = np.where(is_given, np.inf, self._limits.vm_max)
+        return DispatchProblem(
+            self._controls.on(case),
+            LimitCheck(case, replace(self._limits, vm_min=vm_min, vm_max=vm_max)),
+            self._watch(case.branches.in_service),
+            policy.energy_price * (policy.objective != "switching"),
+            self._controls.step_cost * (policy.objective != "loss"),
+        )
+
+    def _watch(self, is_closed: Bools) -> MarginWatch:
+        key = is_closed.tobytes()
+        if key not in self._watches:
+            outages = outage_set(self._solver, self._policy.outages, is_closed) if self._policy.n1 else None
+            self._watches[key] = MarginWatch(self._solver, self._limits.min_margin or 1.0, outages, self._bound)
+        return self._watches[key]
+
+
+def _with_statuses(case: Case, is_on: Bools, is_closed: Bools, vg: Floats) -> Case:
+    gen = case.generators
+    if (is_on == gen.in_service).all() and (is_closed == case.branches.in_service).all() and (vg == gen.vg).all():
+        return case
+    return replace(
+        case, generators=replace(gen, in_service=is_on, vg=vg), branches=replace(case.branches, in_service=is_closed)
+    )
