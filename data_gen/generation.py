@@ -16,7 +16,7 @@ from ..grid import InputError, Solver
 from ..grid.formats.matpower.writer import case_text
 from ..grid.solver.batch import without_retries
 from .labelling import label
-from .storage.dataset import CASE, FORMAT_VERSION, MANIFEST, RECIPE, Dataset, Manifest, Shard, check_dataset_folder
+from .storage.dataset import CASE, MANIFEST, RECIPE, Dataset, Manifest, Shard, check_dataset_folder
 from .storage.fit import keep_fit
 from .storage.places import make_folder, reaching
 from .storage.provenance import GridIdentity
@@ -41,6 +41,7 @@ class ShardOutcome:
     reused: bool
     margin_min: float
     margin_max: float
+    below_1: int
     below_1_1: int
     above_1_9: int
 
@@ -74,7 +75,7 @@ def generate_dataset(
     outcomes.sort(key=lambda one: one.shard.file)
 
     manifest = Manifest(
-        format_version=FORMAT_VERSION,
+        format_version=max(recipe.begun_in, 2),
         grid=GridIdentity.of(case).model_copy(update={"identity": None} if recipe.is_former else {}),
         physics=recipe.physics,
         id=hashlib.sha256(f"{recipe.digest} {samples}".encode()).hexdigest()[:16],
@@ -132,7 +133,7 @@ def _make(folder: Path, recipe: Recipe, span: Span, threads: int) -> ShardOutcom
     if not reused:
         samples = np.arange(span.first, span.first + span.rows)
         labelled = label(
-            recipe.sampler, _solver(recipe, threads), samples, recipe.n1_margin, not recipe.is_former, recipe.outages
+            recipe.sampler, _solver(recipe, threads), samples, recipe.n1_margin, recipe.outages, recipe.begun_in
         )
         content = encode(labelled.table, labelled.rejected)
         seconds = labelled.seconds
@@ -143,7 +144,8 @@ def _make(folder: Path, recipe: Recipe, span: Span, threads: int) -> ShardOutcom
     if old and old.name != path.name:
         old.unlink(missing_ok=True)
     margin = decode(content, ["margin"])["margin"].to_numpy()
-    figures = float(margin.min()), float(margin.max()), int((margin < 1.1).sum()), int((margin > 1.9).sum())
+    counts = int((margin < 1).sum()), int((margin < 1.1).sum()), int((margin > 1.9).sum())
+    figures = float(margin.min()), float(margin.max()), *counts
     return ShardOutcome(
         Shard(file=path.name, rows=span.rows, sha256=sha256), rejected_in(content), seconds, reused, *figures
     )

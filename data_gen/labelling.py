@@ -1,4 +1,4 @@
-"""Solves sampled points, and draws again for those that have no solution."""
+"""Solves sampled points, and draws again for those that have no margin."""
 
 import time
 from dataclasses import dataclass
@@ -11,11 +11,11 @@ from ..grid import InputError, LimitKind, MarginGradient, OperatingPoints, Solve
 from ..grid.outages.events import OutageList
 from ..grid.outages.worst import worst_outages
 from .sampling.sampler import Sampler
-from .storage.rows import state_table, with_gradient
+from .sampling.splits import split_of
+from .storage.dataset import FORMAT_VERSION
+from .storage.rows import state_table, with_gradient, with_limit_gradient
 
 _MOST_ATTEMPTS = 400
-# Scenarios are independent draws, so dealing them out in turn is a fair split, and an exact one.
-_DEAL = np.array(["train", "validation", "test", "calibration"] + ["train"] * 6)
 
 
 @dataclass(frozen=True)
@@ -32,10 +32,14 @@ def label(
     solver: Solver,
     samples: Ints,
     n1: bool = False,
-    gradients: bool = True,
     outages: OutageList | None = None,
+    format_version: int = FORMAT_VERSION,
 ) -> Labelled:
-    """One row for each sample number, in rising order. With `n1`, it has an `n1_margin` too, over any `outages`."""
+    """Return one row for each sample number, in rising order. With `n1`, it has an `n1_margin` over any `outages`.
+
+    A row whose margin is below 1 has no power flow, and is kept from format 3. Format 1 has no gradients.
+    """
+    gradients = format_version > 1
     samples = np.sort(samples)
     parts = []
     rejected = 0
@@ -50,8 +54,10 @@ def label(
                 "Check that there is load away from the slack, and the physics settings."
             )
         kept = margins.flow.solved & margins.found
+        if format_version > 2:
+            kept |= margins.found & (margins.margin > 0) & (margins.margin < 1)
         scenarios = sampler.scenario(samples)
-        scalars = {"sample": samples, "scenario": scenarios, "split": _DEAL[scenarios % len(_DEAL)], "interval": steps}
+        scalars = {"sample": samples, "scenario": scenarios, "split": split_of(scenarios), "interval": steps}
         derivatives = {"margin": margins.gradient}
         if n1:
             scalars["n1_margin"], derivatives["n1_margin"] = _worst_outages(solver, points, kept, gradients, outages)
@@ -60,6 +66,10 @@ def label(
         table = state_table(margins, **scalars)
         for name, gradient in derivatives.items():
             table = with_gradient(table, name, gradient) if gradient else table
+            if gradient and format_version > 2:
+                table = with_limit_gradient(table, name, gradient, solver.case)
+        for name, values in sampler.origins(samples, attempt).items():
+            table = table.append_column(name, pa.array(values))
         parts.append(table if kept.all() else table.filter(kept))
         samples = samples[~kept]
         rejected += len(samples)
@@ -67,8 +77,8 @@ def label(
             table = pa.concat_tables(parts).sort_by("sample").combine_chunks() if rejected else parts[0]
             return Labelled(table, rejected, seconds)
     raise InputError(
-        f"{solver.case.name}: sample {samples[0]} had no power-flow solution in {_MOST_ATTEMPTS} draws. "
-        "Lower grid.peak_load, stress.load_scale or data.control_range."
+        f"{solver.case.name}: sample {samples[0]} had no margin in {_MOST_ATTEMPTS} draws. "
+        "Check the case with analyze, or lower grid.peak_load, data.control_range or data.commitment_rate."
     )
 
 

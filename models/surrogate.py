@@ -3,6 +3,7 @@
 import time
 import warnings
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,16 +12,17 @@ from ..common.arrays import Floats
 from ..common.errors import percent
 from ..common.progress import Progress, silent
 from ..data_gen.storage.dataset import Dataset
-from ..grid import Solver
+from ..grid import Case, Solver
+from ..grid.formats.matpower.writer import case_text
 from .data.examples import Examples, HeldOutRows, Task
 from .data.targets import Target
-from .evaluation.accuracy import accuracy, coverage
+from .evaluation.accuracy import accuracy, coverage, on_recorded_hours
 from .evaluation.baselines import baselines
 from .evaluation.bound import Bound, calibrate, scenarios_needed
 from .evaluation.fixed_loads import COLUMNS, fixed_load_test
 from .serving.domain import Domain
 from .serving.export import to_onnx
-from .serving.stored import FORMAT_VERSION, IN_DOMAIN, Graph, ModelCard, StoredModel, graph_id
+from .serving.stored import CASE, EXAMPLE, FORMAT_VERSION, IN_DOMAIN, Graph, ModelCard, StoredModel, graph_id
 from .training.reduction import InputReduction
 from .training.regressor import SurrogateRegressor, fit_blocks
 from .training.trainers import TRAINERS
@@ -43,10 +45,14 @@ class Trained:
     in_domain: np.ndarray
     fixed_loads: pd.DataFrame
     fit_seconds: float
+    case: Case | None
 
     def model(self) -> StoredModel:
         """What is kept of it, ready to predict."""
-        return StoredModel(self.card, self.graph, self.example.to_csv(index=False).encode(), "the model")
+        files = {EXAMPLE: self.example.to_csv(index=False).encode()}
+        if self.case:
+            files[CASE] = case_text(self.case, Path(CASE).stem).encode()
+        return StoredModel(self.card, self.graph, files, "the model")
 
 
 def train_model(
@@ -63,12 +69,12 @@ def train_model(
     test = examples.test
     started = time.perf_counter()
     with progress("Training", regressor.epochs * len(TRAINERS[regressor.trainer])) as advance:
-        validation = examples.validation.inputs, examples.validation.learned
+        validation = examples.validation.fed, examples.validation.learned
         fit_blocks(regressor, examples.training, validation, advance, task.per_load())
     seconds = time.perf_counter() - started
     bound = _calibrated(regressor, target, examples.calibration, confidence)
-    domain = Domain.fit(task.features, _input_axes(regressor, examples), examples.training, examples.validation.inputs)
-    graph = to_onnx(regressor, target, bound.allowance, domain)
+    domain = Domain.fit(task.fed_inputs, _input_axes(regressor, examples), examples.training, examples.validation.fed)
+    graph = to_onnx(regressor, target, bound.allowance, domain, task.by_bus)
 
     exported = Graph(graph)
     test_outputs = exported.run(test.inputs)
@@ -78,23 +84,26 @@ def train_model(
     fixed = fixed_load_test(dataset, task, exported, solver, progress) if solver else pd.DataFrame(columns=COLUMNS)
     with progress("Baselines", None):
         compared = baselines(examples, predicted, target, task.seed)
+    held = limit <= test.targets if target.is_margin else limit >= test.targets
     figures = {
         **accuracy(predicted, test.targets, test.near_collapse),
-        **coverage(limit <= test.targets if target.is_margin else limit >= test.targets, test.near_collapse),
+        **coverage(held, test.near_collapse),
         "test_bound_gap": float(np.abs(limit - predicted).mean()),
         "test_in_domain_pct": float(100 * test_outputs[IN_DOMAIN].mean()),
         "fixed_load_mape_pct": float(fixed["mape_pct"].mean()),
         "fixed_load_worst_hour_mape_pct": float(fixed["mape_pct"].max()),
         "fixed_load_explained": float(fixed["explained"].median()),
         **compared,
+        **on_recorded_hours(predicted[test.as_recorded], test.targets[test.as_recorded], held[test.as_recorded]),
     }
+    case = solver.case if solver else None
     settings = regressor.get_params()
     shared = {key: settings.pop(key) for key in ("hidden", "pca_variance", "log_target", "device")}
     del settings["components"]
     trainer = {"name": settings.pop("trainer"), "seed": settings.pop("random_state"), **settings}
     card = ModelCard(
         format_version=FORMAT_VERSION,
-        grid=dataset.manifest.grid,
+        grid=dataset.manifest.grid.model_copy(update={"network": case.network if case else None}),
         physics=dataset.manifest.physics,
         id=graph_id(graph),
         dataset_id=dataset.manifest.id,
@@ -103,6 +112,7 @@ def train_model(
         outputs=list(test_outputs),
         confidence=bound.confidence,
         fixed=task.fixed,
+        by_bus=task.by_bus.fed if task.by_bus else [],
         contingencies=target.outages.record() if target.outages else None,
         training=shared
         | {"seed": trainer.pop("seed"), "trainer": trainer, "noise": task.noise}
@@ -111,7 +121,7 @@ def train_model(
         accuracy={**figures},
     )
     example = pd.DataFrame(test.inputs[:_EXAMPLE_ROWS], columns=[feature.name for feature in task.features])
-    return Trained(card, graph, example, test.targets, predicted, limit, test_outputs[IN_DOMAIN], fixed, seconds)
+    return Trained(card, graph, example, test.targets, predicted, limit, test_outputs[IN_DOMAIN], fixed, seconds, case)
 
 
 def _input_axes(regressor: SurrogateRegressor, examples: Examples) -> InputReduction:
@@ -124,9 +134,9 @@ def _input_axes(regressor: SurrogateRegressor, examples: Examples) -> InputReduc
 
 
 def _calibrated(regressor: SurrogateRegressor, target: Target, rows: HeldOutRows, confidence: float) -> Bound:
-    predicted = target.from_learned(regressor.predict(rows.inputs)) if len(rows.inputs) else rows.targets
+    predicted = target.from_learned(regressor.predict(rows.fed)) if len(rows.inputs) else rows.targets
     unsafe = np.log(predicted / rows.targets) if target.is_margin else rows.targets - predicted
-    bound = calibrate(unsafe, rows.scenarios, rows.near_collapse, confidence)
+    bound = calibrate(unsafe, rows.scenarios, rows.near_collapse, confidence, rows.blocks)
     if bound.confidence < confidence:
         warnings.warn(
             f"{bound.scenarios} calibration scenarios support a bound of only {percent(bound.confidence)}, not "

@@ -4,15 +4,19 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from ..common.arrays import Floats, Ints
+from ..common.errors import percent
+from ..data_gen.sampling.recorded import RecordedSampler
 from ..data_gen.sampling.sampler import Sampler
+from ..data_gen.sampling.splits import SPLITS
 from ..data_gen.storage.dataset import Dataset
 from ..data_gen.storage.rows import matrix_of
 from ..grid.hours.daily_curve import STEP_HOURS
 from ..grid.network.total import total_load
 from .page import Report
-from .plots import BLUE, GREY, ORANGE, Plots
+from .plots import BLUE, GREEN, GREY, ORANGE, RED, Plots
 
 _CORRELATED_BUSES = 20
 _MOST_ROWS = 50_000  # so that a large data set is not read again
@@ -32,8 +36,12 @@ def generate_report(summary: Mapping[str, Any], sampler: Sampler, dataset: Datas
         if has_n1:
             axes.hist(rows["n1_margin"].to_numpy(), bins=60, color=ORANGE, alpha=0.7, label="worst outage")
 
-    rows = dataset.read(["interval", "pd_mw", "qd_mvar", "margin"], at_least=1)[:_MOST_DOTS]
-    if sampler.sampling.loads == "ramp":
+    rows = dataset.read(["interval", "pd_mw", "qd_mvar", "margin", "split", "history_row", "as_recorded"], at_least=1)[
+        :_MOST_DOTS
+    ]
+    if isinstance(sampler, RecordedSampler):
+        _recorded_hours(plots, sampler, rows)
+    elif sampler.sampling.loads == "ramp":
         caption = "Each row raises the reactive load of a few buses, part of the way to divergence."
         with plots.draw("ramp", caption, "Total reactive load (MVAr)", "Margin (× present load)") as axes:
             axes.plot(
@@ -48,14 +56,37 @@ def generate_report(summary: Mapping[str, Any], sampler: Sampler, dataset: Datas
 
     answer = (
         f"{summary['samples']:,} operating points labelled, with margins from {summary['data_margin_min']:.3f} to "
-        f"{summary['data_margin_max']:.3f}; {summary['rejected']:,} draws had no solution."
+        f"{summary['data_margin_max']:.3f}; {summary['rejected']:,} draws had no margin."
     )
+    if summary["history_hours"]:
+        answer += f" They are drawn around {summary['history_hours']:,} recorded hours."
+    if summary["margin_below_1_pct"]:
+        answer += (
+            f" {percent(summary['margin_below_1_pct'] / 100)} of them have a margin below 1, and so no power flow."
+        )
     reach = summary["control_range"]
     if reach not in (None, 1) and sampler.described()["method"] == "independent":
         answer += f" The controls were varied over {reach:.0%} of their ranges."
     elif reach not in (None, 1):
         answer += f" The controls were scattered at {reach:.0%} of the widest amplitude."
     return Report(f"Data set for {summary['case']}", answer, plots)
+
+
+def _recorded_hours(plots: Plots, sampler: RecordedSampler, rows: pa.Table) -> None:
+    load_mw = total_load(sampler.controls.case, matrix_of(rows, "pd_mw"))
+    caption = f"The loads of the first {len(rows):,} rows. Each split has its own blocks of time."
+    with plots.draw("splits", caption, "Row of the history", "Load (MW)") as axes:
+        for split, colour in zip(SPLITS, (GREY, ORANGE, GREEN, BLUE), strict=True):
+            is_in = rows["split"].to_numpy() == split
+            axes.plot(rows["history_row"].to_numpy()[is_in], load_mw[is_in], ".", color=colour, ms=2, label=split)
+
+    caption = "The varied rows should surround the hours that are as recorded."
+    with plots.draw("around_hours", caption, "Load (MW)", "Margin (× present load)") as axes:
+        margin = rows["margin"].to_numpy()
+        as_recorded = rows["as_recorded"].to_numpy()
+        axes.plot(load_mw[~as_recorded], margin[~as_recorded], ".", color=GREY, ms=2, label="varied")
+        axes.plot(load_mw[as_recorded], margin[as_recorded], ".", color=BLUE, ms=3, label="as recorded")
+        axes.axhline(1, color=RED, lw=1)
 
 
 def _daily_loads(plots: Plots, sampler: Sampler, interval: Ints, pd_mw: Floats) -> None:

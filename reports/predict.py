@@ -12,8 +12,8 @@ _MOST_DOTS = 5000
 _WORST_ROWS = 10
 
 
-def predict_report(summary: Mapping[str, Any], table: pd.DataFrame) -> Report:
-    """The answer, and the predictions."""
+def predict_report(summary: Mapping[str, Any], table: pd.DataFrame, times: pd.Series | None = None) -> Report:
+    """Return the answer, and the predictions. `times` names each row, if the input has any."""
     inside = table["in_domain"]
     name = "worst N-1 margin" if summary["target"] == "n1_margin" else "margin"
     if "margin" in table:
@@ -49,6 +49,9 @@ def predict_report(summary: Mapping[str, Any], table: pd.DataFrame) -> Report:
     if len(worst):
         value, bound = worst.iloc[0]
         where = "of the others is" if len(doubted) else "is"
-        answer += f" The worst {where} row {worst.index[0]:,}, with a {name} of {value:.4f} and a bound of {bound:.4f}."
+        row = f"row {worst.index[0]:,}" + ("" if times is None else f" ({times.iloc[worst.index[0] - 1]})")
+        answer += f" The worst {where} {row}, with a {name} of {value:.4f} and a bound of {bound:.4f}."
+    if times is not None:
+        worst = worst.assign(time=times.iloc[worst.index - 1].to_numpy())
     tables = {"The worst rows": worst.rename(columns={"value": name}).reset_index()}
     return Report(f"Predictions for {summary['case']}", answer, plots, tables)

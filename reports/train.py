@@ -70,6 +70,11 @@ def train_report(summary: Mapping[str, Any], curves: pd.DataFrame, trained: Trai
         f"The surrogate's mean error is {size}, on {summary['test_rows']:,} test rows; its "
         f"{percent(summary['confidence'])} bound holds for {percent(summary['test_coverage_pct'] / 100)} of them."
     )
+    if "test_recorded_rows" in summary and is_margin:
+        answer += (
+            f" On the {summary['test_recorded_rows']:,} of them that are recorded hours, unchanged, the mean error is "
+            f"{summary['test_recorded_mape_pct']:.3f}%."
+        )
     if summary["confidence"] < summary["confidence_asked"]:
         answer += (
             f" Its {summary['calibration_scenarios']} calibration scenarios are too few for the "

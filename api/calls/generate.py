@@ -15,8 +15,8 @@ from ..common.progress import Progress, silent
 from ..common.storage import write_json
 from ..common.tables.table import TableSource
 from ..data_gen.generation import Engine, ShardOutcome, check_folder, generate_dataset
+from ..data_gen.sampling.recorded import RecordedSampler
 from ..data_gen.storage.dataset import MANIFEST, Dataset, MemoryFolder, copy_dataset
-from ..data_gen.storage.former import is_former_folder
 from ..data_gen.storage.places import place, reaching
 from ..data_gen.storage.recipe import Recipe
 from ..grid import InputError, Solver
@@ -28,7 +28,7 @@ from ..reports.generate import generate_report
 from ..result import Result, check_save_folder
 from .grids import CaseSource, progress_of, stressed_grid, with_case
 from .profiles import require_table
-from .recipes import MOST_ROWS, fitting_rows, former_recipe, recipe_of
+from .recipes import MOST_ROWS, earlier_recipe, fitting_rows, recipe_of
 
 SHARDS_AT_ONCE = 4  # more would only add memory: each shard's solver takes the remaining threads
 _OPTIONS = Options(GenerateConfig, "data")
@@ -45,12 +45,10 @@ class GenerateResult(Result):
         self._dataset = dataset
         self._has_url = has_url
         draw = partial(generate_report, summary, recipe.sampler, dataset)
-        super().__init__(
-            summary,
-            {},
-            draw,
-            caveats_of(self._case, recipe.physics).with_notes(recipe.outages.notes if recipe.outages else ()),
-        )
+        notes = list(recipe.outages.notes if recipe.outages else ())
+        if isinstance(recipe.sampler, RecordedSampler):
+            notes += recipe.sampler.hours.series.notes
+        super().__init__(summary, {}, draw, caveats_of(self._case, recipe.physics).with_notes(notes))
 
     @property
     def rows(self) -> pd.DataFrame:
@@ -95,9 +93,8 @@ class GenerateJob:
         self._config = config
         self._folder = folder
         with reaching(folder):
-            may_be_former = is_former_folder(folder) and outages is None
-            former = former_recipe(config, intact, history, stated_keys, folder) if may_be_former else None
-            self.recipe = former or replace(
+            earlier = earlier_recipe(config, intact, history, stated_keys, folder, progress, outages)
+            self.recipe = earlier or replace(
                 recipe_of(config, intact, history, stated_keys, folder, progress), outages=outages
             )
         self.case = self.recipe.sampler.controls.case
@@ -127,6 +124,8 @@ class GenerateJob:
             "collapse_load": self.recipe.sampler.sampling.collapse_load,
             "rejected_pct": 100 * dataset.manifest.rejected / (samples + dataset.manifest.rejected),
             "dataset_id": dataset.manifest.id,
+            "margin_below_1_pct": 100 * sum(outcome.below_1 for outcome in shards) / samples,
+            "history_hours": dataset.manifest.sampling.get("history", {}).get("hours"),
         }
 
 

@@ -8,22 +8,26 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from ..common.progress import Progress
+from ..common.progress import Advance, Progress
 from ..data_gen.storage.places import place
-from ..grid import InputError, Physics
+from ..grid import Case, InputError, Physics, Solver
+from ..grid.formats.loading import is_grid_file
 from ..grid.network.caveats import Caveats
 from ..keys.options import Options
 from ..keys.predict import PredictConfig
-from ..models.serving.prediction import predictions
+from ..keys.profile import ProfileConfig
+from ..models.serving.prediction import hourly_predictions, predictions, states_inputs
 from ..models.serving.stored import StoredModel
 from ..registry import open_model
 from ..reports.predict import predict_report
 from ..result import Result
 from .generate import GenerateResult
 from .grids import CaseSource, progress_of, stated_case
+from .histories import completed_hours
+from .profiles import profile_choices
 
-# A DataFrame with the model's inputs, a data set, or the path of a table, a data set or a dispatch's points.
-InputRows: TypeAlias = pd.DataFrame | GenerateResult | str | os.PathLike[str]
+# A table of hours or of the model's inputs, a Case, or a data set; or the path of one, or of a dispatch's points.
+InputRows: TypeAlias = pd.DataFrame | Case | GenerateResult | str | os.PathLike[str]
 _OPTIONS = Options(PredictConfig)
 
 
@@ -35,7 +39,7 @@ class Model:
 
     @property
     def inputs(self) -> list[str]:
-        """The columns that `predict` needs."""
+        """The columns of the graph's input. A table of hours may give the same in fewer."""
         return [feature.name for feature in self._stored.card.inputs]
 
     @property
@@ -54,11 +58,12 @@ class Model:
         return self._stored.card.physics
 
     def predict(self, rows: InputRows) -> pd.DataFrame:
-        """For each row: `margin`, its bound `margin_lower`, and `in_domain`. A DataFrame's index is kept.
+        """Return `margin`, its bound `margin_lower`, and `in_domain` for each row. A DataFrame's index is kept.
 
+        `rows` is a table of hours, a `Case` or a grid file of the model's network, or a table of its `inputs`.
         Do not rely on a row that is not `in_domain`. A model of FVSI gives its lines' indices and upper bounds.
         """
-        return predictions(self._stored, _located(rows), lambda _: None)
+        return _predicted(self._stored, rows, None, PredictConfig(), lambda _: None)[0]
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
         """Write it into `folder`/model. `load_model` and the commands open `folder`, which is returned."""
@@ -92,7 +97,8 @@ class PredictJob:
         stated_keys: Set[str],
         source: CaseSource | None = None,
     ) -> None:
-        stated_case(config, source, stated_keys, model.card, model.folder)
+        self._case = stated_case(config, source, stated_keys, model.card, model.folder)
+        self._config = config
         self._model = model
         self._rows = rows
 
@@ -100,14 +106,15 @@ class PredictJob:
         """Apply the model to every row."""
         card = self._model.card
         with progress("Predicting", None) as advance:
-            table = predictions(self._model, _located(self._rows), advance, in_full=True)
+            table, notes = _predicted(self._model, self._rows, self._case, self._config, advance, in_full=True)
         answers = table.iloc[:, : list(table).index("outside_by") + 1]
         inside = table[table["in_domain"]]
         summary = {"case": card.grid.name, "target": card.target, "rows": len(table), "model_id": card.id}
         summary["rows_outside_domain"] = len(table) - len(inside)
         if "margin" in card.outputs:
             summary |= {"margin_min": inside["margin"].min(), "margin_lower_min": inside["margin_lower"].min()}
-        return PredictResult(summary, {"predictions": table}, partial(predict_report, summary, answers), Caveats())
+        draw = partial(predict_report, summary, answers, table.get("time"))
+        return PredictResult(summary, {"predictions": table}, draw, Caveats().with_notes(notes))
 
 
 def load_model(source: str | os.PathLike[str]) -> Model:
@@ -121,7 +128,7 @@ def predict(
 ) -> PredictResult:
     """`Model.predict`, with a summary, a report, the input that puts a row out of the domain, and the rows' labels.
 
-    A `case` or physics that you give must be the model's.
+    A `case` that you give must be of the model's network, and fills in what a table of hours leaves out.
     """
     config = _OPTIONS.config(options, case is not None)
     job = PredictJob(config, stored_model(model), input, _OPTIONS.stated_keys(options), case)
@@ -139,11 +146,40 @@ def stored_model(source: ModelSource | StoredModel) -> StoredModel:
     return open_model(os.fspath(source))
 
 
-def _located(rows: InputRows) -> pd.DataFrame | Path:
+def _predicted(
+    model: StoredModel,
+    rows: InputRows,
+    case: Case | None,
+    config: PredictConfig,
+    advance: Advance,
+    in_full: bool = False,
+) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    """Return the predictions, and notes on how the rows were read. Without a `case`, the model's own serves."""
+    source = _located(rows)
+    if not isinstance(source, Case) and config.profile == ProfileConfig():
+        is_table = not (isinstance(source, Path) and is_grid_file(source))
+        can_read_hours = case is not None or model.has_case
+        if is_table and (not can_read_hours or states_inputs(model, source)):
+            return predictions(model, source, advance, in_full), ()
+    case = case or model.case
+    if case is None:
+        raise InputError(
+            f"{model.folder} holds no copy of its grid, so it cannot read hours of it. Add case= and any stress, "
+            "or train it again."
+        )
+    solver = Solver(case, model.card.physics, config.workers)
+    series = completed_hours(source, solver, config, profile_choices(config.profile), "input")
+    table = hourly_predictions(model, series, solver, advance, in_full)
+    if isinstance(source, pd.DataFrame) and len(source) == len(table):
+        table = table.set_axis(source.index)
+    return table, series.notes
+
+
+def _located(rows: InputRows) -> pd.DataFrame | Case | Path:
     if isinstance(rows, GenerateResult):
         return rows._dataset.folder
     if isinstance(rows, str | os.PathLike):
         return place(os.fspath(rows))
-    if not isinstance(rows, pd.DataFrame):
-        raise InputError(f"The rows are a {type(rows).__name__}. Give a DataFrame with the columns of model.example.")
+    if not isinstance(rows, pd.DataFrame | Case):
+        raise InputError(f"The rows are a {type(rows).__name__}. Give a DataFrame of hours, a Case, or a path.")
     return rows

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Set
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,30 +15,32 @@ from ..common.tables.table import TableSource
 from ..control.dispatch.typical_day import TypicalDay
 from ..data_gen.generation import follows
 from ..data_gen.sampling.anchoring import anchored
-from ..data_gen.sampling.history import History, read_history
+from ..data_gen.sampling.history import History, is_of_grids_size, read_history
 from ..data_gen.sampling.near import NEAR_REACH, NearSampler
 from ..data_gen.sampling.ramp import ramp_buses
 from ..data_gen.sampling.ranges import fitted
+from ..data_gen.sampling.recorded import COMMITMENT_RATE, GENERATION_SHIFT, RecordedHours, RecordedSampler
 from ..data_gen.sampling.sampler import Sampler, Sampling
 from ..data_gen.sampling.shares import Shares
+from ..data_gen.storage.dataset import FORMAT_VERSION
 from ..data_gen.storage.dispatched import dispatched_points
 from ..data_gen.storage.fit import kept_fit
-from ..data_gen.storage.former import former_fits
+from ..data_gen.storage.former import format_begun, former_fits
 from ..data_gen.storage.provenance import FORMER_PHYSICS
 from ..data_gen.storage.recipe import Recipe
 from ..grid import Case, Physics, Solver
+from ..grid.hours.daily_curve import STEPS
 from ..grid.network.controls import OPTIMISED_SET_POINTS, SAMPLED_SET_POINTS, Controls, voltage_limits
-from ..grid.solver.batch import growing_alike
+from ..grid.outages.events import OutageList
 from ..keys.generate import DataConfig, GenerateConfig
 from .grids import controls_of, is_unstressed, physics_of, stressed_grid, with_stored_physics
-from .profiles import profile_choices
+from .histories import history_choices, recorded_hours
 
 MOST_ROWS = 20_000
 _BUS_ROWS = 8_000_000
 _OUTAGE_BUS_ROWS = 6_000_000_000  # each N-1 label takes a power flow for each branch
 _FEWEST_ROWS = 1000
 _FEW_ROWS = 4000  # at four to a scenario, fewer could not calibrate a bound of 99%
-_LIGHTEST_HISTORY = 0.02  # of the case's load
 
 
 def fitting_rows(case: Case, n1_margin: bool) -> int:
@@ -55,13 +58,20 @@ def recipe_of(
     stated_keys: Set[str],
     folder: Path,
     progress: Progress,
+    begun_in: int = FORMAT_VERSION,
 ) -> Recipe:
-    """What `folder` has kept of an earlier fit to the same settings is used again."""
+    """Return the recipe in the format `begun_in`. A fit to the same settings that `folder` keeps is used again."""
     data = config.data
     is_coherent = data.controls == "coherent" and data.loads == "daily"
-    solver, controls, sampling, (shares, own_levels) = _parts(
-        config, intact, history, is_coherent or data.near is not None
-    )
+    solver, controls, sampling = _parts(config, intact, history, is_coherent or data.near is not None)
+    recipe_for = partial(Recipe, physics=solver.physics, n1_margin=data.n1_margin, begun_in=begun_in)
+    if history is not None and begun_in == FORMAT_VERSION:
+        hours = recorded_hours(config, history, solver, stated_keys, progress)
+        if hours is not None:
+            plain = _plain_sampler(config, stated_keys, controls, sampling, hours)
+            return _around_hours(config, recipe_for(RecordedSampler(plain, hours)), solver, folder, progress)
+
+    shares, own_levels = _statistics(config, history, solver.case)
     if data.rows_per_scenario is None and fitting_rows(solver.case, data.n1_margin) < _FEW_ROWS:
         sampling = replace(sampling, rows_per_scenario=1)
     if data.collapse_share and (not is_coherent or data.near is not None):
@@ -72,7 +82,7 @@ def recipe_of(
         sampling = replace(sampling, control_range=NEAR_REACH if data.control_range is None else data.control_range)
         centres = dispatched_points(Path(data.near).expanduser(), controls)
         sampler = NearSampler(controls, sampling, config.seed, _uncentred(shares), centres)
-        return Recipe(sampler, solver.physics, data.n1_margin)
+        return recipe_for(sampler)
 
     peak_load = config.grid.peak_load
     if history is not None:
@@ -86,18 +96,14 @@ def recipe_of(
         peak_load = max(levels, default=peak_load)
     if not is_coherent:
         sampling, peak_load = fitted(solver, controls, sampling, peak_load)
-        return Recipe(Sampler(controls, peak_load, sampling, config.seed, shares), solver.physics, data.n1_margin)
+        return recipe_for(Sampler(controls, peak_load, sampling, config.seed, shares))
 
     limits = voltage_limits(solver.case, config.grid.vm_min, config.grid.vm_max)
     usual_share = Sampling.collapse_share if history is None else 0.0
     sampling = replace(sampling, collapse_share=usual_share if data.collapse_share is None else data.collapse_share)
     may_lower_peak = peak_load is None and is_unstressed(config)
-    unfitted = Recipe(
-        Sampler(controls, peak_load or 1.0, sampling, config.seed, shares), solver.physics, data.n1_margin
-    )
-    choices = [sampling.collapse_share, peak_load is None, may_lower_peak]
-    aims = np.concatenate([*limits, controls.step_cost, controls.max_operations, choices])
-    fitted_for = hashlib.sha256(unfitted.digest.encode() + aims.astype("<f8").tobytes()).hexdigest()
+    unfitted = recipe_for(Sampler(controls, peak_load or 1.0, sampling, config.seed, shares))
+    fitted_for = _fit_digest(unfitted, limits, [sampling.collapse_share, peak_load is None, may_lower_peak])
     coherent = kept_fit(folder, unfitted.sampler, fitted_for)
     if coherent is None:
         day = TypicalDay(solver, controls, *limits)
@@ -108,7 +114,69 @@ def recipe_of(
     return replace(unfitted, sampler=coherent, fitted_for=fitted_for)
 
 
-def former_recipe(
+def _plain_sampler(
+    config: GenerateConfig, stated_keys: Set[str], controls: Controls, sampling: Sampling, hours: RecordedHours
+) -> Sampler:
+    """Return the independent sampler at the history's load levels, with the defaults for recorded hours."""
+    data = config.data
+    has_shift = data.generation_shift or "data.generation_shift" in stated_keys
+    sampling = replace(
+        sampling,
+        load_levels=tuple(np.quantile(hours.levels, np.linspace(0, 1, STEPS)).round(9).tolist()),
+        rows_per_scenario=data.rows_per_scenario or 1,
+        generation_shift=data.generation_shift if has_shift else GENERATION_SHIFT,
+        commitment_rate=COMMITMENT_RATE if data.commitment_rate is None else data.commitment_rate,
+        collapse_share=0.0,
+    )
+    return Sampler(controls, max(sampling.load_levels), sampling, config.seed)
+
+
+def _around_hours(config: GenerateConfig, unfitted: Recipe, solver: Solver, folder: Path, progress: Progress) -> Recipe:
+    """Fit the control settings of a recipe whose rows are drawn around recorded hours."""
+    assert isinstance(unfitted.sampler, RecordedSampler)
+    plain = unfitted.sampler.of_controls
+    hours = unfitted.sampler.hours
+    controls = plain.controls
+    if config.data.controls == "independent":
+        sampling, peak_load = fitted(solver, controls, plain.sampling, float(plain.curve.max()))
+        return replace(unfitted, sampler=RecordedSampler(Sampler(controls, peak_load, sampling, plain.seed), hours))
+    limits = voltage_limits(solver.case, config.grid.vm_min, config.grid.vm_max)
+    fitted_for = _fit_digest(unfitted, limits, [])
+    coherent = kept_fit(folder, plain, fitted_for)
+    if coherent is None:
+        day = TypicalDay(solver, controls, *limits, hours.point_at)
+        coherent = anchored(plain, solver, day.settings, progress, hours)
+    return replace(unfitted, sampler=RecordedSampler(coherent, hours), fitted_for=fitted_for)
+
+
+def _fit_digest(unfitted: Recipe, limits: tuple[Floats, Floats], choices: list[float]) -> str:
+    """Return a digest of all that the fit of a coherent sampler depends on."""
+    controls = unfitted.sampler.controls
+    aims = np.concatenate([*limits, controls.step_cost, controls.max_operations, choices])
+    return hashlib.sha256(unfitted.digest.encode() + aims.astype("<f8").tobytes()).hexdigest()
+
+
+def earlier_recipe(
+    config: GenerateConfig,
+    intact: Case,
+    history: TableSource | None,
+    stated_keys: Set[str],
+    folder: Path,
+    progress: Progress,
+    outages: OutageList | None,
+) -> Recipe | None:
+    """Return the recipe of an earlier release that the folder's rows follow, if there is one."""
+    begun_in = format_begun(folder)
+    data = config.data
+    if begun_in == FORMAT_VERSION or data.commitment_rate or data.history_method == "hours":
+        return None
+    if begun_in == 1:
+        return _former_recipe(config, intact, history, stated_keys, folder) if outages is None else None
+    recipe = replace(recipe_of(config, intact, history, stated_keys, folder, progress, begun_in), outages=outages)
+    return recipe if follows(folder, recipe) else None
+
+
+def _former_recipe(
     config: GenerateConfig, intact: Case, history: TableSource | None, stated_keys: Set[str], folder: Path
 ) -> Recipe | None:
     """The recipe of release 0.2.0 that the folder's rows follow, if there is one."""
@@ -119,17 +187,18 @@ def former_recipe(
     is_new = asks_for_coherent or data.near is not None or bool(data.collapse_share)
     if is_new or any(getattr(physics, key) != value for key, value in FORMER_PHYSICS.items()):
         return None
-    solver, controls, sampling, (shares, _) = _parts(config, intact, history, False)
+    solver, controls, sampling = _parts(config, intact, history, False)
+    shares = _statistics(config, history, solver.case).shares
     sampling, peak_load = fitted(solver, controls, sampling, config.grid.peak_load)
     sampler = Sampler(controls, peak_load, sampling, config.seed, _uncentred(shares))
-    recipe = Recipe(sampler, physics, data.n1_margin, is_former=True)
+    recipe = Recipe(sampler, physics, data.n1_margin, begun_in=1)
     fits = former_fits(recipe, folder, config.grid.peak_load is None, data.control_range is None)
     return next((candidate for candidate in fits if follows(folder, candidate)), None)
 
 
 def _parts(
     config: GenerateConfig, intact: Case, history: TableSource | None, as_dispatched: bool
-) -> tuple[Solver, Controls, Sampling, History]:
+) -> tuple[Solver, Controls, Sampling]:
     """What every sampler is made of. `as_dispatched` gives the set points the range that they have in `dispatch`."""
     data = config.data
     case, physics = stressed_grid(config, intact)
@@ -139,10 +208,16 @@ def _parts(
         raise InputError("data.history applies only to data.loads=daily. Set that, or leave it out.")
     if data.loads == "daily" and data.ramp_buses:
         raise InputError("data.ramp_buses applies only to data.loads=ramp. Set that, or leave it out.")
-    read = History(None, None)
-    if history is not None:
-        read = read_history(history, case, data.share_deviation, config.seed, profile_choices(config.profile))
-    return solver, controls, _sampling(data, solver), read
+    for name in ("days", "history_method"):
+        if history is None and getattr(data, name) is not None:
+            raise InputError(f"data.{name} is about a history, but none is given. Add data.history, or leave it out.")
+    return solver, controls, _sampling(data, solver)
+
+
+def _statistics(config: GenerateConfig, history: TableSource | None, case: Case) -> History:
+    if history is None:
+        return History(None, None)
+    return read_history(history, case, config.data.share_deviation, config.seed, history_choices(config))
 
 
 def _uncentred(shares: Shares | None) -> Shares | None:
@@ -168,7 +243,7 @@ def _history_levels(
         return ()
     peak = stated_peak
     typical = float(np.median(levels))
-    if peak is None and (typical < _LIGHTEST_HISTORY or typical > growing_alike(solver).margins().margin[0]):
+    if peak is None and not is_of_grids_size(typical, solver):
         peak = usual_peak or 1.0
         warn(
             "data.history",

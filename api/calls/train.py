@@ -20,7 +20,6 @@ from ..keys.options import Options
 from ..keys.train import TrainConfig, TrainStageConfig
 from ..models.data.blocks import Blocks
 from ..models.data.examples import Examples, Task, load_examples, task_of
-from ..models.data.features import STEADY
 from ..models.serving.stored import check_model_folder
 from ..models.surrogate import Trained, train_model
 from ..models.training import defaults
@@ -78,7 +77,7 @@ class TrainJob:
             require_numbers(config.train, "train.")
         self._config = config = resolved(config, case) if case else config
         usable_device(config.device)
-        self._task = learning_task(config, dataset, progress, case is not None)
+        self._task = learning_task(config, dataset, progress, case)
         if case and dataset.contingencies and config.target == "n1_margin":
             outages = OutageList.of_record(case, dataset.contingencies)
             self._task = replace(self._task, target=replace(self._task.target, outages=outages))
@@ -161,11 +160,11 @@ def train(
     return job.run(out, progress_of(progress))._saved_to(config.out)
 
 
-def learning_task(config: TrainStageConfig, dataset: Dataset, progress: Progress, has_solver: bool = True) -> Task:
+def learning_task(config: TrainStageConfig, dataset: Dataset, progress: Progress, case: Case | None) -> Task:
     """What the keys ask to learn from this data set."""
     keys = config.train
     with progress("Ranges", dataset.samples) as advance:
-        task = task_of(dataset, keys.inputs, config.target, keys.lines, keys.noise, config.seed, advance, has_solver)
+        task = task_of(dataset, keys.inputs, config.target, keys.lines, keys.noise, config.seed, advance, case)
     if keys.reduction == "gradients" and task.why_no_gradients:
         raise InputError(f"train.reduction=gradients cannot apply, since {task.why_no_gradients}. Leave it out.")
     # A share of the variance to keep says nothing to PCA of the gradients.
@@ -177,7 +176,7 @@ def learning_task(config: TrainStageConfig, dataset: Dataset, progress: Progress
 
 def regressor_of(config: TrainStageConfig, task: Task, dataset: Dataset) -> SurrogateRegressor:
     """The untrained network that the keys describe. Where they are silent, its size and training fit the task."""
-    is_small = task.target.is_margin and sum(one.max - one.min > STEADY for one in task.features) < _FEW_INPUTS
+    is_small = task.target.is_margin and sum(one.varies for one in task.features) < _FEW_INPUTS
     learns_fast = not task.why_no_gradients and config.trainer.gradient_weight and dataset.samples > _MANY_ROWS
     return SurrogateRegressor(
         config.trainer.name,

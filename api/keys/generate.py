@@ -1,13 +1,13 @@
 """The keys of `generate`."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field
 
 from ..data_gen.sampling.sampler import ControlPattern, LoadPattern, Sampling
 from .cluster import ClusteredConfig
 from .declaration import Bus, Count, Deviation, Fraction, NonEmptyText, Section, key
-from .profile import ProfileConfig
+from .profile import Name, ProfileConfig
 
 
 class DataConfig(Section):
@@ -36,11 +36,24 @@ class DataConfig(Section):
     )
     history: NonEmptyText | None = key(
         None,
-        "A [table](tables.md) of past loads, for their level and their correlation. It has at least 10 rows, "
-        "and a column of MW for each bus, named like `pd_mw_bus14` or `14`.",
+        "A [table of hours](tables.md), or a folder of snapshots. The rows are [drawn around "
+        "them](generate.md#recorded-hours).",
+    )
+    days: Name | None = key(
+        None,
+        "The days of the history to take, as for `profile.day`.",
+        unset="`profile.day`; all, if `run` dispatches it",
+    )
+    history_method: Literal["hours", "statistics"] | None = key(
+        None,
+        "Draw around the recorded `hours`, or take only the [`statistics`](generate.md#a-historys-statistics) of "
+        "their loads.",
+        unset="`hours` where that is possible",
     )
     rows_per_scenario: Count | None = key(
-        None, "Rows that share their loads.", unset="4, or 1 where `data.samples` would default to under 4,000"
+        None,
+        "Rows that share their loads.",
+        unset="4; 1 around recorded hours, or where `data.samples` would default to under 4,000",
     )
     forecast_error_start: Deviation = key(
         Sampling.forecast_error_start, "The total load's relative standard deviation at the day's start."
@@ -52,7 +65,14 @@ class DataConfig(Section):
         Sampling.share_deviation, "The relative standard deviation of a bus's share of the load."
     )
     generation_shift: Deviation = key(
-        Sampling.generation_shift, "The relative standard deviation of a generator's share of the generation."
+        Sampling.generation_shift,
+        "The relative standard deviation of a generator's share of the generation. "
+        "Around recorded hours it is 0.2, unless you give it.",
+    )
+    commitment_rate: Fraction | None = key(
+        None,
+        "The highest chance that a unit is [started or stopped](generate.md#commitment).",
+        unset="0, or 0.25 around recorded hours",
     )
     collapse_share: Fraction | None = key(
         None,

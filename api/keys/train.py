@@ -22,8 +22,9 @@ class NetworkConfig(Section):
 
     inputs: Annotated[str | list[str], BeforeValidator(_as_words)] = key(
         "controls",
-        "`controls`: loads, generation, shunts, set points, taps and branch status. `flows`: branch MVA and bus "
-        "voltages. `both`. Or a list of your measurements: whole [columns](files.md#data-sets) such as `vm`, and "
+        "`controls`: loads, generation, shunts, set points, taps, and the status of units and branches. "
+        "`flows`: branch MVA and bus voltages. "
+        "`both`. Or a list of your measurements: whole [columns](files.md#data-sets) such as `vm`, and "
         "single entries such as `vm_bus30`, `pg_mw_gen2` or `sf_mva_branch1`.",
     )
     noise: Deviation = key(

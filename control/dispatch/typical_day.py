@@ -1,13 +1,14 @@
 """A synthetic day that a grid can carry, and the settings that dispatch would choose in it."""
 
 from bisect import bisect_left
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ...common.arrays import Floats
-from ...grid import Solver
+from ...grid import OperatingPoints, Solver
 from ...grid.hours.daily_curve import NIGHT_SHARE, scaled_points
 from ...grid.network.controls import Controls
 from ...grid.solver.batch import growing_alike
@@ -32,9 +33,18 @@ class TypicalDay:
     """Single steps of a day under the default dispatch, with the voltage limits `vm_min` and `vm_max` (buses,).
 
     Ratings are left out, since reactive controls move them little and an overload makes the solve slow.
+    `point_at` gives the operating point at a load level; without it, that is the case, scaled.
     """
 
-    def __init__(self, solver: Solver, controls: Controls, vm_min: Floats, vm_max: Floats) -> None:
+    def __init__(
+        self,
+        solver: Solver,
+        controls: Controls,
+        vm_min: Floats,
+        vm_max: Floats,
+        point_at: Callable[[float], OperatingPoints] | None = None,
+    ) -> None:
+        self._point_at = point_at or (lambda level: scaled_points(solver.case, np.array([level])))
         self._solver = growing_alike(solver)
         self._controls = controls
         self._limits = Limits(vm_min, vm_max, branches=False)
@@ -83,8 +93,7 @@ class TypicalDay:
 
     def _answer(self, level: float, prices_steps: bool) -> Answer:
         if (level, prices_steps) not in self._answers:
-            point = scaled_points(self._solver.case, np.array([level]))
-            self._answers[level, prices_steps] = self._dispatch(prices_steps).relaxed(point)
+            self._answers[level, prices_steps] = self._dispatch(prices_steps).relaxed(self._point_at(level))
         return self._answers[level, prices_steps]
 
     def _dispatch(self, prices_steps: bool) -> Dispatch:

@@ -7,15 +7,18 @@ import numpy as np
 
 from ...common.arrays import Bools, Floats
 from ...common.progress import Progress
-from ...grid import Solver
+from ...grid import OperatingPoints, Solver
 from ...grid.hours.daily_curve import scaled_points
 from ...grid.network.controls import Controls
 from ...grid.solver.batch import growing_alike
 from .coherent import Anchors, CoherentSampler, Scatter
+from .recorded import RecordedHours, RecordedSampler
 from .sampler import Sampler
 
 # The optimised settings at a load level, with or without the costs of switching. None if none have a solution.
 Optimiser = Callable[[float, bool], Floats | None]
+# A typical operating point at a load level.
+PointAt = Callable[[float], OperatingPoints]
 
 _LEVELS = 9
 _SHARES = np.linspace(0, 1, 5)
@@ -30,22 +33,24 @@ _MOST_LOST = 0.04  # the share of trial rows that may have no solution, or lose 
 _COLLAPSE_PERCENTILE = 25
 
 
-def anchored(plain: Sampler, solver: Solver, optimiser: Optimiser, progress: Progress) -> CoherentSampler:
-    """The coherent sampler with the loads of `plain`. What is fitted does not depend on the seed."""
+def anchored(
+    plain: Sampler, solver: Solver, optimiser: Optimiser, progress: Progress, hours: RecordedHours | None = None
+) -> CoherentSampler:
+    """Fit the coherent sampler to the loads of `plain`, or to recorded `hours`. The fit does not depend on the seed."""
     solver = growing_alike(solver)
     controls = plain.controls
     peak = float(plain.curve.max())
-    anchors = _anchors(solver, controls, float(plain.curve.min()), peak, optimiser, progress)
+    point_at = hours.point_at if hours else lambda level: scaled_points(solver.case, np.array([level]))
+    anchors = _anchors(solver, controls, float(plain.curve.min()), peak, point_at, optimiser, progress)
     scatter = Scatter(controls)
     rows = np.arange(_TRIAL_ROWS if len(solver.case.buses) > _FEW_BUSES else 4 * _TRIAL_ROWS)
 
     def trial(reach: float) -> tuple[Floats, Bools]:
         """Of rows over the day: the load level at which each collapses, and whether it has a solution."""
         sampling = replace(plain.sampling, control_range=reach, rows_per_scenario=1, outage_rate=0.0)
-        sampler = CoherentSampler(
-            controls, peak, sampling, 0, plain.shares if sampling.load_levels else None, anchors, scatter
-        )
-        points, steps = sampler.draw(rows)
+        shares = plain.shares if sampling.load_levels and not hours else None
+        sampler = CoherentSampler(controls, peak, sampling, 0, shares, anchors, scatter)
+        points, steps = (RecordedSampler(sampler, hours) if hours else sampler).draw(rows)
         margins = solver.margins(points)
         return np.nan_to_num(margins.margin) * sampler.curve[steps], margins.flow.solved
 
@@ -67,7 +72,13 @@ def anchored(plain: Sampler, solver: Solver, optimiser: Optimiser, progress: Pro
 
 
 def _anchors(
-    solver: Solver, controls: Controls, night: float, peak: float, optimiser: Optimiser, progress: Progress
+    solver: Solver,
+    controls: Controls,
+    night: float,
+    peak: float,
+    point_at: PointAt,
+    optimiser: Optimiser,
+    progress: Progress,
 ) -> Anchors:
     """The larger the grid, the fewer levels are optimised. The settings at the others are interpolated."""
     buses = len(solver.case.buses)
@@ -84,15 +95,14 @@ def _anchors(
                 advance(1)
             found.append(_interpolated(settings, levels, controls))
     cheapest = found[0]
-    shares = [_least_share(solver, controls, level, row) for level, row in zip(levels, cheapest, strict=True)]
-    towards_strongest = _strongest(solver, controls, peak, cheapest[-1]) - cheapest[-1]
+    shares = [_least_share(solver, controls, point_at(level), row) for level, row in zip(levels, cheapest, strict=True)]
+    towards_strongest = _strongest(solver, controls, point_at(peak), cheapest[-1]) - cheapest[-1]
     strongest = (cheapest + towards_strongest).clip(controls.lower, controls.upper).round(4)
     return Anchors(levels, cheapest, found[-1], strongest, np.array(shares))
 
 
-def _strongest(solver: Solver, controls: Controls, level: float, settings: Floats) -> Floats:
+def _strongest(solver: Solver, controls: Controls, point: OperatingPoints, settings: Floats) -> Floats:
     """A few strides up the margin's gradient, in which the devices that matter most go furthest."""
-    point = scaled_points(solver.case, np.array([level]))
     span = controls.values(controls.upper) - controls.values(controls.lower)
     for _ in range(_CLIMBS if len(controls) else 0):
         gradient = solver.margins(controls.apply(point, settings[None]), gradient=True).gradient
@@ -114,11 +124,11 @@ def _interpolated(settings: dict[float, Floats | None], levels: Floats, controls
     return np.array([np.interp(levels, list(known), column) for column in columns]).T.round(4)
 
 
-def _least_share(solver: Solver, controls: Controls, level: float, cheapest: Floats) -> float:
+def _least_share(solver: Solver, controls: Controls, point: OperatingPoints, cheapest: Floats) -> float:
     """A light load can have no solution under the case's own settings, when its plants cannot absorb the charging."""
     own = controls.initial()
     settings = own + _SHARES[:, None] * (cheapest - own)
-    points = controls.apply(scaled_points(solver.case, np.array([level])), settings)
+    points = controls.apply(point, settings)
     is_solved = solver.power_flow(points).solved
     failed = np.flatnonzero(~is_solved & is_solved[-1])  # settings without a solution are nothing to move towards
     # One share more than the least that solves leaves room for the scatter.

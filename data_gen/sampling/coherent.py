@@ -9,7 +9,7 @@ from scipy.sparse.linalg import splu
 from scipy.special import ndtri
 
 from ...common.arrays import Floats, Ints
-from ...grid import Case, OperatingPoints
+from ...grid import Case
 from ...grid.network.controls import Controls
 from ...grid.network.topology import live_branches
 from .draws import Stream, uniforms
@@ -125,9 +125,8 @@ class CoherentSampler(Sampler):
         """All else that decides its rows."""
         return [*super().arrays(), *vars(self.anchors).values()]
 
-    def _daily(self, samples: Ints, attempt: int, load_attempt: int) -> tuple[OperatingPoints, Ints]:
+    def settings_at(self, samples: Ints, attempt: int, levels: Floats) -> Floats:
         """A quarter of the rows centre on the case's own settings, half on the optimised ones, and the rest between."""
-        points, steps, levels = self._loads(self.scenario(samples), load_attempt)
         drawn = uniforms(self.seed, (Stream.COHERENT, attempt), samples, 3 + self.scatter.width)
         optimised, least_share = self.anchors.at(levels, _ramp(drawn[:, 0], 0.5, 0.85), _ramp(drawn[:, 1], 0.75, 0.95))
         share = np.maximum(_ramp(drawn[:, 2], 0.25, 0.5), least_share)
@@ -137,8 +136,7 @@ class CoherentSampler(Sampler):
         centres = _between(centres, _absorbing(self.controls, centres), relief[:, None])
         sampling = self.sampling
         reach = 1.0 if sampling.control_range is None else sampling.control_range
-        settings = self.scatter.around(centres, reach, sampling.bank_correlation, drawn[:, 3:])
-        return self.controls.apply(points, settings), steps
+        return self.scatter.around(centres, reach, sampling.bank_correlation, drawn[:, 3:])
 
     def _forecasts(self, scenarios: Ints, attempt: int, steps: Ints) -> tuple[Floats, Ints]:
         sampling = self.sampling

@@ -19,6 +19,9 @@ class Stream(IntEnum):
     NOISE = 6
     COHERENT = 7
     COLLAPSE = 8
+    COMMITMENT = 9
+    HOURS = 10
+    MOVED = 11
 
 
 def uniforms(seed: int, stream: tuple[int, ...], numbers: Ints, width: int) -> Floats:
@@ -29,3 +32,8 @@ def uniforms(seed: int, stream: tuple[int, ...], numbers: Ints, width: int) -> F
     runs = np.split(distinct, np.flatnonzero(np.diff(distinct) > 1) + 1)
     words = [np.random.Philox(key=key, counter=int(run[0]) * blocks).random_raw((len(run), 4 * blocks)) for run in runs]
     return ((np.concatenate(words)[position, :width] >> np.uint64(12)) + 0.5) / 2.0**52
+
+
+def row_sums(matrix: Floats) -> Floats:
+    """Return each row's sum. It is added up in order, so that it rounds the same in any batch."""
+    return np.cumsum(matrix, axis=1)[:, -1]

@@ -8,13 +8,16 @@ import numpy as np
 from ...common.arrays import Floats
 from ...common.errors import InputError, warn
 from ...common.tables.table import TableSource, UserTable, read_table
-from ...grid import Case
+from ...grid import Case, Solver
 from ...grid.hours.bus_columns import bus_columns
 from ...grid.hours.choices import ProfileChoices
 from ...grid.hours.daily_curve import STEPS
 from ...grid.hours.export import read_export
 from ...grid.hours.levels import export_levels
+from ...grid.solver.batch import growing_alike
 from .shares import Shares
+
+_LIGHTEST = 0.02  # of the case's load
 
 
 class History(NamedTuple):
@@ -48,6 +51,11 @@ def read_history(source: TableSource, case: Case, deviation: float, seed: int, c
         raise InputError(f"{table.source}: at {time} a load is not above 0. Correct it.")
     shares = Shares.from_areas(by_area, case, deviation, seed) if choices.areas else None
     return History(shares, _quantiles(by_area.total))
+
+
+def is_of_grids_size(level: float, solver: Solver) -> bool:
+    """Tell whether this multiple of the case's load is neither tiny nor beyond collapse."""
+    return not (level < _LIGHTEST or level > growing_alike(solver).margins().margin[0])
 
 
 def _bus_levels(table: UserTable, case: Case) -> Floats | None:

@@ -24,6 +24,7 @@ class Centres(NamedTuple):
     qd_mvar: Floats  # (intervals, buses)
     pg_mw: Floats  # (intervals, generators)
     settings: Floats  # (intervals, controls)
+    others: dict[str, np.ndarray]  # by field, the statuses and settings that differ from the case's, less the controls'
 
 
 class NearSampler(Sampler):
@@ -47,7 +48,7 @@ class NearSampler(Sampler):
 
     def arrays(self) -> list[Floats]:
         """All else that decides its rows."""
-        return list(self._centres)
+        return [*self._centres[:4], *self._centres.others.values()]
 
     def _daily(self, samples: Ints, attempt: int, load_attempt: int) -> tuple[OperatingPoints, Ints]:
         case = self.controls.case
@@ -60,12 +61,13 @@ class NearSampler(Sampler):
         amplitude = drawn[:, 1] ** 2
         factor = (1 + amplitude * self.forecast_error[steps] * ndtri(drawn[:, 2])).clip(min=0)
         shares = 1 + amplitude[:, None] * (self.shares.draw(ndtri(drawn[:, 3:])) - 1)
-        pd_mw, qd_mvar, pg_mw, dispatched = (matrix[intervals] for matrix in self._centres)
+        pd_mw, qd_mvar, pg_mw, dispatched = (matrix[intervals] for matrix in self._centres[:4])
         points = OperatingPoints.of(
             case,
             pd_mw=shared_out(pd_mw - buses.pd_fixed_mw, shares, factor) + buses.pd_fixed_mw,
             qd_mvar=shared_out(qd_mvar - buses.qd_fixed_mvar, shares, factor) + buses.qd_fixed_mvar,
             pg_mw=np.where(case.generators.is_fixed, pg_mw, pg_mw * factor[:, None]),
+            **{name: matrix[intervals] for name, matrix in self._centres.others.items()},
         )
         drawn = uniforms(self.seed, (Stream.COHERENT, attempt), samples, self._scatter.width)
         reach = NEAR_REACH if sampling.control_range is None else sampling.control_range

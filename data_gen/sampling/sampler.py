@@ -1,4 +1,4 @@
-"""Draws operating points: correlated loads around a daily curve, random control settings, and outages.
+"""Draws operating points: correlated loads around a daily curve, random control settings, units and outages.
 
 All arithmetic works row by row, without matrix products, whose rounding would depend on the batch.
 """
@@ -14,7 +14,8 @@ from ...grid import OperatingPoints, Solver
 from ...grid.hours.daily_curve import STEPS, daily_curve, scaled_points
 from ...grid.network.controls import Controls
 from ...grid.network.topology import meshed_branches
-from .draws import Stream, uniforms
+from .commitment import recommitted, shifted_shares
+from .draws import Stream, row_sums, uniforms
 from .ramp import ramped
 from .shares import Shares
 
@@ -43,6 +44,7 @@ class Sampling:
     load_levels: tuple[float, ...] = ()  # a history's, one for each step of the day, which replace the curve's
     collapse_share: float = 0.15  # of the coherent sampler's scenarios, which go beyond the day's peak
     collapse_load: float | None = None  # and how far
+    commitment_rate: float = 0.0  # the highest chance that a unit changes its status
 
 
 class Sampler:
@@ -83,6 +85,10 @@ class Sampler:
         """For each row number: that of its load scenario."""
         return samples if self.sampling.loads == "ramp" else samples // self.sampling.rows_per_scenario
 
+    def origins(self, samples: Ints, attempt: int) -> dict[str, np.ndarray]:
+        """Return the columns that say where each row comes from. Synthetic rows have none."""
+        return {}
+
     def draw(self, samples: Ints, attempt: int = 0, solver: Solver | None = None) -> tuple[OperatingPoints, Ints]:
         """These rows and their steps of the day. A new attempt redraws the controls, and every few, the loads.
 
@@ -98,8 +104,10 @@ class Sampler:
             points, steps = self._daily(samples, attempt, load_attempt)
         if self.sampling.generation_shift:
             points = points.replace(pg_mw=self._shifted(points.pg_mw, scenarios, load_attempt))
+        if self.sampling.commitment_rate:
+            points = self._recommitted(points, scenarios, load_attempt)
         if self.sampling.outage_rate:
-            points = points.replace(in_service=self._statuses(samples, attempt))
+            points = points.replace(in_service=self._statuses(points.in_service, samples, attempt))
         if self.sampling.loads == "ramp":
             assert solver is not None
             buses = np.array(self.sampling.ramp_positions)
@@ -122,10 +130,14 @@ class Sampler:
         offset = np.where(controls.discrete, np.floor(normal * (span + 1)), quantile * span)
         return (self.lower + offset).clip(self.lower, self.upper)
 
+    def settings_at(self, samples: Ints, attempt: int, levels: Floats) -> Floats:
+        """Return the settings of rows at these multiples of the case's load, which independent controls ignore."""
+        return self.settings(samples, attempt)
+
     def _daily(self, samples: Ints, attempt: int, load_attempt: int) -> tuple[OperatingPoints, Ints]:
         """These rows' loads and controls, and their steps of the day."""
-        points, steps, _ = self._loads(self.scenario(samples), load_attempt)
-        return self.controls.apply(points, self.settings(samples, attempt)), steps
+        points, steps, levels = self._loads(self.scenario(samples), load_attempt)
+        return self.controls.apply(points, self.settings_at(samples, attempt, levels)), steps
 
     def _forecasts(self, scenarios: Ints, attempt: int, steps: Ints) -> tuple[Floats, Ints]:
         """Each scenario's load level before the forecast's error, and its step of the day."""
@@ -151,15 +163,23 @@ class Sampler:
         generators = self.controls.case.generators
         normals = ndtri(uniforms(self.seed, (Stream.GENERATION, attempt), scenarios, len(generators)))
         producing = generators.in_service & (generators.pg_mw > 0) & ~generators.is_fixed
-        shares = (1 + self.sampling.generation_shift * normals).clip(min=1e-3)
+        shares = shifted_shares(self.sampling.generation_shift, normals)
         return np.where(producing, shared_out(pg_mw * producing, shares, np.ones(len(shares))), pg_mw)
 
-    def _statuses(self, samples: Ints, attempt: int) -> Bools:
+    def _recommitted(self, points: OperatingPoints, scenarios: Ints, attempt: int) -> OperatingPoints:
+        """Each scenario has its own chance that a unit changes its status, from 0 to the commitment rate."""
+        case = self.controls.case
+        drawn = uniforms(self.seed, (Stream.COMMITMENT, attempt), scenarios, 1 + 2 * len(case.generators))
+        pg_mw = np.broadcast_to(points.pg_mw, (len(scenarios), len(case.generators)))
+        chance = drawn[:, 0] * self.sampling.commitment_rate
+        return recommitted(case, points, pg_mw, row_sums(pg_mw * points.gen_in_service), chance, drawn[:, 1:])
+
+    def _statuses(self, in_service: Bools, samples: Ints, attempt: int) -> Bools:
         """From one to `max_outages` branches go out, each chosen among those that then keep the grid whole."""
         case = self.controls.case
         most = self.sampling.max_outages
         drawn = uniforms(self.seed, (Stream.OUTAGES, attempt), samples, 2 + most)
-        statuses = np.tile(case.branches.in_service, (len(samples), 1))
+        statuses = np.broadcast_to(in_service, (len(samples), len(case.branches))).copy()
         for row in np.flatnonzero(drawn[:, 0] < self.sampling.outage_rate):
             for choice in drawn[row, 2 : 3 + int(drawn[row, 1] * most)]:
                 candidates = meshed_branches(case, statuses[row])
@@ -170,6 +190,6 @@ class Sampler:
 
 def shared_out(base: Floats, shares: Floats, level: Floats) -> Floats:
     """Base values times their shares, scaled to `level` times the base total (in size, as some are negative)."""
-    total = np.cumsum(np.abs(base) * shares, axis=1)[:, -1]
-    base_total = np.abs(base).sum() if base.ndim == 1 else np.cumsum(np.abs(base), axis=1)[:, -1]
+    total = row_sums(np.abs(base) * shares)
+    base_total = np.abs(base).sum() if base.ndim == 1 else row_sums(np.abs(base))
     return base * shares * (level * base_total / np.where(total > 0, total, 1.0))[:, None]

@@ -19,7 +19,7 @@ from .places import make_folder, place, reaching
 from .provenance import Provenance
 from .shards import checksum, decode, publish
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 # Parquet readers pass over names that start with an underscore.
 MANIFEST = "_manifest.json"
 RECIPE = "_recipe.txt"
@@ -76,7 +76,7 @@ class Dataset:
         yield from self._own_tables(columns)
         for number, part in enumerate(self.added, 1):
             for table in part.tables(columns):
-                for name in {"sample", "scenario"} & set(table.column_names):
+                for name in {"sample", "scenario", "block"} & set(table.column_names):
                     numbers = pa.array(table[name].to_numpy() + number * _NUMBERS_PER_PART)
                     table = table.set_column(table.column_names.index(name), name, numbers)
                 yield table
@@ -104,16 +104,21 @@ class Dataset:
     def case(self) -> Case | None:
         """The grid. A data set without a copy of it may still be of an unchanged MATPOWER case."""
         grid = self.manifest.grid
-        with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings(), reaching(self.folder):
-            warnings.simplefilter("ignore", CaseWarning)  # they were given when the rows were made
-            path = bundled_cases().get(grid.name)
-            if (self.folder / CASE).is_file():
-                (path := Path(scratch, CASE)).write_bytes((self.folder / CASE).read_bytes())
-            try:
-                case = path and load_case(path)
-            except InputError:
-                return None
-        return replace(case, name=grid.name) if case and grid.matches(case) else None
+        with reaching(self.folder):
+            path = self.folder / CASE if (self.folder / CASE).is_file() else bundled_cases().get(grid.name)
+            case = stored_case(path.read_bytes(), grid.name) if path else None
+        return case if case and grid.matches(case) else None
+
+
+def stored_case(text: bytes, name: str) -> Case | None:
+    """Read the copy of a grid that a data set or a model holds. Return None if it is damaged."""
+    with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
+        warnings.simplefilter("ignore", CaseWarning)  # they were given when the rows were made
+        (path := Path(scratch, CASE)).write_bytes(text)
+        try:
+            return replace(load_case(path), name=name)
+        except InputError:
+            return None
 
 
 class MemoryFolder:

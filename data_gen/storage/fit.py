@@ -12,6 +12,7 @@ import numpy as np
 
 from ...common.storage import plain
 from ..sampling.coherent import Anchors, CoherentSampler
+from ..sampling.recorded import RecordedSampler
 from ..sampling.sampler import Sampler
 from .dataset import FIT
 from .recipe import Recipe
@@ -22,7 +23,7 @@ _FITTED_KEYS = ("control_range", "collapse_load", "lowest_load")
 
 def keep_fit(folder: Path, recipe: Recipe) -> None:
     """Write the fit, if the recipe has one."""
-    sampler = recipe.sampler
+    sampler = recipe.sampler.of_controls if isinstance(recipe.sampler, RecordedSampler) else recipe.sampler
     if isinstance(sampler, CoherentSampler):
         record = {
             "fitted_for": recipe.fitted_for,

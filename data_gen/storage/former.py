@@ -1,4 +1,4 @@
-"""Finds the recipe of a data set that release 0.2.0 began, so that it can go on."""
+"""Finds the recipe of a data set that an earlier release began, so that it can go on."""
 
 import json
 from collections.abc import Iterator
@@ -7,15 +7,16 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..sampling.sampler import Sampler
-from .dataset import MANIFEST, RECIPE
-from .recipe import FORMER_DIGITS, Recipe
+from .dataset import FORMAT_VERSION, MANIFEST, RECIPE
+from .recipe import DIGITS, Recipe
 
 _NEARBY_PEAKS = 20  # on each side, in the last of a fitted peak's three digits
 
 
-def is_former_folder(folder: Path) -> bool:
-    """Whether release 0.2.0 began a data set there."""
-    return (folder / RECIPE).is_file() and len((folder / RECIPE).read_bytes()) == FORMER_DIGITS
+def format_begun(folder: Path) -> int:
+    """Return the format in which a data set was begun there, or the present one if none was."""
+    digits = len((folder / RECIPE).read_bytes()) if (folder / RECIPE).is_file() else 0
+    return next((version for version, count in DIGITS.items() if count == digits), FORMAT_VERSION)
 
 
 def former_fits(recipe: Recipe, folder: Path, fits_peak: bool, fits_range: bool) -> Iterator[Recipe]:

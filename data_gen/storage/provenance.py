@@ -41,13 +41,13 @@ class GridIdentity(BaseModel):
     fingerprint: str
     buses: list[int]  # their numbers, in the case's order
     identity: str | None = None  # release 0.2.0 had only the fingerprint
+    network: str | None = None  # a digest without what changes from hour to hour; release 0.3.0 had none
 
     @classmethod
     def of(cls, case: Case) -> "GridIdentity":
         """`case` is as its physics model it."""
-        return cls(
-            name=case.name, fingerprint=case.fingerprint, buses=case.buses.number.tolist(), identity=case.identity
-        )
+        digests = {"fingerprint": case.fingerprint, "identity": case.identity, "network": case.network}
+        return cls(name=case.name, buses=case.buses.number.tolist(), **digests)
 
     def matches(self, other: "Case | GridIdentity") -> bool:
         """Whether they are the same grid, as far as both tell."""

@@ -12,11 +12,12 @@ from ...common.storage import plain
 from ...grid import OperatingPoints, Physics
 from ...grid.outages.events import OutageList
 from ..sampling.sampler import Sampler
+from .dataset import FORMAT_VERSION
 from .provenance import physics_record
 
 _REVISION = 1  # raise it when the same settings come to give other rows, so that old and new shards never mix
-FORMER_DIGITS = 16  # of a digest; its length tells which release began a folder
-_DIGITS = 24
+# A digest's length tells which format a folder was begun in.
+DIGITS = {1: 16, 2: 24, 3: 32}
 _SAMPLING_KEYS = (
     "loads",
     "rows_per_scenario",
@@ -35,17 +36,22 @@ _SAMPLING_KEYS = (
 
 @dataclass(frozen=True, eq=False)
 class Recipe:
-    """With `is_former`, it has the digest that release 0.2.0 gave it, so that a data set of then can go on.
+    """With an earlier `begun_in`, it has the digest and the rows of that format, so that such a data set can go on.
 
-    Its rows then have no gradients.
+    Formats 1 and 2 have no rows whose margin is below 1, and format 1 has no gradients.
     """
 
     sampler: Sampler
     physics: Physics = field(default_factory=Physics)
     n1_margin: bool = False
-    is_former: bool = False
+    begun_in: int = FORMAT_VERSION
     fitted_for: str = ""  # a digest of the settings that a coherent sampler was fitted to
     outages: OutageList | None = None  # that `n1_margin` is over, in the place of the single branches
+
+    @property
+    def is_former(self) -> bool:
+        """Whether release 0.2.0 began the data set."""
+        return self.begun_in == 1
 
     def sampling(self) -> dict[str, Any]:
         """The settings of the sampler, as the manifest states them."""
@@ -53,6 +59,8 @@ class Recipe:
         described = {"peak_load": sampler.curve.max(), "controls": sampler.controls.names, "n1_margin": self.n1_margin}
         if not self.is_former:
             described |= sampler.described() | {"gradients": True}
+        if self.begun_in > 2:
+            described["commitment_rate"] = sampler.sampling.commitment_rate
         if self.outages:
             described["contingencies"] = self.outages.record()
         return plain({key: getattr(sampler.sampling, key) for key in _SAMPLING_KEYS} | described)
@@ -78,4 +86,4 @@ class Recipe:
         digest = hashlib.sha256(json.dumps(plain(settings), sort_keys=True).encode())
         for array in arrays:  # rounded, because the last bits differ between machines
             digest.update((np.round(array + 0.0, 6) + 0.0).astype("<f8").tobytes())
-        return digest.hexdigest()[: FORMER_DIGITS if self.is_former else _DIGITS]
+        return digest.hexdigest()[: DIGITS[self.begun_in]]

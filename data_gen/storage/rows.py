@@ -5,9 +5,12 @@ import pyarrow as pa
 
 from ...grid import Case, MarginGradient, Margins, OperatingPoints
 from ...grid.analyses.indices import fvsi
+from ...grid.network.regulation import plant_targets
 
 POINT_COLUMNS = ["pd_mw", "qd_mvar", "bs_mvar", "pg_mw", "vg", "gen_in_service", "tap", "in_service"]
 DIFFERENTIABLE = ["pd_mw", "qd_mvar", "bs_mvar", "pg_mw", "vg", "tap"]
+REACTIVE_LIMIT = "qg_max"
+_BELOW_SET_POINT_PU = 1e-6
 
 
 def state_table(margins: Margins, **scalars: np.ndarray) -> pa.Table:
@@ -31,6 +34,21 @@ def with_gradient(table: pa.Table, margin: str, gradient: MarginGradient) -> pa.
         values = _list_column(getattr(gradient, quantity).astype(np.float32))
         table = table.append_column(gradient_column(margin, quantity), values)
     return table
+
+
+def with_limit_gradient(table: pa.Table, margin: str, gradient: MarginGradient, case: Case) -> pa.Table:
+    """Return the table with the margin's derivative by each unit's upper reactive limit, per MVAr.
+
+    A plant that stands at that limit at collapse injects whatever is added to it, as a shunt would at that voltage.
+    So does one that is started where the voltage is below its set point.
+    """
+    buses = case.gen_index
+    vm = gradient.vm_at_collapse
+    is_below = vm[:, plant_targets(case)[buses]] < matrix_of(table, "vg") - _BELOW_SET_POINT_PU
+    is_at_limit = is_below | (gradient.limiting_bus[:, None] == case.generators.bus)
+    by_limit = gradient.bs_mvar[:, buses] / vm[:, buses].clip(min=1e-6) ** 2 * is_at_limit
+    by_limit[np.isfinite(vm).any(axis=1, keepdims=True) & np.isnan(by_limit)] = 0.0  # at a bus without supply
+    return table.append_column(gradient_column(margin, REACTIVE_LIMIT), _list_column(by_limit.astype(np.float32)))
 
 
 def matrix_of(table: pa.Table, column: str) -> np.ndarray:

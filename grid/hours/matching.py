@@ -16,6 +16,8 @@ from ..network.tables import BusType
 
 _MISSING = -1
 _UNIT_LIMITS = ("pg_max", "pg_min", "qg_max", "qg_min")
+_RATING = "a rating"
+_MW_RANGE = "a unit's range of MW"
 # Files round their numbers differently.
 _RELATIVE = 1e-3
 _ABSOLUTE_PU = 1e-5
@@ -27,6 +29,7 @@ class Difference(NamedTuple):
 
     what: str  # a clause that is the same for every snapshot
     where: str  # the elements
+    moves_margin: bool = False  # the snapshot's own margin may well be another than that of its point
 
 
 class Matched(NamedTuple):
@@ -74,15 +77,15 @@ class _Match:
         )
         names = self._names
         found = [
-            ("a unit that the snapshot lacks is taken as off", ~has_unit, names.generator_label),
-            ("a branch that the snapshot lacks is taken as out", ~has_branch, names.branch_label),
+            ("a unit that the snapshot lacks is taken as off", ~has_unit, names.generator_label, False),
+            ("a branch that the snapshot lacks is taken as out", ~has_branch, names.branch_label, False),
             *(_kept(what, is_live & mask, names.branch_label) for what, mask in self._branch_differences(is_live)),
             *(_kept(what, runs & mask, names.generator_label) for what, mask in self._unit_differences()),
             *(_kept(what, is_served & mask, names.bus_label) for what, mask in self._bus_differences(runs)),
         ]
         differences = [
-            Difference(what, listing(map(label, np.flatnonzero(mask).tolist()), 3))
-            for what, mask, label in found
+            Difference(what, listing(map(label, np.flatnonzero(mask).tolist()), 3), moves_margin)
+            for what, mask, label, moves_margin in found
             if mask.any()
         ]
         return Matched(point, differences)
@@ -170,7 +173,7 @@ class _Match:
         return [
             ("a transformer's impedance", has_other_impedance),
             ("a phase shift", _differ(own.shift_deg, np.where(is_reversed, -other.shift_deg, other.shift_deg))),
-            ("a rating", _differ(own.rating_mva, other.rating_mva)),
+            (_RATING, _differ(own.rating_mva, other.rating_mva)),
             ("a tap changer's control", regulates | _any_differ(own, other, ("tap_vm_low", "tap_vm_high"), 1e-4)),
         ]
 
@@ -183,7 +186,7 @@ class _Match:
         return [
             ("a unit's reactive range", _any_differ(own, other, ("qg_min", "qg_max")) & ~is_at_load_bus),
             ("the MVAr of a unit that regulates nothing", _differ(own.qg_mvar, other.qg_mvar) & is_at_load_bus),
-            ("a unit's range of MW", _any_differ(own, other, ("pg_min", "pg_max")) & (other.pg_min != other.pg_max)),
+            (_MW_RANGE, _any_differ(own, other, ("pg_min", "pg_max")) & (other.pg_min != other.pg_max)),
             ("the bus that a unit regulates", own_target != target),
             ("whether a unit's output grows", own.is_fixed != other.is_fixed),
         ]
@@ -203,8 +206,9 @@ class _Match:
         ]
 
 
-def _kept(what: str, differs: Bools, label: Callable[[int], str]) -> tuple[str, Bools, Callable[[int], str]]:
-    return f"{what} differs from the case's, which is used, since an hour cannot change it", differs, label
+def _kept(what: str, differs: Bools, label: Callable[[int], str]) -> tuple[str, Bools, Callable[[int], str], bool]:
+    clause = f"{what} differs from the case's, which is used, since an hour cannot change it"
+    return clause, differs, label, what not in (_RATING, _MW_RANGE)
 
 
 def _differ(first: np.ndarray, second: np.ndarray, tolerance: float = _ABSOLUTE) -> Bools:

@@ -139,7 +139,7 @@ def _difference_notes(snapshots: list[Snapshot]) -> list[str]:
     """Return a sentence for each kind of difference, with the first snapshot that has it."""
     found: dict[str, list[tuple[str, str]]] = {}
     for snapshot in snapshots:
-        for what, where in snapshot.differences:
+        for what, where, _ in snapshot.differences:
             found.setdefault(what, []).append((snapshot.name, where))
     return [
         f"{what}: {where} in {name}" + f", and likewise in {len(others):,} more snapshots" * bool(others) + "."

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from ...common.arrays import Floats, Ints
 from ...common.errors import InputError, listing
 from .columns import Table, converted, read_only
-from .digests import fingerprint_of, identity_of
+from .digests import fingerprint_of, identity_of, network_of
 from .frames import frame_of, table_of
 from .opf_terms import OpfTerms
 from .tables import NO_CONVERTERS, NO_SWITCHED_SHUNTS, Branches, Buses, Converters, Generators, SwitchedShunts
@@ -197,6 +197,13 @@ class Case:
         """A digest of all that can change a power flow or a margin: the fingerprint, areas, controls and links."""
         tables = (self.buses, self.generators, self.branches, self.converters, self.switched_shunts)
         return identity_of(self.fingerprint, *tables)
+
+    @cached_property
+    def network(self) -> str:
+        """A digest that all hours of one grid share: it leaves out loads, dispatch, statuses and settings."""
+        return network_of(
+            self.base_mva, self.buses, self.generators, self.branches, self.converters, self.switched_shunts
+        )
 
     def scaled_loads(self, factor: float | Floats) -> tuple[Floats, Floats]:
         """Each bus's MW and MVAr, with all but the fixed loads multiplied by `factor`.

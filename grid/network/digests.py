@@ -44,6 +44,27 @@ def identity_of(
     return _digest(" ".join([fingerprint, *converter.kind]).encode(), columns)
 
 
+def network_of(
+    base_mva: float, bus: Buses, gen: Generators, branch: Branches, converter: Converters, shunt: SwitchedShunts
+) -> str:
+    """Return 16 hexadecimal digits, of all that can change a margin and that an operating point does not state."""
+    at_load_bus = np.isin(gen.bus, bus.number[bus.type == BusType.PQ])
+    columns = [
+        [base_mva],
+        *(bus.number, bus.type, bus.gs_mw, bus.area, bus.load_shares, bus.pd_fixed_mw, bus.qd_fixed_mvar),
+        *(gen.bus, gen.qg_max, gen.qg_min, gen.pg_max, gen.pg_min, gen.qg_mvar[at_load_bus]),
+        *(gen.regulated_bus, gen.q_share, gen.is_fixed),
+        *(branch.from_bus, branch.to_bus, branch.r, branch.x, branch.b, branch.shift_deg),
+        *(branch.tap_positions, branch.tap_min, branch.tap_max),
+        *(branch.tap_bus, branch.tap_vm_low, branch.tap_vm_high, branch.tap_raises),
+        *(converter.bus, converter.in_service, converter.link, converter.p_mw, converter.q_mvar, converter.vm_set),
+        *(converter.q_min, converter.q_max, converter.regulated_bus, converter.q_share),
+        *(shunt.bus, shunt.vm_low, shunt.vm_high, shunt.is_continuous, shunt.regulated_bus, shunt.q_share),
+        *(np.diff(levels) for levels in shunt.levels),  # the levels themselves count from the present position
+    ]
+    return _digest(" ".join(converter.kind).encode(), columns)  # type: ignore[arg-type]
+
+
 def _digest(start: bytes, columns: Iterable[ArrayLike]) -> str:
     digest = hashlib.sha256(start)
     for values in columns:

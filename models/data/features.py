@@ -1,7 +1,7 @@
 """A surrogate's inputs: named entries of a data set's list columns."""
 
 from collections.abc import Callable, Mapping, Sequence
-from itertools import groupby
+from itertools import chain, groupby
 from typing import Literal
 
 import numpy as np
@@ -29,6 +29,7 @@ QUANTITIES: dict[Quantity, tuple[str, str]] = {
 }
 SOLVED_QUANTITIES: list[Quantity] = ["sf_mva", "vm"]  # these need a power flow
 STATUSES: list[Quantity] = ["in_service", "gen_in_service"]
+UNIT_QUANTITIES: list[Quantity] = ["pg_mw", "gen_in_service", "vg"]
 _CONTROLS: list[Quantity] = ["pd_mw", "qd_mvar", "bs_mvar", "pg_mw", "vg", "tap", "in_service"]
 _SETS = {"controls": _CONTROLS, "flows": SOLVED_QUANTITIES, "both": _CONTROLS + SOLVED_QUANTITIES}
 STEADY = 1e-6  # an entry whose range is smaller did not vary
@@ -44,6 +45,11 @@ class Feature(BaseModel):
     min: float  # over the training rows
     max: float
 
+    @property
+    def varies(self) -> bool:
+        """Whether it varied between the training rows."""
+        return self.max - self.min > STEADY
+
 
 def name_of(column: Quantity, index: int, bus_numbers: Sequence[int]) -> str:
     """Buses go by their numbers, the rest by 1-based row."""
@@ -55,9 +61,10 @@ def chosen_features(inputs: str | Sequence[str], ranges: Ranges, bus_numbers: Se
     """Each word is a set, a quantity or one entry's name.
 
     A set or quantity gives the entries that vary, and every branch's status: a model can only flag an outage that
-    it is told of.
+    it is told of. Likewise the controls include every unit's output and status, and its set point if statuses vary.
     """
     known: dict[str, list[Feature]] = {}
+    of_units: dict[str, list[Feature]] = {column: [] for column in UNIT_QUANTITIES}
     for column, (_, unit) in QUANTITIES.items():
         known[column] = []
         for index, (low, high) in enumerate(ranges[column].T.tolist()):
@@ -65,7 +72,12 @@ def chosen_features(inputs: str | Sequence[str], ranges: Ranges, bus_numbers: Se
                 name = name_of(column, index, bus_numbers)
                 known[name] = [Feature(name=name, column=column, index=index, unit=unit, min=low, max=high)]
                 known[column] += known[name] if high - low > STEADY or column == "in_service" else []
+                of_units.get(column, []).extend(known[name])
     known |= {name: [feature for column in columns for feature in known[column]] for name, columns in _SETS.items()}
+    if not known["gen_in_service"]:
+        del of_units["vg"]
+    for name in ("controls", "both"):
+        known[name] += chain(*of_units.values())
     words = [inputs] if isinstance(inputs, str) else inputs
     if unknown := [word for word in words if word not in known]:
         raise InputError(

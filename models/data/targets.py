@@ -58,9 +58,13 @@ class Target:
         return ["margin_lower"] if self.is_margin else [f"{name}_upper" for name in self.outputs]
 
     def in_table(self, table: pa.Table, solver: Solver | None) -> Floats:
-        """A column per output. The solver is needed for N-1 margins that the rows were not labelled with."""
+        """Return a column per output. The solver is needed for N-1 margins that the rows were not labelled with.
+
+        A row without a power flow has a margin, but its indices are NaN.
+        """
         if not self.is_margin:
-            return self._of_lines(matrix_of(table, "fvsi"))
+            is_solved = np.isfinite(table["loss_mw"].to_numpy())
+            return np.where(is_solved[:, None], self._of_lines(matrix_of(table, "fvsi")), np.nan)
         if self.name in table.column_names:
             return table[self.name].to_numpy()[:, None]
         assert solver is not None
@@ -84,7 +88,7 @@ class Target:
     def exact(self, margins: Margins, solver: Solver) -> Floats:
         """The true values for these solved points, of shape (points, outputs)."""
         if not self.is_margin:
-            return self._of_lines(fvsi(margins.flow))
+            return np.where(margins.flow.solved[:, None], self._of_lines(fvsi(margins.flow)), np.nan)
         if self.name == "margin":
             return margins.margin[:, None]
         return worst_outages(solver, margins.flow.points, self.outages).margin[:, None]

@@ -32,5 +32,16 @@ def coverage(held: Bools, near_collapse: Bools) -> dict[str, float]:
     return {"test_coverage_pct": 100 * _mean(held), "test_near_collapse_coverage_pct": 100 * _mean(held[near_collapse])}
 
 
+def on_recorded_hours(predicted: Floats, exact: Floats, held: Bools) -> dict[str, float]:
+    """Return the figures of the test rows that are hours of the history, unchanged. Without any, there are none."""
+    if not len(exact):
+        return {}
+    return {
+        "test_recorded_rows": len(exact),
+        "test_recorded_mape_pct": _mean(np.abs(error_pct(predicted, exact))),
+        "test_recorded_coverage_pct": 100 * _mean(held),
+    }
+
+
 def _mean(values: np.ndarray) -> float:
     return float(values.mean()) if values.size else np.nan

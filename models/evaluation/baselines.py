@@ -31,7 +31,7 @@ def baselines(examples: Examples, predicted: Floats, target: Target, seed: int) 
     outputs = np.argsort(-targets.mean(axis=0))[:_MOST_OUTPUTS]
     varying = np.ptp(inputs, axis=0) > 0
     inputs = inputs[:, varying]
-    tests = examples.test.inputs[:, varying]
+    tests = examples.test.fed[:, varying]
     enough = len(inputs) >= _ROWS_TO_STOP_EARLY
     models = {
         "linear": make_pipeline(StandardScaler(), RidgeCV(np.geomspace(1e-4, 1e4, 9))),

@@ -44,10 +44,10 @@ def fixed_load_test(dataset: Dataset, task: Task, graph: Graph, solver: Solver, 
             points = points_of(solver.case, rows[row : row + 1]).replace(**settings)
             margins = solver.margins(points)
             exact = task.target.exact(margins, solver)
-            kept = np.flatnonzero(margins.flow.solved & np.isfinite(exact).all(axis=1))
+            inputs = select(columns_of(margins.flow), len(points))
+            kept = np.flatnonzero(np.isfinite(inputs).all(axis=1) & np.isfinite(exact).all(axis=1))
             if len(kept) > 1:
-                inputs = select(columns_of(margins.flow), len(points))[kept]
-                outputs = graph.run(task.measured(inputs, _FIRST_NOISE_ROW + hour * _SETTINGS + kept))
+                outputs = graph.run(task.measured(inputs[kept], _FIRST_NOISE_ROW + hour * _SETTINGS + kept))
                 predicted = np.column_stack([outputs[name] for name in task.target.outputs])
                 exact = exact[kept]
                 errors = np.abs(error_pct(predicted, exact))

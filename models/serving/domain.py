@@ -9,12 +9,14 @@ import numpy as np
 
 from ...common.arrays import Floats, Ints
 from ..data.blocks import Blocks
+from ..data.by_bus import BusInput
 from ..data.features import STEADY, Feature
 
 if TYPE_CHECKING:
     from ..training.reduction import InputReduction
 
 PREFIX = "domain_"  # of the names of its parts in a graph
+_ROUNDING = 1e-4  # relative, or absolute below 1
 _SLACK = 0.1  # of a range, at each end
 _DISTANCE_SLACK = 1.25
 _LEAST_VARIANCE = 1e-4  # of a standardised input, so that rounding a file's numbers does not break an exact relation
@@ -39,7 +41,9 @@ class Domain:
     distance: Floats  # a scalar
 
     @classmethod
-    def fit(cls, features: Sequence[Feature], pca: "InputReduction", training: Blocks, held_out: Floats) -> "Domain":
+    def fit(
+        cls, features: Sequence[Feature | BusInput], pca: "InputReduction", training: Blocks, held_out: Floats
+    ) -> "Domain":
         """Rows that PCA has seen lie closer than new ones, so the distance's limit also looks at held-out rows."""
         columns = np.array([feature.column for feature in features])
         summing = (columns[:, None] == np.unique(columns)).astype(float)
@@ -54,7 +58,7 @@ class Domain:
             inputs += [rows.min(axis=0), rows.max(axis=0)]
             totals += [(rows @ summing).min(axis=0), (rows @ summing).max(axis=0)]
         unlimited = cls(
-            inputs=widened(np.array(inputs)),
+            inputs=widened(np.array(inputs), rounding_of(np.array(inputs)).max(axis=0)),
             summing=summing,
             totals=widened(np.array(totals)),
             varying=scaling.varying,
@@ -85,7 +89,7 @@ class Domain:
         pulls = (standardised @ self.axes * self.component_weights) @ self.axes.T + self.residual_weight * standardised
         return standardised * pulls
 
-    def culprits(self, features: Sequence[Feature], inputs: Floats) -> list[str]:
+    def culprits(self, features: Sequence[Feature | BusInput], inputs: Floats) -> list[str]:
         """For each row: what fails the first test that it fails, or else adds most to its distance."""
         names = np.array([feature.name for feature in features])
         totals = np.array([f"the total of {column}" for column in np.unique([one.column for one in features])])
@@ -107,9 +111,14 @@ def excess(values: Floats, ranges: Floats) -> Floats:
     return np.nan_to_num(np.maximum(ranges[0] - values, values - ranges[1]) / (ranges[1] - ranges[0]), nan=np.inf)
 
 
-def widened(values: Floats) -> Floats:
+def rounding_of(values: Floats) -> Floats:
+    """Return how far each value may be off in a file that has rounded it."""
+    return _ROUNDING * np.maximum(np.abs(values), 1)
+
+
+def widened(values: Floats, least_slack: Floats | float = STEADY) -> Floats:
     """The range of each column, with some slack."""
     low = values.min(axis=0)
     high = values.max(axis=0)
-    slack = _SLACK * (high - low) + STEADY
+    slack = _SLACK * (high - low) + least_slack
     return np.array([low - slack, high + slack])

@@ -5,13 +5,14 @@ import onnx
 from onnx import TensorProto, helper, numpy_helper
 
 from ...common.arrays import Floats
+from ..data.by_bus import BusSum, ByBus
 from ..data.per_load import LEAST_LEVEL
 from ..data.targets import Target
 from ..training.gradient_reduction import GradientReduction
 from ..training.reduction import InputReduction
 from ..training.regressor import SurrogateRegressor
 from .domain import PREFIX, Domain
-from .stored import IN_DOMAIN, INPUT
+from .stored import BY_BUS, IN_DOMAIN, INPUT
 
 _OPSET = 17
 _IR_VERSION = 8  # old enough for any current runtime
@@ -40,11 +41,15 @@ class _Graph:
         return name
 
 
-def to_onnx(regressor: SurrogateRegressor, target: Target, allowance: Floats, domain: Domain) -> bytes:
+def to_onnx(
+    regressor: SurrogateRegressor, target: Target, allowance: Floats, domain: Domain, by_bus: ByBus | None = None
+) -> bytes:
     """Every output is a vector with a value per row, which is what MLflow's server can return as a table."""
     node = _Graph()
     reduction = regressor.reduction_
-    standardised = _standardised(node, reduction)
+    fed = _summed_by_bus(node, by_bus) if by_bus else INPUT
+    width = len(by_bus.others) + 3 * len(by_bus.status) if by_bus else regressor.n_features_in_
+    standardised = _standardised(node, fed, reduction)
     signal = node("MatMul", standardised, reduction.axes)
     for weights, bias in regressor.layers_[:-1]:
         # SiLU as h + h tanh(h), h = x / 2: runtimes fuse x sigmoid(x) into a single-precision operator.
@@ -61,13 +66,13 @@ def to_onnx(regressor: SurrogateRegressor, target: Target, allowance: Floats, do
     for names, matrix in ((target.outputs, value), (target.bounds, bound)):
         for column, name in enumerate(names):
             node("Gather", matrix, np.array(column, np.int64), name=name, axis=1)
-    _add_domain(node, domain)
+    _add_domain(node, fed, domain)
 
     outputs = dict.fromkeys(target.outputs + target.bounds, TensorProto.DOUBLE) | {IN_DOMAIN: TensorProto.BOOL}
     graph = helper.make_graph(
         node.nodes,
         f"{target.name}_surrogate",
-        [helper.make_tensor_value_info(INPUT, TensorProto.DOUBLE, ["rows", regressor.n_features_in_])],
+        [helper.make_tensor_value_info(INPUT, TensorProto.DOUBLE, ["rows", width])],
         [helper.make_tensor_value_info(name, kind, ["rows"]) for name, kind in outputs.items()],
         node.constants,
     )
@@ -77,18 +82,52 @@ def to_onnx(regressor: SurrogateRegressor, target: Target, allowance: Floats, do
     return model.SerializeToString()
 
 
-def _standardised(node: _Graph, reduction: InputReduction | GradientReduction) -> str:
+def _summed_by_bus(node: _Graph, by_bus: ByBus) -> str:
+    """Add the nodes that do what calling `by_bus` does."""
+    last_axis = np.array([2], np.int64)
+    status = node("Gather", INPUT, by_bus.status, axis=1)
+    output = node("Mul", node("Gather", INPUT, by_bus.output, axis=1), status)
+
+    def terms(part: BusSum, by_unit: str) -> str:
+        return node("Mul", node("Gather", by_unit, part.units, axis=1), part.weights)
+
+    def summed(part: BusSum, by_unit: str) -> str:
+        return node("ReduceSum", terms(part, by_unit), last_axis, keepdims=0)
+
+    # Runtimes have Asinh in single precision only.
+    limit = summed(by_bus.reactive_limit, status)
+    asinh = node("Log", node("Add", limit, node("Sqrt", node("Add", node("Mul", limit, limit), 1.0))))
+    running = terms(by_bus.voltage, status)
+    running_later = node("CumSum", running, np.array(2, np.int64), exclusive=1, reverse=1)
+    is_last = node("Mul", running, node("Max", node("Sub", 1.0, running_later), 0.0))
+    is_idle = node("Max", node("Sub", 1.0, node("ReduceSum", running, last_axis)), 0.0)
+    is_last = node("Add", is_last, node("Mul", is_idle, by_bus.stands_by))
+    set_points = node("Gather", INPUT, by_bus.set_point[by_bus.voltage.units], axis=1)
+    offsets = node("Mul", is_last, node("Sub", set_points, by_bus.usual_vg[:, None]))
+    parts = [
+        (by_bus.others, node("Gather", INPUT, by_bus.others, axis=1)),
+        (by_bus.growing.buses, summed(by_bus.growing, output)),
+        (by_bus.fixed.buses, summed(by_bus.fixed, output)),
+        (by_bus.reactive_limit.buses, asinh),
+        (by_bus.capacity.buses, summed(by_bus.capacity, status)),
+        (by_bus.at_slack.buses, node("Min", summed(by_bus.at_slack, status), 1.0)),
+        (by_bus.regulating.buses, node("Min", summed(by_bus.regulating, status), 1.0)),
+        (by_bus.voltage.buses, node("Add", node("ReduceSum", offsets, last_axis, keepdims=0), by_bus.usual_vg)),
+    ]
+    return node("Concat", *(part for entries, part in parts if len(entries)), axis=1, name=BY_BUS)
+
+
+def _standardised(node: _Graph, inputs: str, reduction: InputReduction | GradientReduction) -> str:
     scaling = reduction.scaling
     per_load = reduction.per_load if isinstance(reduction, GradientReduction) else None
-    inputs = INPUT
     if per_load is not None:
-        level = node("Max", node("MatMul", INPUT, per_load.weights[:, None]), LEAST_LEVEL)
+        level = node("Max", node("MatMul", inputs, per_load.weights[:, None]), LEAST_LEVEL)
         divisors = node("Add", node("Mul", level, per_load.is_power * 1.0), ~per_load.is_power * 1.0)
-        inputs = node("Concat", node("Div", INPUT, divisors), node("Log", level), axis=1)
+        inputs = node("Concat", node("Div", inputs, divisors), node("Log", level), axis=1)
     return node("Div", node("Sub", node("Gather", inputs, scaling.varying, axis=1), scaling.mean), scaling.scale)
 
 
-def _add_domain(node: _Graph, domain: Domain) -> None:
+def _add_domain(node: _Graph, inputs: str, domain: Domain) -> None:
     """Each test is a comparison that a NaN fails: unlike a maximum, a sum keeps it."""
     part = {name: node.constant(PREFIX + name, values) for name, values in vars(domain).items()}
 
@@ -100,12 +139,14 @@ def _add_domain(node: _Graph, domain: Domain) -> None:
     def weighted_squares(values: str, weights: str) -> str:
         return node("ReduceSum", node("Mul", node("Mul", values, values), weights), _ACROSS, keepdims=0)
 
-    standardised = node("Div", node("Sub", node("Gather", INPUT, part["varying"], axis=1), part["mean"]), part["scale"])
+    standardised = node(
+        "Div", node("Sub", node("Gather", inputs, part["varying"], axis=1), part["mean"]), part["scale"]
+    )
     distance = node(
         "Add",
         weighted_squares(node("MatMul", standardised, part["axes"]), part["component_weights"]),
         weighted_squares(standardised, part["residual_weight"]),
     )
-    totals = node("MatMul", INPUT, part["summing"])
-    in_range = node("And", within(INPUT, part["inputs"]), within(totals, part["totals"]))
+    totals = node("MatMul", inputs, part["summing"])
+    in_range = node("And", within(inputs, part["inputs"]), within(totals, part["totals"]))
     node("And", in_range, node("LessOrEqual", distance, part["distance"]), name=IN_DOMAIN)

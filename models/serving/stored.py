@@ -1,4 +1,4 @@
-"""A model folder: `model.onnx`, `model.json` and `example.csv`. Using one needs onnxruntime, not torch."""
+"""A model folder: its graph, its card, example rows and its grid. Using one needs onnxruntime, not torch."""
 
 import hashlib
 import io
@@ -14,19 +14,22 @@ from pydantic import Field
 
 from ...common.arrays import Bools, Floats
 from ...common.storage import check_replaceable, find_stored, read_header, replacing, write_json
-from ...data_gen.storage.provenance import Provenance
-from ...grid import InputError, PowerFlow
-from ..data.features import SOLVED_QUANTITIES, STATUSES, Feature, Quantity, Selector, name_of
+from ...data_gen.storage.dataset import stored_case
+from ...data_gen.storage.provenance import GridIdentity, Provenance
+from ...grid import Case, InputError, PowerFlow
+from ..data.by_bus import BusInput
+from ..data.features import SOLVED_QUANTITIES, UNIT_QUANTITIES, Feature, Quantity, Selector, name_of
 from ..data.targets import TargetName
-from .domain import Domain, range_culprits
+from .domain import Domain, range_culprits, rounding_of
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 GRAPH = "model.onnx"
 CARD = "model.json"
 EXAMPLE = "example.csv"
+CASE = "case.m"
 INPUT = "inputs"
+BY_BUS = "by_bus"
 IN_DOMAIN = "in_domain"
-_SAME = 1e-4  # relative, or absolute below 1: a fixed value may have been rounded
 _REMEDY = "Give model= the model folder that `nosepoint train` wrote, or train it again."
 
 
@@ -44,16 +47,32 @@ class ModelCard(Provenance):
     confidence: float | None = None
     fixed: dict[Quantity, list[float | None]] = Field(default={})
     contingencies: str | list[Any] | None = None  # the record of the outages that an N-1 margin is over
+    # From format 4.
+    by_bus: list[BusInput] = Field(default=[])  # what the network is fed, if the graph sums the units by bus
+
+    def require_grid(self, case: Case | GridIdentity, source: object) -> None:
+        """Refuse another network. A model of format 3 or before belongs to one hour of it."""
+        if not (self.grid.network and case.network):
+            super().require_grid(case, source)
+        elif self.grid.network != case.network:
+            raise InputError(
+                f"{source} was made for the grid {self.grid.name}, not for {case.name} as given here, whose network "
+                "has other buses, branches, units or limits. Use the same grid and physics settings, or train anew."
+            )
 
     def assumed_statuses(self) -> dict[str, float]:
-        """If no status varied in training, the user may leave them all out. They then have these values."""
-        statuses = [feature for feature in self.inputs if feature.column in STATUSES]
+        """If no branch's status varied in training, the user may leave them all out. They then have these values."""
+        statuses = [feature for feature in self.inputs if feature.column == "in_service"]
         return {one.name: one.min for one in statuses} if all(one.min == one.max for one in statuses) else {}
+
+    def assumed_units(self) -> dict[str, float]:
+        """Return the units' inputs that never varied, each of which the user may leave out, with their values."""
+        return {one.name: one.min for one in self.inputs if one.column in UNIT_QUANTITIES and not one.varies}
 
     def fixed_entries(self) -> dict[str, tuple[float, float]]:
         """By name: the value of each entry that the model takes as fixed, and how far a row may be off it."""
         return {
-            name_of(column, index, self.grid.buses): (value, float(_tolerance(np.array(value))))
+            name_of(column, index, self.grid.buses): (value, float(rounding_of(np.array(value))))
             for column, values in self.fixed.items()
             for index, value in enumerate(values)
             if value is not None
@@ -68,10 +87,6 @@ class Assessment(NamedTuple):
     in_domain: Bools
 
 
-def _tolerance(fixed: Floats) -> Floats:
-    return _SAME * np.maximum(np.abs(fixed), 1)
-
-
 def graph_id(graph: bytes) -> str:
     """A model's id: 16 hexadecimal digits of its graph's SHA-256."""
     return hashlib.sha256(graph).hexdigest()[:16]
@@ -79,16 +94,16 @@ def graph_id(graph: bytes) -> str:
 
 def check_model_folder(folder: Path) -> None:
     """Refuse a folder that holds anything but a model."""
-    check_replaceable(folder, GRAPH, CARD, EXAMPLE)
+    check_replaceable(folder, GRAPH, CARD, EXAMPLE, CASE)
 
 
 class StoredModel:
-    """A model's graph, card and example rows. `folder` is what messages call it."""
+    """A model's card and graph, and its `other_files` by name. `folder` is what messages call it."""
 
-    def __init__(self, card: ModelCard, graph: bytes, example: bytes | None, folder: object) -> None:
+    def __init__(self, card: ModelCard, graph: bytes, other_files: Mapping[str, bytes], folder: object) -> None:
         self.card = card
         self.folder = folder
-        self._files = {GRAPH: graph} if example is None else {GRAPH: graph, EXAMPLE: example}
+        self._files = {**other_files, GRAPH: graph}
         self._graph = Graph(graph, f"{folder}/{GRAPH}")
         if self._graph.width != len(card.inputs):
             raise InputError(f"{folder}/{CARD}: its inputs are not the {self._graph.width} of {GRAPH}. {_REMEDY}")
@@ -97,7 +112,7 @@ class StoredModel:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """onnxruntime's session cannot be copied, so a copy makes its own."""
-        return type(self), (self.card, self._files[GRAPH], self._files.get(EXAMPLE), self.folder)
+        return type(self), (self.card, self._files[GRAPH], self._files, self.folder)
 
     @classmethod
     def read(cls, folder: Path, source: str | None = None) -> "StoredModel":
@@ -109,8 +124,8 @@ class StoredModel:
             raise InputError(
                 f"{stored / GRAPH}: the file is missing, or is not the one that {CARD} describes. {_REMEDY}"
             )
-        example = (stored / EXAMPLE).read_bytes() if (stored / EXAMPLE).is_file() else None
-        return cls(card, graph, example, source or stored)
+        other_files = {name: (stored / name).read_bytes() for name in (EXAMPLE, CASE) if (stored / name).is_file()}
+        return cls(card, graph, other_files, source or stored)
 
     def write(self, folder: Path) -> None:
         """Replace the model's own folder in one step."""
@@ -120,6 +135,21 @@ class StoredModel:
             write_json(new / CARD, self.card.model_dump())
             for name, content in self._files.items():
                 (new / name).write_bytes(content)
+
+    @property
+    def has_case(self) -> bool:
+        """Whether the folder has a copy of the grid, as it does from format 4."""
+        return CASE in self._files
+
+    @cached_property
+    def case(self) -> Case | None:
+        """Return the grid that it was trained on, or None if the folder has no copy of it."""
+        if not self.has_case:
+            return None
+        case = stored_case(self._files[CASE], self.card.grid.name)
+        if case is None or not self.card.grid.matches(case):
+            raise InputError(f"{self.folder}/{CASE}: it is not the grid that {CARD} describes. {_REMEDY}")
+        return case
 
     def example(self) -> pd.DataFrame:
         """A few test rows. It has only the columns if the model came without them."""
@@ -153,8 +183,13 @@ class StoredModel:
         if outside.size:
             columns = {column: values[outside] for column, values in columns.items()}
             inputs = self._select(columns.__getitem__, len(outside))
-            culprits = self._domain.culprits if self._domain else range_culprits
-            names[outside] = culprits(self.card.inputs, inputs)
+            if self._domain is None:
+                names[outside] = range_culprits(self.card.inputs, inputs)
+            elif self.card.by_bus:
+                names[outside] = self._domain.culprits(self.card.by_bus, self._summing.run(inputs)[BY_BUS])
+            else:
+                names[outside] = self._domain.culprits(self.card.inputs, inputs)
+            names[outside[np.isnan(inputs).any(axis=1)]] = "no power flow"
             for column, is_changed in self._changes(columns.get):
                 for row in np.flatnonzero(is_changed.any(axis=1)):
                     names[outside[row]] = name_of(column, int(is_changed[row].argmax()), self.card.grid.buses)
@@ -164,12 +199,21 @@ class StoredModel:
     def _domain(self) -> Domain | None:
         return Domain.in_graph(self._files[GRAPH])
 
+    @cached_property
+    def _summing(self) -> "Graph":
+        """Return the graph with its sums by bus as a further output."""
+        import onnx
+
+        model = onnx.load_from_string(self._files[GRAPH])
+        model.graph.output.append(onnx.helper.make_tensor_value_info(BY_BUS, onnx.TensorProto.DOUBLE, None))
+        return Graph(model.SerializeToString())
+
     def _changes(self, column_of: Callable[[Quantity], Floats | None]) -> Iterator[tuple[Quantity, Bools]]:
         """For each quantity that is given: which of its fixed entries each row changes."""
         for column, fixed in self._fixed.items():
             given = column_of(column)
             if given is not None:
-                yield column, np.abs(given - fixed) > _tolerance(fixed)
+                yield column, np.abs(given - fixed) > rounding_of(fixed)
 
     def assess(self, flow: PowerFlow) -> Assessment:
         """The margins of these operating points, their lower bounds, and whether the points are like those learned."""

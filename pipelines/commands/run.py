@@ -26,7 +26,6 @@ _FEWEST_NEAR_ROWS = 200
 _KEPT_NEAR = {
     "n1_margin",
     "contingencies",
-    "history",
     "share_deviation",
     "rows_per_scenario",
     "bank_correlation",
@@ -92,7 +91,9 @@ def _refit(config: RunConfig, out: Path, parent: Run, samples: int) -> tuple[dic
     kept = generating.data.model_dump(include=_KEPT_NEAR)
     near = DataConfig(**kept, near=str(out / "dispatch"), samples=rows)
     folder = _refit_folder(out)
-    generate.execute(part_of(generating, GenerateConfig, data=near), folder / "generate", parent)
+    generate.execute(
+        part_of(generating, GenerateConfig, data=near, profile=ProfileConfig()), folder / "generate", parent
+    )
     training = part_of(training, TrainConfig, added=[str(folder / "generate" / "dataset")])
     train.execute(training, folder / "train", parent)
     figures = figures_at_dispatch(stored_model(folder / "train"), out / "dispatch")

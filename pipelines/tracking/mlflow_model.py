@@ -31,7 +31,7 @@ def log_and_register(client: "MlflowClient", run_id: str, folder: Path) -> str:
 
     card = ModelCard.model_validate_json((folder / CARD).read_bytes())
     inputs = [feature.name for feature in card.inputs]
-    assumed = card.assumed_statuses()
+    assumed = card.assumed_statuses() | card.assumed_units()
     fixed = card.fixed_entries()
     optional = {*assumed, *fixed}
     signature = ModelSignature(

@@ -35,7 +35,7 @@ def dataset(tmp_path_factory):
 
 
 def trained(folder, dataset, inputs="controls", target="margin", **options):
-    task, solver = task_of(dataset, inputs, target, **options), cached_solver("case_ieee30")
+    task, solver = task_of(dataset, inputs, target, case=CASE, **options), cached_solver("case_ieee30")
     examples = load_examples(dataset, task, Blocks(), solver)
     regressor = SurrogateRegressor(hidden=[16], epochs=40, log_target=target != "fvsi")
     with pytest.MonkeyPatch.context() as patch:
@@ -45,9 +45,9 @@ def trained(folder, dataset, inputs="controls", target="margin", **options):
     return StoredModel.read(folder), result, regressor, examples
 
 
-def rows_of(dataset, split="test"):
+def rows_of(dataset, split="test", least_margin=0):
     table = dataset.read(["split", "margin", "fvsi", "vm", *POINT_COLUMNS])
-    return table.filter(table["split"].to_numpy() == split)
+    return table.filter((table["split"].to_numpy() == split) & (table["margin"].to_numpy() >= least_margin))
 
 
 def flow_of(points):
@@ -62,7 +62,7 @@ def test_the_export_is_the_trained_model_and_flags_what_it_has_not_seen(tmp_path
     assert margin == pytest.approx(regressor.predict(examples.test.inputs)[:, 0], rel=1e-10)
     assert (lower < margin).all() and inside.mean() > 0.95
 
-    points = points_of(CASE, rows_of(dataset))
+    points = points_of(CASE, rows_of(dataset, least_margin=0 if inputs == "controls" else 1))
     assert model.assess(flow_of(points)).value == pytest.approx(result.predicted[:, 0], rel=1e-6)
     doubled = points.replace(pd_mw=2 * points.pd_mw, qd_mvar=2 * points.qd_mvar)
     beyond = doubled.pd_mw.sum(1) > 1.05 * points.pd_mw.sum(1).max()  # twice the night's load is about the peak
@@ -94,9 +94,9 @@ def test_chosen_lines_from_noisy_measurements(tmp_path, dataset):
     model, result, _, examples = trained(tmp_path, dataset, meters, "fvsi", lines=[38, 33], noise=0.01)
     assert [feature.name for feature in model.card.inputs[:3]] == [*meters[:2], "qd_mvar_bus2"]
     assert model.card.outputs[:3] == ["fvsi_branch38", "fvsi_branch33", "fvsi_branch38_upper"]
-    np.testing.assert_array_equal(result.exact, matrix_of(rows_of(dataset), "fvsi")[:, [37, 32]])
+    np.testing.assert_array_equal(result.exact, matrix_of(rows_of(dataset, least_margin=1), "fvsi")[:, [37, 32]])
     assert (result.bound > result.predicted).all() and (result.predicted >= 0).all()
-    errors = examples.training[0][0][:, 0] / matrix_of(rows_of(dataset, "train"), "vm")[:, 29] - 1
+    errors = examples.training[0][0][:, 0] / matrix_of(rows_of(dataset, "train", 1), "vm")[:, 29] - 1
     assert errors.std() == pytest.approx(0.01, rel=0.1)
 
 

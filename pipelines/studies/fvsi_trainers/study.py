@@ -146,7 +146,7 @@ def _rows(case: str, physics: Physics, seed: int) -> tuple[Floats, Floats]:
     system = _SYSTEMS[case]
     buses = ramp_buses(solver, [])
     sampler = Sampler(Controls(solver.case), 1.0, Sampling("ramp", ramp_positions=tuple(buses.tolist())), seed)
-    table = label(sampler, solver, np.arange(system.samples), gradients=False).table
+    table = label(sampler, solver, np.arange(system.samples), format_version=1).table
     return matrix_of(table, "qd_mvar")[:, buses], matrix_of(table, "fvsi")[:, system.branch - 1]
 
 

@@ -68,7 +68,7 @@ def _model(config: MarginSurrogateConfig, model: str, dataset: str) -> dict[str,
     config = config.model_copy(update={"train": config.train.model_copy(update=_MODELS[model])})
     data = open_dataset(place(dataset))
     solver = Solver(*grid_of(config), config.workers)
-    task = learning_task(config, data, silent)
+    task = learning_task(config, data, silent, solver.case)
     examples = load_examples(data, task, Blocks(config.train.memory_mb * 1e6 / 2), solver)
     trained = train_model(data, task, examples, regressor_of(config, task, data), config.train.confidence, solver)
     errors = np.abs(error_pct(trained.predicted, trained.exact)).ravel()

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -60,16 +61,28 @@ def test_set_points_and_the_reactor_are_uniform_and_the_slack_stays():
 def test_a_row_depends_only_on_the_seed_and_its_number(seed, samples):
     sampler, solver = Sampler(CONTROLS, 1.8, Sampling(), seed), cached_solver("case_ieee30")
     whole, part = label(sampler, solver, np.arange(300)), label(sampler, solver, np.array(samples))
-    assert whole.rejected > 0
-    assert whole.table.take(sorted(samples)).equals(part.table)
+    pd.testing.assert_frame_equal(
+        whole.table.take(sorted(samples)).to_pandas(), part.table.to_pandas(), check_exact=True
+    )
 
 
-def test_rejected_draws_are_counted():
+def test_rows_beyond_collapse_are_kept_without_their_flows():
+    sampler, solver = Sampler(CONTROLS, 1.8, Sampling(), 0), cached_solver("case_ieee30")
+    rows = label(sampler, solver, np.arange(100)).table.to_pandas()
+    is_solved = solver.power_flow(sampler.draw(np.arange(100))[0]).solved
+    assert 10 < is_solved.sum() < 90 and (rows["margin"] >= 1).tolist() == is_solved.tolist()
+    beyond = rows[~is_solved]
+    assert np.isnan(np.stack(beyond["vm"])).all() and np.isfinite(np.stack(beyond["margin_by_pd_mw"])).all()
+
+
+def test_rejected_draws_are_counted_in_a_format_that_keeps_no_such_rows():
     sampler, solver = Sampler(CONTROLS, 1.8, Sampling(), 0), cached_solver("case_ieee30")
     unsolved = np.array([~solver.power_flow(sampler.draw(np.arange(100), attempt)[0]).solved for attempt in range(60)])
-    assert label(sampler, solver, np.arange(100)).rejected == unsolved.cumprod(axis=0).sum()
+    whole = label(sampler, solver, np.arange(100), format_version=2)
+    assert whole.rejected == unsolved.cumprod(axis=0).sum()
+    assert whole.table[40:].equals(label(sampler, solver, np.arange(40, 100), format_version=2).table)
 
 
 def test_loads_that_never_solve_get_a_message():
-    with pytest.raises(InputError, match=r"no power-flow solution .* Lower grid\.peak_load"):
-        label(Sampler(CONTROLS, 10, Sampling(), 0), cached_solver("case_ieee30"), np.arange(4))
+    with pytest.raises(InputError, match=r"no margin .* lower grid\.peak_load"):
+        label(Sampler(CONTROLS, 10, Sampling(), 0), cached_solver("case_ieee30"), np.arange(4), format_version=2)

@@ -41,6 +41,18 @@ def test_a_former_data_set_resumes_under_its_own_physics(tmp_path, suffix, is_fi
     assert replayed.margin == pytest.approx(margins_of(out), abs=1e-6)
 
 
+def test_a_data_set_of_a_load_history_from_release_0_3_extends_as_it_began(tmp_path):
+    stored = DATA / "release-0.3.0"
+    shutil.copy(stored / "loads.csv", tmp_path)
+    out = shutil.copytree(stored, tmp_path / "data", ignore=shutil.ignore_patterns("*.csv"))
+    max((out / "dataset").glob("*.parquet")).unlink()
+    keys = ["case=case14", "data.history=loads.csv", "data.samples=60", "data.shard_rows=20", "out=data"]
+    assert run_command(["generate", *keys]) == 0
+    assert summary(out)["samples_reused"] == 20 and open_dataset(out).manifest.format_version == 2
+    assert margins_of(out)[:40] == pytest.approx(margins_of(stored), abs=1e-6)
+    assert open_dataset(out).read().column_names == open_dataset(stored).read().column_names
+
+
 def test_a_former_data_set_does_not_mix_with_the_corrected_physics(tmp_path):
     out = shutil.copytree(FORMER / "raw" / "dataset", tmp_path / "data" / "dataset").parent
     with pytest.raises(InputError, match="already holds rows of another"):
