@@ -1,7 +1,10 @@
 """Numbers as people write them: 1234.5, 1,234.5, 1 234,5 or 1.234,5."""
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+
+from ..arrays import Floats
 
 EITHER_WAY = r"[-+]?[1-9]\d{0,2}[.,]\d{3}%?"  # a fraction or thousands, depending on the decimal mark
 
@@ -32,6 +35,21 @@ def decimal_marks(cells: pa.ChunkedArray) -> set[str]:
     comma = matches(cells, _spelling(","))
     needs = {".": pc.and_not(point, comma), ",": pc.and_not(comma, point)}
     return {mark for mark, needed in needs.items() if pc.any(needed).as_py()}
+
+
+def plain_numbers(cells: pa.ChunkedArray) -> Floats | None:
+    """Return the cells' values if all are finite numbers such as 12 or 1234.5, which is much faster to find out.
+
+    Return None if any is not, or if a point might part thousands.
+    """
+    try:
+        values = pc.cast(cells, pa.float64()).to_numpy()
+    except pa.ArrowInvalid:
+        return None
+    if not np.isfinite(values).all():
+        return None
+    first_point = pc.index(pc.match_substring(cells, "."), True).as_py()
+    return values.copy() if first_point < 0 or decimal_marks(cells.slice(first_point, 20)) == {"."} else None
 
 
 def as_numbers(cells: pa.ChunkedArray, mark: str) -> pa.ChunkedArray:

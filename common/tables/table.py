@@ -20,7 +20,7 @@ from ..errors import InputError, listing, suggestion
 from ..user_files import read_bytes, warn_of_guessed_letters
 from .cells import Cells, cell_text, read_cells
 from .frames import frame_cells
-from .numbers import EITHER_WAY, as_numbers, decimal_marks, matches, tidied
+from .numbers import EITHER_WAY, as_numbers, decimal_marks, matches, plain_numbers, tidied
 
 TableSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
@@ -118,6 +118,8 @@ class UserTable:
         if pa.types.is_floating(cells.type) or pa.types.is_integer(cells.type):
             values = pc.cast(cells, pa.float64(), safe=False).to_numpy()
             blank = np.isnan(values)
+        elif cells.type == pa.string() and (plain := plain_numbers(cells)) is not None:
+            return plain
         else:
             cells = tidied(cells if cells.type == pa.string() else pa.chunked_array([self.texts(name)]))
             cells = cells.fill_null("")
@@ -180,6 +182,8 @@ class UserTable:
             return cells.null_count < len(cells)
         if cells.type != pa.string():
             return False
+        if plain_numbers(cells) is not None:
+            return True
         cells = tidied(cells).fill_null("")
         filled = len(cells) - pc.sum(matches(cells, _GAP)).as_py()
         return 2 * max(len(cells) - as_numbers(cells, mark).null_count for mark in ".,") > filled

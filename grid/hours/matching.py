@@ -188,6 +188,7 @@ class _Match:
             ("the MVAr of a unit that regulates nothing", _differ(own.qg_mvar, other.qg_mvar) & is_at_load_bus),
             (_MW_RANGE, _any_differ(own, other, ("pg_min", "pg_max")) & (other.pg_min != other.pg_max)),
             ("the bus that a unit regulates", own_target != target),
+            ("a plant's share of the MVAr for a bus", _differ(own.q_share, other.q_share) & (target != case.gen_index)),
             ("whether a unit's output grows", own.is_fixed != other.is_fixed),
         ]
 
@@ -198,6 +199,7 @@ class _Match:
         is_loaded = (other.pd_mw != 0) | (other.qd_mvar != 0)
         return [
             ("the type of a plant's bus", (own.type != other.type) & has_plant),
+            ("a bus's area", own.area != other.area),
             ("a shunt's MW", _differ(own.gs_mw, other.gs_mw)),
             ("a load's voltage dependence", _rows_differ(own.load_shares, other.load_shares, 1e-3) & is_loaded),
             ("the fixed part of a load", _any_differ(own, other, ("pd_fixed_mw", "qd_fixed_mvar"))),
