@@ -4,8 +4,9 @@ import datetime as dt
 import os
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import TypeAlias
@@ -74,6 +75,12 @@ class UserTable:
 
     def __contains__(self, name: str) -> bool:
         return column_key(name) in self._positions
+
+    def without(self, keys: Container[str]) -> "UserTable":
+        """Return the table without the columns that have these keys."""
+        kept = [position for position, key in enumerate(self.columns) if key not in keys]
+        header, columns = ([part[position] for position in kept] for part in (self.headings, self._cells.columns))
+        return UserTable(replace(self._cells, header=header, columns=columns), self.source)
 
     def place(self, row: int, name: str | None = None) -> str:
         """Where a 0-based row stands in the file, to start a message with."""

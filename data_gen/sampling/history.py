@@ -9,11 +9,12 @@ from ...common.arrays import Floats
 from ...common.errors import InputError, warn
 from ...common.tables.table import TableSource, UserTable, read_table
 from ...grid import Case, Solver
-from ...grid.hours.bus_columns import bus_columns
 from ...grid.hours.choices import ProfileChoices
 from ...grid.hours.daily_curve import STEPS
 from ...grid.hours.export import read_export
+from ...grid.hours.headings import bus_columns, ignored_keys
 from ...grid.hours.levels import export_levels
+from ...grid.hours.table_hours import refuse_all_but_load_mw
 from ...grid.solver.batch import growing_alike
 from .shares import Shares
 
@@ -30,8 +31,10 @@ class History(NamedTuple):
 def read_history(source: TableSource, case: Case, deviation: float, seed: int, choices: ProfileChoices) -> History:
     """From a column for each bus, or from an export. `deviation` is that of what the history does not cover."""
     table = read_table(source, "history")
+    table = table.without(ignored_keys(table, choices.ignore_columns))
+    refuse_all_but_load_mw(table, case, choices)
     if not choices.choose_loads and bus_columns(table, case, "pd_mw"):
-        if replace(choices, peak=None) != ProfileChoices():
+        if replace(choices, peak=None, ignore_columns=()) != ProfileChoices():
             raise InputError(
                 f"{table.source}: a history of bus loads is taken whole. Of the profile keys, give only peak."
             )

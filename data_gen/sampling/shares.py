@@ -10,7 +10,7 @@ from ...common.arrays import Floats
 from ...common.errors import listing, warn
 from ...common.tables.table import UserTable
 from ...grid import Case, InputError
-from ...grid.hours.bus_columns import bus_columns
+from ...grid.hours.headings import bus_columns
 from ...grid.hours.levels import Levels
 from .draws import Stream, uniforms
 

@@ -118,17 +118,20 @@ def element_label(case: Case, kind: str, position: int) -> str:
     return {"bus": names.bus_label, "gen": names.generator_label, "branch": names.branch_label}[kind](position)
 
 
+def quantity_keys(table: UserTable, case: Case, keys: Iterable[str], words: Iterable[str] = ANY_QUANTITY) -> list[str]:
+    """Return those of these columns that hold values, under a heading with one of the `words` or a unit's name."""
+    pattern = re.compile("|".join(words))
+    named = [key for key in keys if _units_called(case, key) or (pattern.search(key) and not _NO_QUANTITY.search(key))]
+    return [key for key in named if table.holds_values(key)]
+
+
 def refuse_quantities(table: UserTable, case: Case, unused: Iterable[str], words: Iterable[str] = ANY_QUANTITY) -> None:
-    """Refuse any of the `unused` columns that has these `words` or a unit's name, since the answer would ignore it."""
-    for key in unused:
-        is_unit = not key.isdecimal() and names_of(case).units_called(key.removesuffix("_mw"))
-        is_quantity = re.search("|".join(words), key) and not _NO_QUANTITY.search(key)
-        if not (is_unit or is_quantity) or not table.holds_values(key):
-            continue
+    """Refuse any of the `unused` columns that names a quantity of the grid, since the answer would ignore it."""
+    for key in quantity_keys(table, case, unused, words):
         heading = table.heading(key)
-        if is_unit:
+        if units := _units_called(case, key):
             cause = "it names a unit, but not which of its quantities it gives"
-            fix = f"Call it pg_mw_gen{is_unit[0] + 1} or gen_in_service_gen{is_unit[0] + 1}, give such columns as "
+            fix = f"Call it pg_mw_gen{units[0] + 1} or gen_in_service_gen{units[0] + 1}, give such columns as "
             fix += "profile.generation or profile.commitment,"
             hint = ""
         else:
@@ -166,6 +169,10 @@ def unit_position(case: Case, text: str) -> int:
         raise NotFound(
             f"{error} The units of {case.name} have no names, so they go by their rows, as in gen7."
         ) from None
+
+
+def _units_called(case: Case, key: str) -> list[int]:
+    return [] if key.isdecimal() else names_of(case).units_called(key.removesuffix("_mw"))
 
 
 def _column(case: Case, heading: str, key: str, numbered: str) -> Column | None:

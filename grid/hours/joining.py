@@ -76,10 +76,11 @@ def _with_table(
     hours: StatedHours, case: Case, source: TableSource, field: str, choices: ProfileChoices
 ) -> StatedHours:
     table = read_table(source, f"profile.{_KEY_OF[field]}")
+    table = table.without(ignored_keys(table, choices.ignore_columns))
     is_named = choices.time_column is not None and choices.time_column in table
     times = time_columns(table, choices.time_column if is_named else None)
     rows = matching_rows(table, times, hours.intervals, hours.source, choices)
-    columns, notes = _unit_columns(table, case, field, times, choices)
+    columns, notes = _unit_columns(table, case, field, times)
     setting = stated_settings(table, case, columns, rows)[field]
     if passed_over := int(np.ptp(rows)) + 1 - len(rows):
         notes.append(f"{passed_over:,} rows of {table.source} lie between the times of the loads, and are not used.")
@@ -95,11 +96,9 @@ def _with_table(
     return replace(hours, settings=hours.settings | {field: setting}, notes=(*hours.notes, *notes))
 
 
-def _unit_columns(
-    table: UserTable, case: Case, field: str, times: TimeColumns, choices: ProfileChoices
-) -> tuple[list[Column], list[str]]:
+def _unit_columns(table: UserTable, case: Case, field: str, times: TimeColumns) -> tuple[list[Column], list[str]]:
     """Return a column for each unit, and a note on the labels. Any other column of values is refused."""
-    skipped = {*times.keys, *ignored_keys(table, choices.ignore_columns), ""}
+    skipped = {*times.keys, ""}
     columns, labels, faults = [], [], []
     for heading, key in zip(table.headings, table.columns, strict=True):
         name = heading.removeprefix(f"{field}_").removesuffix(" (MW)")

@@ -14,14 +14,15 @@ from ..network.total import case_load_mw, total_load
 from .choices import ProfileChoices
 from .export import has_zone_rows, load_candidates, read_export
 from .headings import (
+    ANY_QUANTITY,
     ELEMENT_WORDS,
     GENERATION_WORDS,
-    LOAD_FIELDS,
     Column,
     bus_columns,
     grid_columns,
     ignored_keys,
     is_load_heading,
+    quantity_keys,
     refuse_quantities,
 )
 from .intervals import Intervals
@@ -38,10 +39,10 @@ def table_hours(table: UserTable, case: Case, choices: ProfileChoices, needs_tim
     """Return what the table says. `case` is without stress."""
     if choices.constant_mvar:
         raise InputError(f"profile.constant_mvar is for change tables. Give {table.source} a column load_mvar instead.")
+    table = table.without(ignored_keys(table, choices.ignore_columns))
     times = _time_columns(table, choices, needs_times)
-    ignored = ignored_keys(table, choices.ignore_columns)
     chosen_loads = (*choices.load_columns, *choices.zones, *(zone for zone, _ in choices.areas))
-    skipped = {"", *ignored, *map(column_key, chosen_loads)}
+    skipped = {"", *map(column_key, chosen_loads)}
     if choices.choose_loads:  # then the user's keys say which columns are the load
         skipped |= {key for key in table.columns if is_load_heading(key)}
     numbered, notes = _numbered_kind(table, case, times, skipped)
@@ -53,7 +54,7 @@ def table_hours(table: UserTable, case: Case, choices: ProfileChoices, needs_tim
     if times and _is_export(table, times, columns, unused, choices, needs_times):
         refuse_quantities(table, case, unused, _export_words(choices))
         others = [column for column in columns if column.field != "pd_mw"]
-        return _exported_hours(table, case, times, others, ignored, choices)
+        return _exported_hours(table, case, times, others, choices)
     refuse_quantities(table, case, unused)
     if not columns:
         raise InputError(
@@ -66,14 +67,18 @@ def table_hours(table: UserTable, case: Case, choices: ProfileChoices, needs_tim
     return _own_hours(table, case, columns, intervals, choices, notes)
 
 
-def refuse_all_but_loads(table: UserTable, case: Case, choices: ProfileChoices) -> None:
-    """Refuse every quantity of the grid but the loads, for a use that takes only those from the table."""
-    skipped = {*ignored_keys(table, choices.ignore_columns), *map(column_key, choices.load_columns)}
-    loads = {
-        key for field in LOAD_FIELDS for key in bus_columns(table, case, field).values() if not choices.choose_loads
-    }
-    others = [key for key in table.columns if key not in skipped and key not in loads and not is_load_heading(key)]
-    refuse_quantities(table, case, others, _export_words(choices))
+def refuse_all_but_load_mw(table: UserTable, case: Case, choices: ProfileChoices) -> None:
+    """Refuse a table with any quantity but its buses' MW or an export's, for statistics that would ignore it."""
+    at_buses = {} if choices.choose_loads else bus_columns(table, case, "pd_mw")
+    used = {*at_buses.values(), *map(column_key, choices.load_columns)}
+    keys = [key for key in table.columns if key not in used and not (choices.choose_loads and is_load_heading(key))]
+    words = ANY_QUANTITY if at_buses else [*_export_words(choices), r"^pd_mw_(area|zone)_"]
+    if found := quantity_keys(table, case, keys, words):
+        raise InputError(
+            f"{table.source}, column '{table.heading(found[0])}': the statistics of a history are of its loads' MW, "
+            "by bus or in total, and would ignore it. Add data.history_method=hours, or list it in "
+            "profile.ignore_columns."
+        )
 
 
 def _export_words(choices: ProfileChoices) -> list[str]:
@@ -187,10 +192,10 @@ def _own_hours(
 
 
 def _exported_hours(
-    table: UserTable, case: Case, times: TimeColumns, columns: list[Column], ignored: set[str], choices: ProfileChoices
+    table: UserTable, case: Case, times: TimeColumns, columns: list[Column], choices: ProfileChoices
 ) -> StatedHours:
     """`columns` are those that give something other than the load's MW."""
-    export = read_export(table, choices, {*ignored, *(column.key for column in columns)})
+    export = read_export(table, choices, {column.key for column in columns})
     refuse_quantities(table, case, export.unused, [ELEMENT_WORDS])
     levels = export_levels(export, case, choices)
     peak_mw = export.peak_mw.sum()

@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from nosepoint.data_gen.sampling.history import read_history
 from nosepoint.grid import InputError
 from nosepoint.grid.hours.choices import ProfileChoices
 from nosepoint.grid.hours.profile import read_profile
@@ -94,6 +95,15 @@ def test_a_quantity_that_cannot_be_used_is_refused(headings, cells, message):
 def test_results_labels_and_listed_columns_are_passed_over():
     text = "hour,load_mw,margin,loss_mw,status,qg_mvar_gen3|0,300,2,4,final,1|1,310,2,4,final,1"
     assert "margin, loss_mw, status is not used" in notes(hours(text, ignore_columns=("qg_mvar_*",)))
+
+
+@pytest.mark.parametrize("heading", ["qg_mvar_gen3", "pg_mw_gen2", "Gas_2"])
+@pytest.mark.parametrize("loads", [{"Demand": 300}, {"pd_mw_bus5": 90, "pd_mw_bus7": 100}])
+def test_the_statistics_of_a_history_drop_no_quantity(heading, loads):
+    table = pd.DataFrame(loads | {heading: 5}, pd.RangeIndex(12, name="hour"))
+    with pytest.raises(InputError, match=f"column '{heading}': the statistics"):
+        read_history(table, CASE, 0.1, 0, ProfileChoices())
+    assert read_history(table, CASE, 0.1, 0, ProfileChoices(ignore_columns=(heading,))).levels is not None
 
 
 def test_an_export_obeys_the_columns_of_units():
