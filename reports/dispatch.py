@@ -81,7 +81,7 @@ def dispatch_report(
     for heading, table in list(tables.items()):
         if len(table) > _MOST_ROWS:
             tables[f"{heading}: the first {_MOST_ROWS}; the CSV files have all"] = tables.pop(heading)[:_MOST_ROWS]
-    answer = _failure(summary, broken) if len(broken) else _success(summary, margin, min_margin)
+    answer = _failure(summary, broken, min_margin) if len(broken) else _success(summary, margin, min_margin)
     answer += _remarks(summary, schedule)
     return Report(f"Reactive dispatch for {summary['case']}", answer, plots, tables)
 
@@ -115,16 +115,25 @@ def _orders(schedule: pd.DataFrame, time_columns: list[str], steps: pd.DataFrame
     return schedule.iloc[rows][time_columns].assign(**orders)
 
 
-def _failure(summary: Mapping[str, Any], broken: pd.DataFrame) -> str:
+def _failure(summary: Mapping[str, Any], broken: pd.DataFrame, min_margin: float) -> str:
     first = broken.iloc[0]
     lack = "no power flow" if pd.isna(first.get("n1_margin")) else "the margin"
     outage = f"{lack} without {first.get('n1_outage')}"
     limits = first["broken_limits"].replace("N-1 margin", outage).split("; ")
     named = "; ".join(limits[:3]) + (f" and {len(limits) - 3} more" if len(limits) > 3 else "")
+    margin = "n1_margin" if "n1_margin" in broken else "margin"
+    worst = ""
+    if (broken[margin] < min(first[margin], min_margin)).any():
+        least = broken.loc[broken[margin].idxmin()]
+        worst = (
+            f"The least {'N-1 ' * (margin != 'margin')}margin is {least[margin]:.3f}, in interval {least['interval']}. "
+        )
+    if unsolved := int(broken["loss_mw"].isna().sum()):
+        worst += f"There is no power flow in {unsolved} of them. "
     return (
         f"No secure settings were found for {len(broken)} of {summary['intervals']} intervals, first for "
-        f"interval {first['interval']}, at {first['load_mw']:,.1f} MW ({named}). The schedule holds the least "
-        "violating ones, marked. Where controls are not enough, `nosepoint shed` finds the least load to shed."
+        f"interval {first['interval']}, at {first['load_mw']:,.1f} MW ({named}). {worst}The schedule holds the "
+        "least violating ones, marked. Where controls are not enough, `nosepoint shed` finds the least load to shed."
     )
 
 

@@ -256,7 +256,7 @@ def _unsolved_summary(solver: Solver, shortfall: Shortfall, limit_kind: str) -> 
         figures["limit_kind"] = "no_solution"
     figures["least_load_factor"] = float(least_load_factors(solver, OperatingPoints.of(case))[0])
     easier = {
-        "margin_without_q_limits": replace(solver.physics, q_limits=False, slack_q_limits=False),
+        "margin_without_q_limits": replace(solver.physics, q_limits=False),
         "margin_with_slack_growth": replace(solver.physics, growth="slack"),
     }
     for name, physics in easier.items():

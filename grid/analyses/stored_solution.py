@@ -6,6 +6,7 @@ import numpy as np
 
 from ...common.errors import listing
 from ..network.plants import plant_totals, reactive_limits
+from ..network.regulation import imposed_voltages
 from ..network.topology import controlled_buses, unlimited_slacks
 from ..solver.batch import Solver, stored_branch
 from ..solver.flows import PowerFlow
@@ -43,6 +44,13 @@ def _likely_cause(solver: Solver) -> str:
     case = solver.case
     if stored_branch(solver):
         return "The stored voltages solve the grid too, but lie past a nose, on a low-voltage branch."
+    imposed = imposed_voltages(case)
+    is_overruled = (imposed > 0) & (np.abs(imposed - case.buses.vm) > FAR_PU) & ~unlimited_slacks(case)
+    if is_overruled.any():
+        return (
+            f"The converter that regulates bus {listing(case.buses.number[is_overruled])} holds another voltage than "
+            "the stored one. If it ends a DC link, physics.dc_links=false leaves it out, as MATPOWER does by default."
+        )
     stored_mvar = plant_totals(case, case.generators.qg_mvar)
     q_min, q_max = reactive_limits(case)
     is_beyond = np.maximum(q_min - stored_mvar, stored_mvar - q_max) > _BEYOND_LIMIT_MVAR

@@ -59,4 +59,6 @@ def caveats_of(case: Case, physics: Physics) -> Caveats:
     for kind, automatic in (("shunts", automatic_shunts), ("taps", automatic_taps)):
         if kind in physics.regulation and not len(automatic(case)):
             notes.append(f"physics.regulation has {kind}, but the case has none with a voltage band.")
+    if physics.slack_q_limits and not physics.q_limits:
+        notes.append("physics.slack_q_limits has no effect, since physics.q_limits=false frees every plant.")
     return Caveats((*case.notes, *notes), case.omissions, shunts, taps)

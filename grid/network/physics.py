@@ -80,8 +80,6 @@ class Physics:
         for name in ("growth_buses", "growth_areas"):
             object.__setattr__(self, name, _whole_numbers(getattr(self, name), f"physics.{name}"))
         object.__setattr__(self, "fixed_units", _rows_or_names(self.fixed_units, "physics.fixed_units"))
-        if self.slack_q_limits and not self.q_limits:
-            raise InputError("physics.slack_q_limits is true, but physics.q_limits is false. Leave one of them out.")
         _check_choice(self.growth, Growth, "physics.growth")
         _check_choice(self.slack, Slack, "physics.slack")
         regulation = [self.regulation] if isinstance(self.regulation, str) else list(self.regulation)
