@@ -59,7 +59,7 @@ def time_columns(table: UserTable, chosen: str | None = None) -> TimeColumns:
     """`chosen` is the user's word on which column has the times."""
     counter = next((key for key in ("period", "hour") if key in table), None)
     if counter and all(key in table for key in _CALENDAR) and column_key(chosen or counter) == counter:
-        is_stamped = not chosen and any(name in table for name in PLAIN_NAMES[:4])
+        is_stamped = not chosen and any(name in table for name in set(PLAIN_NAMES) - {"hour", "minute"})
         if not is_stamped and all(table.holds_numbers(key) for key in (*_CALENDAR, counter)):
             return TimeColumns(counter, others=(*_CALENDAR, "minute"), has_calendar=True)
     firsts = {key: table.first_text(position) for position, key in enumerate(table.columns)}
