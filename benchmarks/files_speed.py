@@ -19,6 +19,7 @@ from nosepoint.common.tables.table import read_table
 from nosepoint.grid import load_case
 from nosepoint.grid.hours.choices import ProfileChoices
 from nosepoint.grid.hours.export import read_export
+from nosepoint.grid.hours.profile import read_profile
 
 
 def chain(size: int) -> dict[str, np.ndarray]:
@@ -105,6 +106,22 @@ def read_loads(path: Path) -> object:
     return read_export(read_table(path), ProfileChoices())
 
 
+def write_hours(path: Path, size: int) -> None:
+    """Write `size` hours of case_ACTIVSg2000, with a column for each loaded bus and each running unit."""
+    case = load_case("case_ACTIVSg2000")
+    buses, gen = case.buses, case.generators
+    own = {f"pd_mw_bus{number}": mw for number, mw in zip(buses.number, buses.pd_mw, strict=True) if mw}
+    own |= {f"pg_mw_gen{row + 1}": gen.pg_mw[row] for row in np.flatnonzero(gen.in_service)}
+    levels = np.random.default_rng(0).uniform(0.5, 1, (size, 1))
+    times = pd.date_range("2024-01-01", periods=size, freq="h", name="time")
+    pd.DataFrame(levels * list(own.values()), times, list(own)).round(2).to_csv(path)
+
+
+def read_hours(path: Path) -> object:
+    case = load_case("case_ACTIVSg2000")
+    return read_profile(path, case).load_mw(case)
+
+
 def loads(size: int) -> pd.DataFrame:
     return pd.DataFrame(np.random.default_rng(0).random((size, 20))).add_prefix("bus")
 
@@ -139,7 +156,7 @@ def measure(read: Callable[[Path], object], path: Path) -> tuple[float, float]:
 
 
 def main() -> None:
-    jobs = (  # with the smaller size, in buses or in rows of 20 numbers
+    jobs = (  # with the smaller size, in buses, in hours or in rows of 20 numbers
         ("MATPOWER", "m", write_m, load_case, 20_000),
         ("MAT-file", "mat", write_mat, load_case, 20_000),
         ("PSS/E RAW", "raw", write_raw, load_case, 20_000),
@@ -148,6 +165,7 @@ def main() -> None:
         ("XIIDM", "xiidm", partial(_in_pypowsybl, kind="XIIDM"), load_case, 2000),
         ("CGMES", "zip", partial(_in_pypowsybl, kind="CGMES"), load_case, 1000),
         ("Load export", "export", write_export, read_loads, 50_000),
+        ("Hours of 2,000 buses", "hours", write_hours, read_hours, 876),
         ("CSV", "csv", write_csv, read_numbers, 10_000),
         ("CSV, by pandas", "csv", write_csv, pd.read_csv, 10_000),
         ("Parquet", "parquet", write_parquet, read_numbers, 10_000),
