@@ -65,6 +65,7 @@ def main() -> None:
         "ACTIVSg2000, all": partial(texas, contingencies="all"),
         "ACTIVSg2000, a transfer, intact": partial(texas, transfer=transfer, curves=False),
         "1354pegase, a year of hours": partial(analyze, "case1354pegase", profile=year()),
+        "texas2000, its own year of hours": partial(analyze, grid="texas2000", profile="scenarios_ACTIVSg2000"),
     }
     print("\n| study | seconds |\n|---|---|")
     for name, call in studies.items() if not sys.argv[1:] else ():
