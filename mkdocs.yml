@@ -9,7 +9,7 @@ markdown_extensions: [tables, pymdownx.highlight, pymdownx.superfences, {toc: {p
 validation: {anchors: warn, omitted_files: warn}
 nav:
   - index.md
-  - Tutorials: [tutorials/secure.md, tutorials/dispatch.md, tutorials/paper.md]
+  - Tutorials: [tutorials/secure.md, tutorials/year.md, tutorials/dispatch.md, tutorials/paper.md]
   - Basics: [glossary.md, install.md, commands.md, grids.md, tables.md, reports.md, tracking.md]
   - Commands: [analyze.md, security.md, generate.md, train.md, models.md, dispatch.md, opf.md, shed.md, simulate.md, loadflow.md, big_jobs.md]
   - Python: [python.md, reference.md]

@@ -50,6 +50,8 @@ def _outages(summary: Mapping[str, Any], remedies: pd.DataFrame) -> Iterator[str
             "no load with a supply" if worst == 0 else f"a margin of {worst:.4f}" + ", so no power flow" * (worst < 1)
         )
         yield f"The worst outage, {summary['worst_outage']}, leaves {outcome}."
+    if taken_mw := summary["worst_outage_slack_mw"]:
+        yield f"The slack alone then makes up {taken_mw:,.1f} MW; physics.slack=distributed would share that."
     if unanswered := summary["outages_unanswered"]:
         yield f"No margin was found after {listing(unanswered, 5)}, which may be worse still."
     if summary["load_lost_max_mw"] > 0:

@@ -101,5 +101,5 @@ def require_table(keys: ProfileConfig, table: object, key: str) -> None:
     stated = [name for name, value in keys if value != getattr(ProfileConfig(), name)]
     if stated and table is None:
         raise InputError(
-            f"profile.{stated[0]} is about a table of loads, but none is given. Add {key}, or leave it out."
+            f"profile.{stated[0]} is about a table of hours, but none is given. Add {key}, or leave it out."
         )

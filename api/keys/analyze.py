@@ -15,10 +15,10 @@ class AnalysisConfig(Section):
     contingencies: NonEmptyText | None = key(
         None,
         "`all` ranks the outage of each branch, whole transformer and unit. "
-        "Or give [your own list](security.md#the-outages): a table, or a PSS/E `.con` file.",
+        "Or give [your own list](security.md#the-outages): a table, a PSS/E `.con` file, or a MATPOWER `contab`.",
     )
     profile: NonEmptyText | None = key(
-        None, "A table of loads, for [the margin at each time](security.md#a-day-or-a-year)."
+        None, "A [table of hours](tables.md#a-table-of-hours), for [the margin in each](security.md#a-day-or-a-year)."
     )
     remedies: Operations = key(
         3,

@@ -40,7 +40,7 @@ class DispatchProblemConfig(Section):
         "`all`, or a [list of outages](security.md#the-outages). The margin is then kept after each of those.",
         unset="the model's list, if it has one",
     )
-    profile: NonEmptyText | None = key(None, "A [table of loads](dispatch.md#your-own-day).", unset="a synthetic day")
+    profile: NonEmptyText | None = key(None, "A [table of hours](dispatch.md#your-own-day).", unset="a synthetic day")
     time_limit_s: Positive = key(
         Policy.time_limit_s, "After this long on one interval, its best answer is kept.", "seconds"
     )

@@ -50,7 +50,7 @@ def completed_series(
         if "gen_in_service" in series.stated:
             raise InputError("profile.merit_order: the table already gives the units' statuses. Leave one of them out.")
         order = MeritOrder(shunts.case, series.stated.get("pg_mw", _NONE))
-        solver = without_retries(Solver(shunts.case, physics, workers))
+        solver = without_retries(Solver(shunts.case, physics, workers), is_near_load=True)
 
         def committed_at(rows: Ints) -> OperatingPoints:
             """Too few units cannot absorb a night's charging, so an hour without a power flow gets more."""

@@ -79,7 +79,7 @@ class ShuntSwitching:
                 bs_mvar[self.buses] = flow.settled.bs_mvar[0, self.buses]
                 solver = Solver(case_at(solver.case, point.replace(bs_mvar=bs_mvar)), solver.physics, solver.workers)
             self._ramp.append(solver)
-        return without_retries(self._ramp[step])
+        return without_retries(self._ramp[step], is_near_load=True)
 
 
 def _with_own_bands(controls: Controls, physics: Physics, deadband: float, except_at: Ints) -> SwitchedShunts:
@@ -98,7 +98,7 @@ def _with_own_bands(controls: Controls, physics: Physics, deadband: float, excep
 
 
 def _settled_mvar(solver: Solver, points: OperatingPoints) -> tuple[Floats, Bools]:
-    """Return each bus's shunt in MVAr (points, buses), and per point whether no solution was found at any load.
+    """Return each bus's shunt in MVAr (points, buses), and per point whether no solution was found near its load.
 
     In an hour that lies beyond collapse, the shunts stand as they did just before it.
     """

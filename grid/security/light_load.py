@@ -17,5 +17,5 @@ def least_load_factors(solver: Solver, points: OperatingPoints) -> Floats:
     """
     each = points[np.arange(len(points)).repeat(len(_FACTORS))]
     heavier = grown_points(solver.case, solver.physics, each, np.tile(_FACTORS, len(points)))
-    is_solved = without_retries(solver).power_flow(heavier).solved.reshape(len(points), -1)
+    is_solved = without_retries(solver, is_near_load=True).power_flow(heavier).solved.reshape(len(points), -1)
     return np.where(is_solved.any(axis=1), _FACTORS[is_solved.argmax(axis=1)], np.nan)

@@ -11,6 +11,7 @@ from ...common.arrays import Floats, Ints
 from ...common.progress import Progress
 from ..hours.series import TimeSeries
 from ..network.case import Case
+from ..network.plants import shares_imbalance
 from ..network.points import OperatingPoints
 from ..outages.events import ALL, Event, OutageList, branch_events, transformer_events, unit_events
 from ..outages.outage_set import INTACT, OutageSet
@@ -98,6 +99,7 @@ def security_study(solver: Solver, intact: Margins, scope: Scope, progress: Prog
         ranked = outage_table(outages, violations, criteria, progress)
         tables |= _outage_tables(ranked, outages, scope)
         summary |= _outage_figures(ranked, tables["contingencies"], scope)
+        summary["worst_outage_slack_mw"] = _taken_by_slack_mw(ranked, solver)
     margins = np.append(ranked["margin_left"].to_numpy(float), intact.margin)
     groups = _likeliest_first(ranked)
 
@@ -182,6 +184,17 @@ def _outage_figures(ranked: pd.DataFrame, listed: pd.DataFrame, scope: Scope) ->
         "outages_failing": int((~ranked["passed"]).sum()),
         "load_lost_max_mw": float(ranked["load_lost_mw"].max()),
     }
+
+
+def _taken_by_slack_mw(ranked: pd.DataFrame, solver: Solver) -> float:
+    """Return the generation that the worst outage loses, less any load, if the slack alone has to make that up."""
+    known = ranked.dropna(subset="margin_left")
+    if known.empty or shares_imbalance(solver.case, solver.physics):
+        return 0.0
+    worst = known.loc[known["margin_left"].idxmin()]
+    if worst["margin_left"] == 0 or pd.notna(worst["new_slack"]):
+        return 0.0
+    return max(float(worst["generation_cut_mw"] - worst["load_lost_mw"]), 0.0)
 
 
 def _likeliest_first(ranked: pd.DataFrame) -> list[Ints]:

@@ -45,6 +45,7 @@ class Solver:
         self.workers = workers or available_cores()
         self._given_case = case
         self._retries = True
+        self._is_near_load = False
         self._structures = Structures(self.case)
         self._own = PreparedCase(self.case, self.physics, self.workers)
         self._at_hand = {self._structures.own: self._own}
@@ -81,7 +82,7 @@ class Solver:
         for structure, rows in self._structures.of(points):
             prepared = self._prepared(structure)
             alike = points if len(rows) == len(points) else snapshot(self.case, points[rows])
-            result = prepared.solve(alike, goal, gradient)
+            result = prepared.solve(alike, goal, gradient, self._is_near_load)
             parts.append((rows, result))
             for row, own_case in _cases_to_retry(prepared, result, goal) if self._retries else ():
                 alone = PreparedCase(own_case, self.physics, 1)
@@ -121,13 +122,15 @@ def slackless_rows(solver: Solver, points: OperatingPoints) -> Bools:
     return is_slackless
 
 
-def without_retries(solver: Solver) -> Solver:
+def without_retries(solver: Solver, is_near_load: bool = False) -> Solver:
     """Return a solver for searches that try many points without a solution, and need no answer at each.
 
     It does not solve a failed row again as a case of its own, which costs several times the first attempt.
+    With `is_near_load`, it also seeks no start below 0.7 of a row's load.
     """
     twin = copy(solver)
     twin._retries = False
+    twin._is_near_load = is_near_load
     return twin
 
 

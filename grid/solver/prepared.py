@@ -50,9 +50,13 @@ class PreparedCase:
         """Tell whether a row that does not soon solve is given up."""
         return bool(self.network.settings["is_quick"][0])
 
-    def solve(self, points: OperatingPoints, goal: int, gradient: bool = False) -> Margins:
-        """Solve read-only points. With the goal POWER_FLOW, only the result's `flow` has a meaning."""
-        results = self._run(self.network, self._with_plant_set_points(points), goal, gradient)
+    def solve(self, points: OperatingPoints, goal: int, gradient: bool = False, is_near_load: bool = False) -> Margins:
+        """Solve read-only points. With the goal POWER_FLOW, only the result's `flow` has a meaning.
+
+        With `is_near_load`, a row is given up if it has no solution near its own load.
+        """
+        network = with_settings(self.network, is_near_load=True) if is_near_load else self.network
+        results = self._run(network, self._with_plant_set_points(points), goal, gradient)
         derivatives = gradient_of(self.case, self.network, results) if gradient else None
         if derivatives and self._has_placeholders:
             by_set_point = derivatives.vg * 0.0  # a row without a gradient stays NaN

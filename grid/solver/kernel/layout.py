@@ -189,6 +189,7 @@ SETTINGS = _record(
     shaped_loads=_INT,  # whether any load depends on its voltage
     negative_pivots=_INT,  # at no load
     counts_pairs=_INT,  # whether a pivot that is negative in both P and Q counts as two
+    is_near_load=_INT,  # whether only the starting loads near the row's own are tried
     is_quick=_INT,  # whether a row that does not soon solve from its start is given up
 )
 

@@ -18,6 +18,7 @@ _QUICK_LOADS = (1.0, _AS_AT_START, _BALANCED, 0.9, 0.7, 0.5, 0.3, 0.1, 0.98, 0.9
 # load. So the last attempts hold only the worst offenders in each round.
 _FIRST_GENTLE = len(_QUICK_LOADS)
 _STARTING_LOADS = (*_QUICK_LOADS, 1.0, 0.7, 0.3)
+_NEAR_ATTEMPTS = 5  # down to 0.7
 _MOST_ITERATIONS = 15  # since the last switch
 _LONGEST_STEP = 0.4
 _SWITCH_BELOW = 0.02  # a longer step predicts reactive outputs too poorly to act on
@@ -40,7 +41,8 @@ LOST = 2
 def begin_attempt(network: Network, rows: Rows, work: Workspace, lane: int) -> None:
     """Start afresh at the lane's present entry of the starting loads, or give up if none is left."""
     state = work.lane[lane]
-    while state.attempt < (1 if network.settings[0].is_quick else len(_STARTING_LOADS)):
+    attempts = _NEAR_ATTEMPTS if network.settings[0].is_near_load else len(_STARTING_LOADS)
+    while state.attempt < (1 if network.settings[0].is_quick else attempts):
         listed = _STARTING_LOADS[state.attempt]
         lam = listed
         if listed == _AS_AT_START:
