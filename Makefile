@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 BENCH ?= solver_speed devices_speed label_speed security_speed commands surrogate_speed dispatch_speed opf_speed shed_speed dynamics_speed loadflow_speed files_speed
-PACKAGES := common conf control data_gen dynamics grid models optim pipelines reports
+PACKAGES := common conf control data_gen dynamics grid models optim pipelines reports security
 
 .PHONY: run test test-slow lint docs bench
 

@@ -1,7 +1,9 @@
 """Grids, power flows and exact margins."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 from ..common.errors import CaseWarning, InputError
-from .analyses.analysis import Analysis, analyze
 from .formats.loading import load_case
 from .network.case import Case
 from .network.physics import LoadModel, Physics
@@ -10,6 +12,9 @@ from .network.tables import Branches, Buses, Converters, Generators, SwitchedShu
 from .solver.batch import Solver
 from .solver.flows import MarginGradient, Margins, PowerFlow
 from .solver.kernel.layout import LimitKind, Status
+
+if TYPE_CHECKING:
+    from ..security.analysis import Analysis, analyze
 
 __all__ = [
     "Analysis",
@@ -33,3 +38,10 @@ __all__ = [
     "analyze",
     "load_case",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """Keep offering `analyze` and its result here. They lie in a higher layer, so they are imported on first use."""
+    if name in ("Analysis", "analyze"):
+        return getattr(import_module("..security.analysis", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

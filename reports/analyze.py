@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..common.errors import listing
-from ..grid import Analysis
 from ..grid.analyses.stored_solution import FAR_PU
+from ..security.analysis import Analysis
 from .page import Report
 from .plots import BLUE, GREY, ORANGE, RED, Plots
 from .security import add_security

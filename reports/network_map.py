@@ -10,14 +10,15 @@ import pandas as pd
 from matplotlib.collections import LineCollection
 
 from ..common.arrays import Floats
-from ..grid import Analysis, Case, PowerFlow
+from ..grid import Case, PowerFlow
 from ..grid.network.controls import Controls
 from ..grid.network.layout import bus_places, has_coordinates
 from ..grid.network.names import names_of
 from ..grid.network.topology import rated_branches
 from ..grid.outages.events import Event
-from ..grid.security.outage_curves import WORST
 from ..grid.solver.flows import loading_mva
+from ..security.analysis import Analysis
+from ..security.outage_curves import WORST
 from .interactive import numbers, plain_text
 from .plots import GREEN, RED, Plots
 

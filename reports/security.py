@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from ..grid import Analysis
+from ..security.analysis import Analysis
 from .plots import BLUE, GREY, ORANGE, RED, Plots
 
 _ROWS = 20

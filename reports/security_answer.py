@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..common.errors import listing
-from ..grid import Analysis
+from ..security.analysis import Analysis
 
 _BREAKS = {
     "rating": "{} is overloaded",

@@ -11,21 +11,21 @@ from ..common.errors import InputError, warn
 from ..common.progress import Progress, silent
 from ..common.tables.table import TableSource
 from ..grid import Solver
-from ..grid.analyses.analysis import analysis_of, curve_positions
 from ..grid.hours.profile import HoursSource
 from ..grid.hours.series import TimeSeries
 from ..grid.network.caveats import caveats_of
 from ..grid.network.controls import OPTIMISED_SET_POINTS, Controls
 from ..grid.outages.lists import read_outages
-from ..grid.security.criteria import Criteria
-from ..grid.security.remedies import RemedySearch
-from ..grid.security.study import Scope
-from ..grid.security.transfer import Region, Transfer
 from ..keys.analyze import AnalyzeConfig, TransferConfig
 from ..keys.options import Options
 from ..reports.analyze import analyze_report
 from ..reports.network_map import analysis_map
 from ..result import Result
+from ..security.analysis import analysis_of, curve_positions
+from ..security.criteria import Criteria
+from ..security.remedies import RemedySearch
+from ..security.study import Scope
+from ..security.transfer import Region, Transfer
 from .grids import CaseSource, controls_of, given_values, progress_of, stressed_grid, with_case
 from .profiles import completed, hours_of, require_table, solved_snapshots
 

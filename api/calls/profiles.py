@@ -16,9 +16,9 @@ from ..grid.hours.profile import HoursSource, read_profile
 from ..grid.hours.series import TimeSeries
 from ..grid.hours.snapshots import are_snapshots
 from ..grid.network.controls import Controls
-from ..grid.security.solved_snapshots import SolvedSnapshots
 from ..keys.common import PLACEMENT_KEYS, Config, StressConfig
 from ..keys.profile import ProfileConfig
+from ..security.solved_snapshots import SolvedSnapshots
 from .grids import given_values, shunt_controls_of
 
 _COMPLETING_KEYS = ("shunts", "deadband", "merit_order", "reserve")

@@ -1,7 +1,7 @@
 """The keys of `analyze`."""
 
-from ..grid.security.criteria import Criteria, LimitName, Rating
-from ..grid.security.transfer import SinkChange
+from ..security.criteria import Criteria, LimitName, Rating
+from ..security.transfer import SinkChange
 from .common import Config
 from .declaration import Bus, Margin, NonEmptyText, NotNegative, Operations, Positive, PositiveFraction, Section, key
 from .profile import ProfileConfig

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ...common.arrays import Floats
-from ...grid import Analysis, analyze
 from ...grid.analyses.indices import LINE_INDICES
+from ...security.analysis import Analysis, analyze
 from ..formulation.limits import limit_totals
 from .objectives import missing_costs, unit_costs
 from .problem import OpfRun, OpfSolution

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
-from ...common.arrays import Floats, Ints
-from ..outages.outage_set import INTACT, OutageSet
-from ..solver.flows import PowerFlow
+from ..common.arrays import Floats, Ints
+from ..grid.outages.outage_set import INTACT, OutageSet
+from ..grid.solver.flows import PowerFlow
 from .monitor import KINDS, TOLERANCE, Monitor, Reading, broken_limits
 
 NOTABLE = 0.005  # an excess: 1% of a rating or of the MVA base, or 0.005 p.u. of voltage

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...common.storage import write_file
-from ..hours.matching import Difference
-from ..hours.series import TimeSeries
+from ..common.storage import write_file
+from ..grid.hours.matching import Difference
+from ..grid.hours.series import TimeSeries
 
 _NAME = ".nosepoint.snapshots"
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from ...common.arrays import Floats
-from ..hours.growth import grown_points
-from ..network.points import OperatingPoints
-from ..outages.outage_set import OutageSet
+from ..common.arrays import Floats
+from ..grid.hours.growth import grown_points
+from ..grid.network.points import OperatingPoints
+from ..grid.outages.outage_set import OutageSet
 
 WORST = 10
 _BUSES = 3

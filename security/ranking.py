@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from ...common.progress import Progress
-from ..network.points import OperatingPoints
-from ..outages.outage_set import Batch, OutageSet
-from ..solver.kernel.layout import LimitKind, Status
+from ..common.progress import Progress
+from ..grid.network.points import OperatingPoints
+from ..grid.outages.outage_set import Batch, OutageSet
+from ..grid.solver.kernel.layout import LimitKind, Status
 from .criteria import Criteria
 from .violations import Violations
 

@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...common.arrays import Floats
-from ...common.progress import Progress
-from ..hours.series import TimeSeries
-from ..network.points import OperatingPoints
-from ..network.tables import BusType
-from ..network.total import total_load
-from ..solver.batch import Solver, slackless_rows
-from ..solver.flows import PowerFlow, generation
-from ..solver.kernel.layout import LimitKind, Status
+from ..common.arrays import Floats
+from ..common.progress import Progress
+from ..grid.hours.series import TimeSeries
+from ..grid.network.points import OperatingPoints
+from ..grid.network.tables import BusType
+from ..grid.network.total import total_load
+from ..grid.solver.batch import Solver, slackless_rows
+from ..grid.solver.flows import PowerFlow, generation
+from ..grid.solver.kernel.layout import LimitKind, Status
 from .slack_shares import shared_mw
 
 _NAMED = 5

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Floats, Ints
-from ...common.progress import Advance
-from ..outages.outage_set import INTACT
-from ..solver.flows import PowerFlow
+from ..common.arrays import Floats, Ints
+from ..common.progress import Advance
+from ..grid.outages.outage_set import INTACT
+from ..grid.solver.flows import PowerFlow
 from .monitor import TOLERANCE, Monitor
 from .search import Break
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Floats, Ints
-from ..solver.kernel.vector import LANES
+from ..common.arrays import Floats, Ints
+from ..grid.solver.kernel.vector import LANES
 
 # For each row, from its event and its stress: how far it is beyond its limits. It is broken above 0.
 Excess = Callable[[Ints, Floats], Floats]

@@ -5,12 +5,12 @@ from typing import Literal
 
 import numpy as np
 
-from ...common.arrays import Bools, Floats
-from ...common.errors import InputError, listing
-from ..network.case import Case
-from ..network.points import OperatingPoints
-from ..network.topology import running_units
-from ..network.total import served_buses
+from ..common.arrays import Bools, Floats
+from ..common.errors import InputError, listing
+from ..grid.network.case import Case
+from ..grid.network.points import OperatingPoints
+from ..grid.network.topology import running_units
+from ..grid.network.total import served_buses
 
 SinkChange = Literal["load", "generation"]
 

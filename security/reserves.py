@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from ...common.arrays import Floats
-from ..network.physics import Physics
-from ..network.regulation import regulating_converters, regulating_units
-from ..network.tables import CONVERTER_KINDS
-from ..network.total import served_buses
-from ..solver.flows import PowerFlow, generation
+from ..common.arrays import Floats
+from ..grid.network.physics import Physics
+from ..grid.network.regulation import regulating_converters, regulating_units
+from ..grid.network.tables import CONVERTER_KINDS
+from ..grid.network.total import served_buses
+from ..grid.solver.flows import PowerFlow, generation
 
 
 def area_table(intact: PowerFlow, physics: Physics, after_outage: PowerFlow | None) -> pd.DataFrame:

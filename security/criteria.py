@@ -6,9 +6,9 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from ...common.arrays import Floats
-from ..network.case import Case
-from ..outages.events import Event
+from ..common.arrays import Floats
+from ..grid.network.case import Case
+from ..grid.outages.events import Event
 
 LimitName = Literal["rating", "voltage", "voltage_drop", "pmax"]
 Rating = Literal["A", "B", "C"]

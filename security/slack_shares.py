@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...common.arrays import Floats
-from ..network.points import OperatingPoints
-from ..outages.outage_set import INTACT, OutageSet
-from ..solver.batch import slackless_rows
-from ..solver.flows import PowerFlow
+from ..common.arrays import Floats
+from ..grid.network.points import OperatingPoints
+from ..grid.outages.outage_set import INTACT, OutageSet
+from ..grid.solver.batch import slackless_rows
+from ..grid.solver.flows import PowerFlow
 
 COLUMNS = ["outage", "generator", "bus", "name", "scheduled_mw", "added_mw", "pg_max_mw"]
 _LEAST_MW = 1e-6

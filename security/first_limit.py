@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ...common.arrays import Floats, Ints
-from ...common.progress import Advance
-from ..hours.growth import grown_points
-from ..network.points import OperatingPoints
-from ..outages.outage_set import INTACT, OutageSet
-from ..solver.flows import PowerFlow
-from ..solver.kernel.vector import LANES
+from ..common.arrays import Floats, Ints
+from ..common.progress import Advance
+from ..grid.hours.growth import grown_points
+from ..grid.network.points import OperatingPoints
+from ..grid.outages.outage_set import INTACT, OutageSet
+from ..grid.solver.flows import PowerFlow
+from ..grid.solver.kernel.vector import LANES
 from .search import Break, first_break
 from .stressed import Limit, StressedLimits
 from .violations import Violations

@@ -6,13 +6,13 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ...common.arrays import Floats, Ints
-from ...common.progress import Advance
-from ..hours.growth import grown_points
-from ..network.total import case_load_mw
-from ..outages.outage_set import INTACT, OutageSet
-from ..outages.worst import can_screen
-from ..solver.flows import PowerFlow
+from ..common.arrays import Floats, Ints
+from ..common.progress import Advance
+from ..grid.hours.growth import grown_points
+from ..grid.network.total import case_load_mw
+from ..grid.outages.outage_set import INTACT, OutageSet
+from ..grid.outages.worst import can_screen
+from ..grid.solver.flows import PowerFlow
 from .monitor import KINDS
 from .search import first_break
 from .stressed import Limit, StressedLimits

@@ -7,16 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...common.arrays import Floats, Ints
-from ...common.progress import Progress
-from ..hours.series import TimeSeries
-from ..network.case import Case
-from ..network.plants import shares_imbalance
-from ..network.points import OperatingPoints
-from ..outages.events import ALL, Event, OutageList, branch_events, transformer_events, unit_events
-from ..outages.outage_set import INTACT, OutageSet
-from ..solver.batch import Solver
-from ..solver.flows import Margins, PowerFlow
+from ..common.arrays import Floats, Ints
+from ..common.progress import Progress
+from ..grid.hours.series import TimeSeries
+from ..grid.network.case import Case
+from ..grid.network.plants import shares_imbalance
+from ..grid.network.points import OperatingPoints
+from ..grid.outages.events import ALL, Event, OutageList, branch_events, transformer_events, unit_events
+from ..grid.outages.outage_set import INTACT, OutageSet
+from ..grid.solver.batch import Solver
+from ..grid.solver.flows import Margins, PowerFlow
 from .criteria import Criteria
 from .first_limit import GrowthLimits
 from .hours import hour_figures, margin_table

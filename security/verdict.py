@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from ..outages.events import Event
+from ..grid.outages.events import Event
 from .criteria import Criteria
 from .monitor import KINDS
 

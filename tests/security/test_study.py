@@ -13,7 +13,7 @@ from pypower.api import ppoption, runpf
 
 import nosepoint
 from nosepoint.grid import InputError, Solver
-from nosepoint.grid.security.search import first_break
+from nosepoint.security.search import first_break
 from support import DATA
 from support.grids import cached_case, two_bus
 

@@ -7,16 +7,16 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...common.arrays import Floats, Ints
-from ...common.progress import Progress
-from ..network.case import Case
-from ..network.controls import Controls
-from ..network.names import names_of
-from ..network.points import OperatingPoints
-from ..network.total import case_load_mw
-from ..outages.outage_set import INTACT, OutageSet
-from ..outages.worst import margins_below
-from ..solver.flows import MarginGradient
+from ..common.arrays import Floats, Ints
+from ..common.progress import Progress
+from ..grid.network.case import Case
+from ..grid.network.controls import Controls
+from ..grid.network.names import names_of
+from ..grid.network.points import OperatingPoints
+from ..grid.network.total import case_load_mw
+from ..grid.outages.outage_set import INTACT, OutageSet
+from ..grid.outages.worst import margins_below
+from ..grid.solver.flows import MarginGradient
 from .monitor import TOLERANCE
 from .violations import Violations
 

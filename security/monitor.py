@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...common.arrays import Bools, Floats, Ints
-from ..network.case import Case
-from ..network.names import names_of
-from ..network.physics import Physics
-from ..network.topology import energised_buses, generator_slacks, live_branches, running_units, unlimited_slacks
-from ..solver.flows import PowerFlow, generation, loading_mva
+from ..common.arrays import Bools, Floats, Ints
+from ..grid.network.case import Case
+from ..grid.network.names import names_of
+from ..grid.network.physics import Physics
+from ..grid.network.topology import energised_buses, generator_slacks, live_branches, running_units, unlimited_slacks
+from ..grid.solver.flows import PowerFlow, generation, loading_mva
 from .criteria import Criteria
 
 # Each kind of limit, with its unit and the word for it in `criteria.limits`.

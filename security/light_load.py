@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ...common.arrays import Floats
-from ..hours.growth import grown_points
-from ..network.points import OperatingPoints
-from ..solver.batch import Solver, without_retries
+from ..common.arrays import Floats
+from ..grid.hours.growth import grown_points
+from ..grid.network.points import OperatingPoints
+from ..grid.solver.batch import Solver, without_retries
 
 _FACTORS = np.array([1.05, 1.1, 1.15, 1.2, 1.3, 1.5, 1.75, 2.0])
 

@@ -8,30 +8,30 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...common.arrays import Ints
-from ...common.errors import InputError, listing, warn
-from ...common.progress import Progress, silent
-from ..formats.loading import load_case
-from ..network.case import Case
-from ..network.caveats import caveats_of
-from ..network.checks import check_case
-from ..network.physics import Physics
-from ..network.plants import plant_totals
-from ..network.points import OperatingPoints
-from ..network.topology import controlled_buses, energised_buses, unlimited_slacks
-from ..security.light_load import least_load_factors
-from ..security.study import Scope, security_study
-from ..solver.batch import Solver, stepper_of
-from ..solver.flows import Margins, PowerFlow, generation
-from ..solver.kernel import layout
-from ..solver.kernel.layout import LimitKind
-from .collapse import Collapse, find_collapse
-from .devices import device_table
-from .indices import LINE_INDICES, l_index
-from .mismatch import Shortfall, find_shortfall
-from .pv_curve import load_mw, trace
-from .qv_curve import qv_curve
-from .stored_solution import compare_with_stored
+from ..common.arrays import Ints
+from ..common.errors import InputError, listing, warn
+from ..common.progress import Progress, silent
+from ..grid.analyses.collapse import Collapse, find_collapse
+from ..grid.analyses.devices import device_table
+from ..grid.analyses.indices import LINE_INDICES, l_index
+from ..grid.analyses.mismatch import Shortfall, find_shortfall
+from ..grid.analyses.pv_curve import load_mw, trace
+from ..grid.analyses.qv_curve import qv_curve
+from ..grid.analyses.stored_solution import compare_with_stored
+from ..grid.formats.loading import load_case
+from ..grid.network.case import Case
+from ..grid.network.caveats import caveats_of
+from ..grid.network.checks import check_case
+from ..grid.network.physics import Physics
+from ..grid.network.plants import plant_totals
+from ..grid.network.points import OperatingPoints
+from ..grid.network.topology import controlled_buses, energised_buses, unlimited_slacks
+from ..grid.solver.batch import Solver, stepper_of
+from ..grid.solver.flows import Margins, PowerFlow, generation
+from ..grid.solver.kernel import layout
+from ..grid.solver.kernel.layout import LimitKind
+from .light_load import least_load_factors
+from .study import Scope, security_study
 
 _WEAK_BUSES = 5
 _MOST_BUSES_WITH_CURVES = 15_000
