@@ -24,25 +24,45 @@ def recommitted(
 ) -> OperatingPoints:
     """Return the points with other units running, which together produce `total_mw` (rows,).
 
-    `wanted_mw` (rows, generators) are the outputs to start from. `chance` (rows,) is the probability that a
-    dispatchable unit changes its status, and `drawn` holds two uniform numbers for each unit of each row.
+    `wanted_mw` (rows, generators) are the outputs to start from. `chance` (rows,) is the mean probability that a
+    dispatchable unit changes its status. `drawn` has `draws_for(case)` uniform numbers for each row.
     """
     gen = case.generators
     was_running = points.gen_in_service
     is_dispatchable = dispatchable_units(case)
-    switching, loading = np.split(drawn, 2, axis=1)
-    is_running = was_running ^ (switching < chance[:, None] * np.where(is_dispatchable, 1.0, _RARELY))
-    # If no dispatchable unit is left to make up the difference, those of the point run on.
-    is_running |= was_running & is_dispatchable & ~(is_running & is_dispatchable).any(axis=1, keepdims=True)
+    leaning = drawn[:, :1]  # at 0 units only stop, and at 1 they only start
+    switching, loading, order = np.split(drawn[:, 1:], 3, axis=1)
+    chances = 2 * chance[:, None] * np.where(was_running, 1 - leaning, leaning) * np.where(is_dispatchable, 1, _RARELY)
+    is_running = was_running ^ (switching < chances)
 
     # A unit may keep an output beyond its limits that the point gives it already.
     own_mw = points.pg_mw * was_running
     largest_mw = np.abs(total_mw)[:, None]  # stands in for an infinite limit
     high = np.maximum(np.minimum(gen.pg_max, largest_mw), own_mw)
     low = np.minimum(np.maximum(gen.pg_min, -largest_mw), np.where(was_running, own_mw, high))
-    pg_mw = np.where(was_running, wanted_mw.clip(low, high), low + loading * (high - low)) * is_running
-    pg_mw = _balanced(pg_mw, total_mw, is_running & is_dispatchable, low, high)
+    pg_mw = np.where(was_running, wanted_mw.clip(low, high), low + loading * (high - low))
+
+    lacking_mw = total_mw - row_sums(np.where(is_dispatchable, high, pg_mw) * is_running)
+    idle_mw = high * (is_dispatchable & ~is_running) * (chance[:, None] > 0)
+    is_running |= _started(idle_mw, lacking_mw, order + was_running)
+    pg_mw = _balanced(pg_mw * is_running, total_mw, is_running & is_dispatchable, low, high)
     return points.replace(pg_mw=pg_mw, gen_in_service=is_running)
+
+
+def draws_for(case: Case) -> int:
+    """Return how many uniform numbers `recommitted` takes for a row."""
+    return 1 + 3 * len(case.generators)
+
+
+def _started(idle_mw: Floats, lacking_mw: Floats, rank: Floats) -> Bools:
+    """Return which idle units start, from the lowest rank up, until their capacity covers what is lacking."""
+    order = np.argsort(rank, axis=1)
+    in_turn = np.take_along_axis(idle_mw, order, axis=1)
+    starts = np.zeros(idle_mw.shape, bool)
+    np.put_along_axis(
+        starts, order, (in_turn > 0) & (np.cumsum(in_turn, axis=1) - in_turn < lacking_mw[:, None]), axis=1
+    )
+    return starts
 
 
 def _balanced(pg_mw: Floats, total_mw: Floats, may_move: Bools, low: Floats, high: Floats) -> Floats:

@@ -13,7 +13,7 @@ from ...grid import Case, OperatingPoints, Solver
 from ...grid.hours.daily_curve import STEP_HOURS, STEPS
 from ...grid.hours.series import TimeSeries
 from ...grid.network.total import served_buses
-from .commitment import recommitted, shifted_shares
+from .commitment import draws_for, recommitted, shifted_shares
 from .draws import Stream, row_sums, uniforms
 from .sampler import Sampler
 from .splits import SPLITS, split_of, time_blocks
@@ -153,7 +153,7 @@ class RecordedSampler(Sampler):
         total_mw = row_sums(points.pg_mw * points.gen_in_service) + added_mw
         total_mw *= shifted_shares(amplitude * _IMBALANCE, normals[:, 0])
         wanted_mw = points.pg_mw * shifted_shares(amplitude[:, None] * self.sampling.generation_shift, normals[:, 1:])
-        drawn = uniforms(self.seed, (Stream.COMMITMENT, attempt), scenarios, 2 * count)
+        drawn = uniforms(self.seed, (Stream.COMMITMENT, attempt), scenarios, draws_for(case))
         return recommitted(case, points, wanted_mw, total_mw, amplitude * self.sampling.commitment_rate, drawn)
 
     def _with_other_settings(

@@ -14,7 +14,7 @@ from ...grid import OperatingPoints, Solver
 from ...grid.hours.daily_curve import STEPS, daily_curve, scaled_points
 from ...grid.network.controls import Controls
 from ...grid.network.topology import meshed_branches
-from .commitment import recommitted, shifted_shares
+from .commitment import draws_for, recommitted, shifted_shares
 from .draws import Stream, row_sums, uniforms
 from .ramp import ramped
 from .shares import Shares
@@ -169,7 +169,7 @@ class Sampler:
     def _recommitted(self, points: OperatingPoints, scenarios: Ints, attempt: int) -> OperatingPoints:
         """Each scenario has its own chance that a unit changes its status, from 0 to the commitment rate."""
         case = self.controls.case
-        drawn = uniforms(self.seed, (Stream.COMMITMENT, attempt), scenarios, 1 + 2 * len(case.generators))
+        drawn = uniforms(self.seed, (Stream.COMMITMENT, attempt), scenarios, 1 + draws_for(case))
         pg_mw = np.broadcast_to(points.pg_mw, (len(scenarios), len(case.generators)))
         chance = drawn[:, 0] * self.sampling.commitment_rate
         return recommitted(case, points, pg_mw, row_sums(pg_mw * points.gen_in_service), chance, drawn[:, 1:])
