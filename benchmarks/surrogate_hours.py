@@ -8,7 +8,6 @@ It trains with the defaults on HISTORY, and compares with the exact margins of H
 
 import argparse
 import warnings
-from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -18,7 +17,7 @@ from sklearn.neighbors import NearestNeighbors
 
 import nosepoint
 from nosepoint.calls.grids import grid_of
-from nosepoint.calls.histories import completed_hours, history_choices
+from nosepoint.calls.histories import history_keys, read_hours
 from nosepoint.grid import OperatingPoints, Solver
 from nosepoint.keys.generate import GenerateConfig
 from nosepoint.keys.options import Options
@@ -103,9 +102,10 @@ def main() -> None:
 
     config = Options(GenerateConfig, "data").config(options, has_case=True)
     solver = Solver(*grid_of(config, arguments.case))
-    choices = history_choices(config)
-    history = completed_hours(arguments.history, solver, config, choices, "history")
-    hours = completed_hours(arguments.hours, solver, config, replace(choices, day=arguments.days), "hours")
+    _, history = read_hours(arguments.history, solver, config, history_keys(config), "history")
+    _, hours = read_hours(
+        arguments.hours, solver, config, config.profile.model_copy(update={"day": arguments.days}), "hours"
+    )
     exact = solver.margins(hours.points).margin
     has_margin = exact > 0
     exact = exact[has_margin]

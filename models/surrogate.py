@@ -70,7 +70,7 @@ def train_model(
     started = time.perf_counter()
     with progress("Training", regressor.epochs * len(TRAINERS[regressor.trainer])) as advance:
         validation = examples.validation.fed, examples.validation.learned
-        fit_blocks(regressor, examples.training, validation, advance, task.per_load())
+        fit_blocks(regressor, examples.training, validation, advance, task.per_load(), is_broad=task.by_bus is not None)
     seconds = time.perf_counter() - started
     bound = _calibrated(regressor, target, examples.calibration, confidence)
     domain = Domain.fit(task.fed_inputs, _input_axes(regressor, examples), examples.training, examples.validation.fed)

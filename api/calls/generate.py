@@ -47,7 +47,7 @@ class GenerateResult(Result):
         draw = partial(generate_report, summary, recipe.sampler, dataset)
         notes = list(recipe.outages.notes if recipe.outages else ())
         if isinstance(recipe.sampler, RecordedSampler):
-            notes += recipe.sampler.hours.series.notes
+            notes += recipe.sampler.hours.notes
         super().__init__(summary, {}, draw, caveats_of(self._case, recipe.physics).with_notes(notes))
 
     @property
@@ -102,7 +102,8 @@ class GenerateJob:
     def run(self, engine: Engine, progress: Progress) -> GenerateResult:
         """Make the rows that the folder does not hold yet."""
         data = self._config.data
-        samples = data.samples or (MOST_ROWS if self.recipe.is_former else fitting_rows(self.case, data.n1_margin))
+        fitting = fitting_rows(self.case, data.n1_margin, self.recipe.sampler.sampling.commitment_rate > 0)
+        samples = data.samples or (MOST_ROWS if self.recipe.is_former else fitting)
         with progress("Labelling", samples) as advance, reaching(self._folder):
             dataset, shards = generate_dataset(self._folder, self.recipe, samples, data.shard_rows, engine, advance)
         return GenerateResult(self._summary(dataset, shards), dataset, self.recipe, data.url is not None)

@@ -1,14 +1,13 @@
-"""Decides how `generate` uses a history, and reads it as recorded hours."""
+"""Reads the hours that a model learns from or is asked about, and decides how `generate` uses a history."""
 
-import re
 import warnings
 from collections.abc import Set
-from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
 from ..common.errors import InputError, warn
-from ..common.progress import Progress
+from ..common.progress import Progress, silent
 from ..common.tables.table import TableSource, read_table
 from ..data_gen.sampling.history import is_of_grids_size, read_history
 from ..data_gen.sampling.recorded import RecordedHours
@@ -16,36 +15,45 @@ from ..data_gen.sampling.splits import FEWEST_HOURS
 from ..grid import Solver
 from ..grid.formats.matpower.change_table import change_table_path
 from ..grid.hours.choices import ProfileChoices
-from ..grid.hours.profile import HoursSource, read_profile
+from ..grid.hours.profile import HoursSource
 from ..grid.hours.series import TimeSeries
 from ..grid.hours.snapshots import are_snapshots
 from ..keys.common import Config
 from ..keys.generate import GenerateConfig
-from .profiles import profile_choices
+from ..keys.profile import ProfileConfig
+from .profiles import completed, hours_of, profile_choices
 
-_BEYOND_LOADS = re.compile(r"(pg_mw|gen_in_service|vg|in_service|tap|bs_mvar)_")
+_BEYOND_LOADS = ("pg_mw", "gen_in_service", "vg", "in_service", "tap", "bs_mvar")
+_KEYS_OF_HOURS = ("generation", "commitment", "shunts", "deadband", "merit_order", "reserve")
 
 
-def completed_hours(
-    source: HoursSource, solver: Solver, config: Config, choices: ProfileChoices, name: str
-) -> TimeSeries:
-    """Read hours as `analyze` does, though they need no times. Messages call a DataFrame by `name`."""
-    stress = config.stress
-    return read_profile(
-        source,
-        solver.case,
-        stress.load_scale,
-        choices,
-        outages=stress.outages,
-        physics=solver.physics,
-        needs_times=False,
-        name=name,
+def read_hours(
+    source: HoursSource, solver: Solver, config: Config, keys: ProfileConfig, name: str, progress: Progress = silent
+) -> tuple[TimeSeries, TimeSeries]:
+    """Return hours as they are read, and as `analyze` completes them. They need no times.
+
+    Messages call a DataFrame by `name`.
+    """
+    case, physics = solver.case, solver.physics
+    series = hours_of(
+        source, case, config.stress, keys, physics=physics, needs_times=False, name=name, progress=progress
     )
+    return series, completed(series, case, physics, config, keys)
 
 
-def history_choices(config: GenerateConfig) -> ProfileChoices:
-    """Return how the history is to be read."""
-    return replace(profile_choices(config.profile), day=config.data.days or config.profile.day)
+def history_keys(config: GenerateConfig) -> ProfileConfig:
+    """Return the keys by which the history is read."""
+    return config.profile.model_copy(update={"day": config.data.days or config.profile.day})
+
+
+def fields_given(source: HoursSource) -> set[str]:
+    """Return the fields of the units, branches and shunts that some hours give, going by their headings alone."""
+    if are_snapshots(source):
+        return set(_BEYOND_LOADS)
+    if change_table_path(source):
+        return set()
+    columns = read_table(cast(TableSource, source), "history").columns
+    return {field for field in _BEYOND_LOADS if any(column.startswith(f"{field}_") for column in columns)}
 
 
 def recorded_hours(
@@ -53,7 +61,7 @@ def recorded_hours(
 ) -> RecordedHours | None:
     """Return the hours to draw rows around, or None if only the statistics of the history's loads are to be used."""
     data = config.data
-    choices = history_choices(config)
+    keys = history_keys(config)
     statistical_keys = {
         "data.history_method=statistics": data.history_method == "statistics",
         "grid.peak_load": "grid.peak_load" in stated_keys and config.grid.peak_load is not None,
@@ -61,7 +69,7 @@ def recorded_hours(
         "data.near": data.near is not None,
     }
     cause = next((name for name, is_given in statistical_keys.items() if is_given), None)
-    may_be_statistics = data.history_method != "hours" and _states_loads_alone(history, choices)
+    may_be_statistics = data.history_method != "hours" and _is_table_of_loads(history, keys)
     if may_be_statistics and (cause or data.controls == "independent"):
         return None
     if cause:
@@ -70,9 +78,9 @@ def recorded_hours(
             "the hours of data.history. Leave it out."
         )
     try:
-        hours = _read(history, solver, config, choices, progress)
+        hours = _read(history, solver, config, progress)
     except InputError as error:
-        if not (may_be_statistics and _has_statistics(history, solver, choices)):
+        if not (may_be_statistics and _has_statistics(history, solver, profile_choices(keys))):
             raise
         warn(
             "data.history",
@@ -83,28 +91,22 @@ def recorded_hours(
     return None if is_scaled else hours
 
 
-def _read(
-    history: HoursSource, solver: Solver, config: GenerateConfig, choices: ProfileChoices, progress: Progress
-) -> RecordedHours:
-    series = completed_hours(history, solver, config, choices, "history")
+def _read(history: HoursSource, solver: Solver, config: GenerateConfig, progress: Progress) -> RecordedHours:
+    series, whole = read_hours(history, solver, config, history_keys(config), "history", progress)
     if len(series) < FEWEST_HOURS:
         raise InputError(
             f"data.history has {len(series)} intervals, which are too few to set some aside for testing. "
             f"Give at least {FEWEST_HOURS}."
         )
-    return RecordedHours.of(series, solver.case, progress)
+    return RecordedHours.of(series, whole, solver.case, progress)
 
 
-def _states_loads_alone(history: TableSource, choices: ProfileChoices) -> bool:
-    if are_snapshots(history) or change_table_path(history):
+def _is_table_of_loads(history: TableSource, keys: ProfileConfig) -> bool:
+    """Tell whether neither the history nor the keys say anything that the statistics of its loads would drop."""
+    defaults = ProfileConfig()
+    if any(getattr(keys, name) != getattr(defaults, name) for name in _KEYS_OF_HOURS) or change_table_path(history):
         return False
-    try:
-        table = read_table(history, "history")
-    except InputError:  # the reader of hours will say what is wrong
-        return False
-    return not (choices.generation or choices.commitment) and not any(
-        _BEYOND_LOADS.match(column) for column in table.columns
-    )
+    return not fields_given(history)
 
 
 def _has_statistics(history: TableSource, solver: Solver, choices: ProfileChoices) -> bool:

@@ -23,8 +23,7 @@ from ..reports.predict import predict_report
 from ..result import Result
 from .generate import GenerateResult
 from .grids import CaseSource, progress_of, stated_case
-from .histories import completed_hours
-from .profiles import profile_choices
+from .histories import read_hours
 
 # A table of hours or of the model's inputs, a Case, or a data set; or the path of one, or of a dispatch's points.
 InputRows: TypeAlias = pd.DataFrame | Case | GenerateResult | str | os.PathLike[str]
@@ -57,13 +56,20 @@ class Model:
         """Those of the margins that it learned."""
         return self._stored.card.physics
 
-    def predict(self, rows: InputRows) -> pd.DataFrame:
+    def predict(self, rows: InputRows, **options: Any) -> pd.DataFrame:
         """Return `margin`, its bound `margin_lower`, and `in_domain` for each row. A DataFrame's index is kept.
 
         `rows` is a table of hours, a `Case` or a grid file of the model's network, or a table of its `inputs`.
+        The `options` are those of `nosepoint.predict`, such as the `profile.*` keys.
         Do not rely on a row that is not `in_domain`. A model of FVSI gives its lines' indices and upper bounds.
         """
-        return _predicted(self._stored, rows, None, PredictConfig(), lambda _: None)[0]
+        config = _OPTIONS.config(options) if options else PredictConfig()
+        case = (
+            stated_case(config, None, _OPTIONS.stated_keys(options), self._stored.card, self._stored.folder)
+            if options
+            else None
+        )
+        return _predicted(self._stored, rows, case, config, lambda _: None)[0]
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
         """Write it into `folder`/model. `load_model` and the commands open `folder`, which is returned."""
@@ -168,7 +174,7 @@ def _predicted(
             "or train it again."
         )
     solver = Solver(case, model.card.physics, config.workers)
-    series = completed_hours(source, solver, config, profile_choices(config.profile), "input")
+    _, series = read_hours(source, solver, config, config.profile, "input")
     table = hourly_predictions(model, series, solver, advance, in_full)
     if isinstance(source, pd.DataFrame) and len(source) == len(table):
         table = table.set_axis(source.index)

@@ -34,21 +34,23 @@ from ..grid.network.controls import OPTIMISED_SET_POINTS, SAMPLED_SET_POINTS, Co
 from ..grid.outages.events import OutageList
 from ..keys.generate import DataConfig, GenerateConfig
 from .grids import controls_of, is_unstressed, physics_of, stressed_grid, with_stored_physics
-from .histories import history_choices, recorded_hours
+from .histories import history_keys, recorded_hours
+from .profiles import profile_choices
 
 MOST_ROWS = 20_000
+_MOST_ROWS_OF_COMMITMENTS = 40_000
 _BUS_ROWS = 8_000_000
 _OUTAGE_BUS_ROWS = 6_000_000_000  # each N-1 label takes a power flow for each branch
 _FEWEST_ROWS = 1000
 _FEW_ROWS = 4000  # at four to a scenario, fewer could not calibrate a bound of 99%
 
 
-def fitting_rows(case: Case, n1_margin: bool) -> int:
-    """How many rows to make if the user does not say."""
+def fitting_rows(case: Case, n1_margin: bool, commitment_varies: bool = False) -> int:
+    """Return how many rows to make if the user does not say."""
     rows = _BUS_ROWS / len(case.buses)
     if n1_margin:
         rows = min(rows, _OUTAGE_BUS_ROWS / len(case.buses) / len(case.branches))
-    return int(np.clip(round(rows, -3), _FEWEST_ROWS, MOST_ROWS))
+    return int(np.clip(round(rows, -3), _FEWEST_ROWS, _MOST_ROWS_OF_COMMITMENTS if commitment_varies else MOST_ROWS))
 
 
 def recipe_of(
@@ -68,6 +70,7 @@ def recipe_of(
     if history is not None and begun_in == FORMAT_VERSION:
         hours = recorded_hours(config, history, solver, stated_keys, progress)
         if hours is not None:
+            controls = _controls(config, solver, is_coherent, any_unit_runs=True)
             plain = _plain_sampler(config, stated_keys, controls, sampling, hours)
             return _around_hours(config, recipe_for(RecordedSampler(plain, hours)), solver, folder, progress)
 
@@ -202,8 +205,8 @@ def _parts(
     """What every sampler is made of. `as_dispatched` gives the set points the range that they have in `dispatch`."""
     data = config.data
     case, physics = stressed_grid(config, intact)
-    controls = controls_of(case, physics, config.grid, OPTIMISED_SET_POINTS if as_dispatched else SAMPLED_SET_POINTS)
     solver = Solver(case, physics, config.workers)
+    controls = _controls(config, solver, as_dispatched, any_unit_runs=bool(data.commitment_rate))
     if data.loads == "ramp" and history is not None:
         raise InputError("data.history applies only to data.loads=daily. Set that, or leave it out.")
     if data.loads == "daily" and data.ramp_buses:
@@ -214,10 +217,20 @@ def _parts(
     return solver, controls, _sampling(data, solver)
 
 
+def _controls(config: GenerateConfig, solver: Solver, as_dispatched: bool, any_unit_runs: bool) -> Controls:
+    """Return the devices. With `any_unit_runs`, the plants that are off in the case have set points too."""
+    case = solver.case
+    gen = case.generators
+    may_run = gen.in_service | ((gen.qg_min < gen.qg_max) & any_unit_runs)
+    widest = OPTIMISED_SET_POINTS if as_dispatched else SAMPLED_SET_POINTS
+    running = replace(case, generators=replace(gen, in_service=may_run))
+    return controls_of(running, solver.physics, config.grid, widest).on(case)
+
+
 def _statistics(config: GenerateConfig, history: TableSource | None, case: Case) -> History:
     if history is None:
         return History(None, None)
-    return read_history(history, case, config.data.share_deviation, config.seed, history_choices(config))
+    return read_history(history, case, config.data.share_deviation, config.seed, profile_choices(history_keys(config)))
 
 
 def _uncentred(shares: Shares | None) -> Shares | None:

@@ -14,7 +14,9 @@ class DataConfig(Section):
     """The keys below `data`."""
 
     samples: Count | None = key(
-        None, "How many rows to make.", unset="[20,000, or fewer on a large grid](generate.md#how-many-rows)"
+        None,
+        "How many rows to make.",
+        unset="[20,000, or 40,000 if commitment varies; fewer on a large grid](generate.md#how-many-rows)",
     )
     shard_rows: Count | None = key(None, "Rows in each Parquet file.", unset="16 to 5000, by how long a row takes")
     url: NonEmptyText | None = key(None, "Where the data set goes: a folder or an fsspec URL.", unset="`out/dataset`")
@@ -71,7 +73,7 @@ class DataConfig(Section):
     )
     commitment_rate: Fraction | None = key(
         None,
-        "The highest chance that a unit is [started or stopped](generate.md#commitment).",
+        "At full amplitude, the chance that a unit is [started or stopped](generate.md#commitment).",
         unset="0, or 0.25 around recorded hours",
     )
     collapse_share: Fraction | None = key(

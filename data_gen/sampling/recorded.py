@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from scipy.special import ndtri
 
 from ...common.arrays import Bools, Floats, Ints
@@ -20,6 +21,7 @@ from .splits import SPLITS, split_of, time_blocks
 
 COMMITMENT_RATE = 0.25
 GENERATION_SHIFT = 0.2
+_COMPLETED = ("pg_mw", "gen_in_service", "bs_mvar")
 _AS_RECORDED = 0.1  # the share of scenarios that are a recorded hour, unchanged
 _CONTROLS_MOVED = 0.5  # the share of the other rows that have settings as a dispatch would try them
 # Relative standard deviations at full amplitude.
@@ -32,34 +34,53 @@ _IMBALANCE = 0.015  # of the scheduled generation, since tables differ in how th
 class RecordedHours:
     """A history, cut into blocks of time. Each array has an entry for each of its intervals."""
 
-    series: TimeSeries
+    series: TimeSeries  # as it was read
+    completion: dict[str, sparse.csr_array]  # by field: what the rules for hours of loads alone have added to it
+    notes: tuple[str, ...]
     levels: Floats  # the load, as a multiple of the case's
     blocks: Ints
     splits: np.ndarray  # empty in the gap between two splits
     digest: str
 
     @classmethod
-    def of(cls, series: TimeSeries, case: Case, progress: Progress) -> "RecordedHours":
-        """Read through the series once, in bounded memory."""
+    def of(cls, series: TimeSeries, completed: TimeSeries, case: Case, progress: Progress) -> "RecordedHours":
+        """Read through the hours once, in blocks. Completing one takes power flows, so what that changes is kept."""
+        added: dict[str, list[sparse.csr_array]] = {name: [] for name in _COMPLETED if completed is not series}
         fixed_mw = case.buses.pd_fixed_mw
         own_mw = max(np.abs(case.buses.pd_mw - fixed_mw).sum(), 1e-9)
         levels = np.empty(len(series))
         digests: dict[str, Any] = {}
         with progress("Recorded hours", len(series)) as advance:
-            for rows, points in series.blocks(case):
+            for rows, points in completed.blocks(case):
+                given = series.points_at(rows).expanded() if added else {}
+                for name, parts in added.items():
+                    parts.append(sparse.csr_array(points.expanded()[name] - given[name].astype(float)))
                 levels[rows] = np.abs(points.pd_mw - fixed_mw).sum(axis=1) / own_mw
                 for name, matrix in points.columns().items():
                     # Single precision hides last-bit differences between machines.
                     digests.setdefault(name, hashlib.sha256()).update((matrix + 0.0).astype("<f4").tobytes())
                 advance(len(rows))
         blocks, splits = time_blocks(series.hours)
-        parts = [digest.hexdigest() for digest in digests.values()] + [*splits.tolist(), *(series.times or ())]
-        return cls(series, levels, blocks, splits, hashlib.sha256(" ".join(parts).encode()).hexdigest()[:16])
+        completion = {name: sparse.vstack(parts, format="csr") for name, parts in added.items()}
+        words = [digest.hexdigest() for digest in digests.values()] + [*splits.tolist(), *(series.times or ())]
+        digest = hashlib.sha256(" ".join(words).encode()).hexdigest()[:16]
+        return cls(series, completion, completed.notes, levels, blocks, splits, digest)
+
+    def points_at(self, positions: Ints) -> OperatingPoints:
+        """Return the completed hour at each of these positions, which may repeat."""
+        distinct, place = np.unique(positions, return_inverse=True)
+        points = self.series.points_at(distinct)
+        fields = points.expanded()
+        for name, added in self.completion.items():
+            fields[name] = (fields[name] + added[distinct].toarray()).astype(fields[name].dtype)
+        return points.replace(
+            **{name: np.broadcast_to(rows, (len(distinct), rows.shape[1]))[place] for name, rows in fields.items()}
+        )
 
     def point_at(self, level: float) -> OperatingPoints:
         """Return the training hour whose load is nearest to this multiple of the case's."""
         distance = np.where(self.splits == "train", np.abs(self.levels - level), np.inf)
-        return self.series.points_at(np.array([distance.argmin()]))
+        return self.points_at(np.array([distance.argmin()]))
 
     def drawn(self, splits: np.ndarray, uniform: Floats) -> Ints:
         """Return the position of an hour of each of these splits, chosen by a uniform number."""
@@ -107,15 +128,13 @@ class RecordedSampler(Sampler):
         """Return these rows and their steps of the day. A new attempt draws another hour of the same split."""
         scenarios = self.scenario(samples)
         positions, amplitude = self._hours_of(scenarios, attempt)
-        distinct, place = np.unique(positions, return_inverse=True)
-        recorded = {name: matrix[place] for name, matrix in self.hours.series.points_at(distinct).expanded().items()}
-        hour = OperatingPoints.of(self.controls.case, **recorded)
+        hour = self.hours.points_at(positions)
         steps = (self.hours.series.starts[positions] / STEP_HOURS).astype(np.int64) % STEPS
 
         points = self._with_other_loads(hour, scenarios, attempt, amplitude, steps)
         added_mw = row_sums((points.pd_mw - hour.pd_mw) * served_buses(self.controls.case))
         points = self._with_other_units(points, scenarios, attempt, amplitude, added_mw)
-        points = self._with_other_settings(points, samples, attempt, self.hours.levels[positions])
+        points = self._with_other_settings(points, samples, attempt, positions)
         if self.sampling.outage_rate:
             points = points.replace(in_service=self._statuses(points.in_service, samples, attempt))
         return _mixed(amplitude == 0, hour, points), steps
@@ -157,15 +176,17 @@ class RecordedSampler(Sampler):
         return recommitted(case, points, wanted_mw, total_mw, amplitude * self.sampling.commitment_rate, drawn)
 
     def _with_other_settings(
-        self, points: OperatingPoints, samples: Ints, attempt: int, levels: Floats
+        self, points: OperatingPoints, samples: Ints, attempt: int, positions: Ints
     ) -> OperatingPoints:
         controls = self.controls
-        # A bank's setting counts from the case's own shunt, and not from where the hour has moved it.
-        bs_mvar = points.bs_mvar.copy()
-        bs_mvar[:, controls.bank_buses] = controls.case.buses.bs_mvar[controls.bank_buses]
-        settings = self.of_controls.settings_at(samples, attempt, levels)
+        settings = self.of_controls.settings_at(samples, attempt, self.hours.levels[positions])
+        # A dispatch sets the banks itself, so it starts from the shunts as they were before they followed the voltage.
+        switched = self.hours.completion.get("bs_mvar")
+        unswitched = (
+            points if switched is None else points.replace(bs_mvar=points.bs_mvar - switched[positions].toarray())
+        )
         is_moved = uniforms(self.seed, (Stream.MOVED, attempt), samples, 1)[:, 0] < _CONTROLS_MOVED
-        return _mixed(is_moved, controls.apply(points.replace(bs_mvar=bs_mvar), settings), points)
+        return _mixed(is_moved, controls.apply(controls.with_banks_as_stored(unswitched), settings), points)
 
 
 def _mixed(takes_first: Bools, first: OperatingPoints, second: OperatingPoints) -> OperatingPoints:

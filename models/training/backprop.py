@@ -16,6 +16,7 @@ _PULL = 1.5
 _MOST_PULL = 0.05
 # The gradients' axes mix all the inputs, so there every weight decays instead: by this share in an epoch, at most.
 _DECAY = 0.04
+_BROAD_DECAY = 0.015  # where the target changes along many directions, and so needs more of the weights
 _FEWEST_STEPS = 10
 
 
@@ -28,7 +29,8 @@ def backpropagate(setup: TrainingSetup) -> Iterator[int]:
     has_gradient_axes = setup.spread is not None
     pull = (is_robust and not has_gradient_axes) * min(_PULL * first_layer.shape[1] / blocks.rows, _MOST_PULL)
     steps = math.ceil(blocks.rows / setup.batch_size)
-    decay = (is_robust and has_gradient_axes) * _DECAY / (setup.learning_rate * max(steps, _FEWEST_STEPS))
+    decay_share = _BROAD_DECAY if setup.is_broad else _DECAY
+    decay = (is_robust and has_gradient_axes) * decay_share / (setup.learning_rate * max(steps, _FEWEST_STEPS))
     is_fused = first_layer.device.type in ("cpu", "cuda")
     optimiser = torch.optim.AdamW(network.parameters(), weight_decay=decay, fused=is_fused)
     loss = _loss_of(setup, first_layer)

@@ -23,6 +23,7 @@ _ROWS_PER_CANDIDATE = 2
 _CANDIDATES = 3  # times as many directions are weighed by how far the inputs move along them
 _MOST_VALUES = 40_000_000  # of the gradients that the axes are found from
 _FEED = 2.0  # the length of what the network is fed, at one standard deviation
+_BROAD_FEED = 8.0  # the same where the target changes along many directions
 _UNKNOWN_FEED = 0.2  # the same for each input that has no gradient
 _LEAST_VARIANCE = 1e-6
 
@@ -39,8 +40,14 @@ class GradientReduction:
     moves: Floats  # (varying inputs, the gradients' axes): how the inputs move along each, by one standard deviation
 
     @classmethod
-    def fit(cls, blocks: Blocks, per_load: PerLoad | None, log_target: bool, count: int) -> "GradientReduction":
-        """`blocks` have gradients. One that is NaN in every row marks an input without any."""
+    def fit(
+        cls, blocks: Blocks, per_load: PerLoad | None, log_target: bool, count: int, is_broad: bool = False
+    ) -> "GradientReduction":
+        """Fit it to `blocks` with gradients. One that is NaN in every row marks an input without any.
+
+        If the target `is_broad`, it changes along many directions, as where the commitment varies. The minor components
+        are then fed more strongly, since they would take too long to learn.
+        """
         scaling = Scaling.fit(per_load(block[0]) if per_load else block[0] for block in blocks)
         width = len(scaling.varying)
         unfitted = cls(per_load, scaling, np.zeros(width), np.empty((width, 0)), np.empty(0), np.empty((width, 0)))
@@ -56,6 +63,8 @@ class GradientReduction:
         trend = np.zeros(width)
         trend[is_known] = gradients.mean(axis=0, dtype=float)
         known_axes, known_moves, spread = _leading_axes(inputs[:, is_known], gradients - trend[is_known], count)
+        if is_broad:
+            spread = _BROAD_FEED * np.sqrt(spread / spread.sum())
         axes = np.zeros((width, len(spread) + (~is_known).sum()))
         axes[is_known, : len(spread)] = known_axes * spread
         axes[~is_known, np.arange(len(spread), axes.shape[1])] = _UNKNOWN_FEED

@@ -29,6 +29,7 @@ class TrainingSetup:
     generations: int
     gradient_weight: float = 0.0
     spread: np.ndarray | None = None  # the deviation of each input by which the blocks have slopes; these come first
+    is_broad: bool = False  # the target changes along many directions, as where the commitment varies
 
     def on_device(self, block: Block) -> Batch:
         """A block's arrays as tensors, where the network is."""

@@ -121,10 +121,11 @@ def fit_blocks(
     validation: Block,
     advance: Advance = lambda _: None,
     per_load: PerLoad | None = None,
+    is_broad: bool = False,
 ) -> None:
     """Fit to rows that may not fit in memory. Targets and predictions have a column per output.
 
-    PCA is of the gradients if the blocks have any, and only then does `per_load` apply.
+    PCA is of the gradients if the blocks have any, and only then do `per_load` and `is_broad` apply.
     """
     for name, choices in (("trainer", TRAINERS), ("loss", get_args(Loss))):
         if getattr(model, name) not in choices:
@@ -134,7 +135,7 @@ def fit_blocks(
         raise InputError("A target is 0 or less, and has no logarithm. Use log_target=False.")
     reduction: InputReduction | GradientReduction
     if blocks.has_gradients:
-        reduction = GradientReduction.fit(blocks, per_load, model.log_target, model.components or COMPONENTS)
+        reduction = GradientReduction.fit(blocks, per_load, model.log_target, model.components or COMPONENTS, is_broad)
         to_network = np.eye(reduction.axes.shape[1])
     else:
         reduction = InputReduction.fit(blocks, model.pca_variance, model.components or MOST_COMPONENTS)
@@ -165,7 +166,7 @@ def fit_blocks(
     settings = model.epochs, model.batch_size, model.learning_rate, model.loss, model.particles, model.generations
     deviations = reduction.spread if isinstance(reduction, GradientReduction) else None
     with _one_thread():
-        setup = TrainingSetup(network, fed.close(), random, *settings, model.gradient_weight, deviations)
+        setup = TrainingSetup(network, fed.close(), random, *settings, model.gradient_weight, deviations, is_broad)
         history = train(model.trainer, setup, prepared(validation), model.patience, advance)
 
     # From components to the target or its logarithm, less the trend.

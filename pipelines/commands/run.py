@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from ...calls.dispatch import DispatchJob, figures_at_dispatch, require_margin_target
+from ...calls.histories import fields_given
 from ...calls.predict import stored_model
 from ...common.storage import content_digest
 from ...data_gen.storage.dispatched import POINTS
@@ -23,6 +24,7 @@ from ..tracking.runs import Run
 from . import dispatch, generate, train
 
 _FEWEST_NEAR_ROWS = 200
+_GIVING_KEYS = {"generation": "pg_mw"} | dict.fromkeys(("commitment", "merit_order", "reserve"), "gen_in_service")
 _KEPT_NEAR = {
     "n1_margin",
     "contingencies",
@@ -41,8 +43,7 @@ def execute(config: RunConfig, out: Path) -> StageOutcome:
     config = _with_one_list(config)
     require_margin_target(config, config.target, f"target={config.target}")
     exact = config.dispatch.model_copy(update={"margin_source": "exact"})
-    is_for_history = config.data.history and not config.dispatch.profile
-    profile = ProfileConfig() if is_for_history else config.profile
+    profile = _keys_for(config.profile, config.dispatch.profile, config.data.history)
     dispatching = part_of(config, DispatchConfig, model=str(out / "train" / "model"), profile=profile)
     case = DispatchJob(part_of(dispatching, DispatchConfig, model=None, dispatch=exact)).case
     check_out("run", config, out)
@@ -75,6 +76,22 @@ def _with_one_list(config: RunConfig) -> RunConfig:
     given = {"contingencies": lists.pop()}
     changes: dict[str, Any] = {name: getattr(config, name).model_copy(update=given) for name in ("data", "dispatch")}
     return config.model_copy(update=changes | ({} if "target" in overridden_keys() else {"target": "n1_margin"}))
+
+
+def _keys_for(keys: ProfileConfig, hours: str | None, other_hours: str | None) -> ProfileConfig:
+    """Return the `profile.*` keys for one stage's hours.
+
+    They serve both stages. But a key that gives the units' outputs or statuses passes over the hours that have their
+    own, if the other stage's have none.
+    """
+    if not other_hours:
+        return keys
+    if not hours:
+        return ProfileConfig()
+    defaults = ProfileConfig()
+    stated = {name: field for name, field in _GIVING_KEYS.items() if getattr(keys, name) != getattr(defaults, name)}
+    own_alone = fields_given(hours) - fields_given(other_hours) if stated else set()
+    return keys.model_copy(update={name: getattr(defaults, name) for name in stated if stated[name] in own_alone})
 
 
 def learn(config: Config, out: Path, parent: Run) -> dict[str, StageOutcome]:
@@ -113,8 +130,9 @@ def _refit_folder(out: Path) -> Path:
 
 def _learning(config: Config, out: Path) -> tuple[GenerateConfig, TrainConfig]:
     generating = part_of(config, GenerateConfig)
-    if getattr(getattr(config, "dispatch", None), "profile", None):  # the day is the dispatch's, and a history is whole
-        profile = generating.profile.model_copy(update={"day": None}) if generating.data.history else ProfileConfig()
+    if day := getattr(getattr(config, "dispatch", None), "profile", None):
+        # The day is the dispatch's. The history is whole, or as data.days says.
+        profile = _keys_for(generating.profile, generating.data.history, day).model_copy(update={"day": None})
         generating = part_of(generating, GenerateConfig, profile=profile)
     training = part_of(config, TrainConfig, dataset=generating.data.url or str(out / "generate" / "dataset"))
     if training.target == "n1_margin":

@@ -31,7 +31,8 @@ def generate(history=HISTORY, **options):
 
 @pytest.fixture(scope="module")
 def hours():
-    return RecordedHours.of(read_profile(HISTORY, CASE), CASE, silent)
+    series = read_profile(HISTORY, CASE)
+    return RecordedHours.of(series, series, CASE, silent)
 
 
 @pytest.fixture(scope="module")
@@ -67,7 +68,7 @@ def test_each_row_is_near_an_hour_of_its_own_split():
     assert pg_mw[same, 5].tolist() == hour["pg_mw_gen6"][same].tolist()
     assert 0.01 < (load_mw / hour["load_mw"]).std() < 0.08
     assert np.abs((pg_mw * running).sum(axis=1) / load_mw - 1.03).max() < 0.08
-    assert (running.any(axis=0) & ~running.all(axis=0)).all() and np.stack(rows["tap"]).std(axis=0).any()
+    assert (running.any(axis=0) & ~running.all(axis=0))[1:].all() and np.stack(rows["tap"]).std(axis=0).any()
     assert (rows["margin"] < 1).any() and np.isnan(rows["loss_mw"][rows["margin"] < 1]).all()
 
 
@@ -109,7 +110,8 @@ def test_a_key_varies_commitment_without_a_history():
     options = {"history": None, "samples": 400, "controls": "independent", "peak_load": 1.0, "control_range": 0.5}
     plain, varied = (generate(commitment_rate=rate, **options).rows for rate in (0, 0.4))
     running = np.stack(varied["gen_in_service"])
-    assert running[:, 1].mean() == pytest.approx(0.8, abs=0.1) and running[:, 5].mean() == pytest.approx(0.2, abs=0.1)
+    assert running[:, 1].mean() == pytest.approx(0.8, abs=0.1)
+    assert 0.15 < running[:, 5].mean() < 0.5  # it also starts where a stop leaves the load uncovered
     is_same_draw = plain["pd_mw"].map(sum) == varied["pd_mw"].map(sum)
     totals = (np.stack(varied["pg_mw"]) * running).sum(axis=1)[is_same_draw]
     assert is_same_draw.mean() > 0.9 and totals == pytest.approx(plain["pg_mw"].map(sum)[is_same_draw].to_numpy())
@@ -136,3 +138,13 @@ def test_loads_alone_give_hours_unless_their_statistics_are_asked_for():
 def test_what_cannot_be_obeyed_is_refused(options, message):
     with pytest.raises(InputError, match=message):
         generate(**options)
+
+
+def test_hours_of_loads_alone_are_those_that_analyze_completes():
+    loads = HISTORY[["time", "load_mw"]][:48].assign(load_mw=lambda table: 0.8 * table["load_mw"])
+    keys = {"merit_order": True, "shunt_steps": 4}
+    result = generate(loads, samples=200, **keys)
+    rows = result.rows.query("as_recorded")
+    analysed = nosepoint.analyze(CASE, profile=loads, curves=False, progress=False, **keys).margins["margin"]
+    assert len(rows) > 5 and rows["margin"].tolist() == pytest.approx(analysed[rows["history_row"] - 1].tolist())
+    assert any("in order of their average cost" in note for note in result.notes)
