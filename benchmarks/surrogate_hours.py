@@ -19,12 +19,14 @@ import nosepoint
 from nosepoint.calls.grids import grid_of
 from nosepoint.calls.histories import history_keys, read_hours
 from nosepoint.grid import OperatingPoints, Solver
+from nosepoint.grid.network.tables import BusType
 from nosepoint.keys.generate import GenerateConfig
 from nosepoint.keys.options import Options
 from nosepoint.models.serving.prediction import hourly_predictions
 from nosepoint.models.serving.stored import StoredModel
 
 ALARM = 1.05
+NEIGHBOURS = 20
 
 
 def by_bus(solver: Solver, by_unit: np.ndarray) -> np.ndarray:
@@ -41,35 +43,46 @@ def powers(solver: Solver, points: OperatingPoints) -> np.ndarray:
     return np.hstack([hours["pd_mw"], hours["qd_mvar"], generation, capability, hours["bs_mvar"]])
 
 
+def with_slack(solver: Solver, points: OperatingPoints, matrix: np.ndarray) -> np.ndarray:
+    """Add a column that keeps hours with a unit at the slack far from those without, since its MVAr are unlimited."""
+    at_slack = solver.case.buses.type[solver.case.gen_index] == BusType.SLACK
+    return np.c_[matrix, 1e6 * (points.expanded()["gen_in_service"] & at_slack).any(axis=1)]
+
+
 def without_learning(solver: Solver, history: OperatingPoints, hours: OperatingPoints) -> dict[str, np.ndarray]:
-    """Predict each hour from the recorded one that is nearest to it at its collapse load, in three ways."""
+    """Predict each hour from the recorded ones that are nearest to it."""
     known = solver.margins(history, gradient=True)
     gradient = known.gradient
-    has_gradient = np.isfinite(gradient.pd_mw).all(axis=1) & (known.margin > 0)
-    margin = known.margin[has_gradient, None]
+    usable = np.flatnonzero(np.isfinite(gradient.pd_mw).all(axis=1) & (known.margin > 0))
+    history, margin = history[usable], known.margin[usable, None]
     by_limit = gradient.bs_mvar / gradient.vm_at_collapse**2
-    slopes = np.hstack([gradient.pd_mw, gradient.qd_mvar, -gradient.pd_mw, by_limit, gradient.bs_mvar])[has_gradient]
-    recorded, asked = powers(solver, history)[has_gradient], powers(solver, hours)
-    plain = NearestNeighbors(n_neighbors=1).fit(recorded).kneighbors(asked)[1][:, 0]
+    slopes = np.hstack([gradient.pd_mw, gradient.qd_mvar, -gradient.pd_mw, by_limit, gradient.bs_mvar])[usable]
+
+    def neighbours(recorded: np.ndarray, asked: np.ndarray) -> np.ndarray:
+        search = NearestNeighbors(n_neighbors=NEIGHBOURS).fit(with_slack(solver, history, recorded))
+        return search.kneighbors(with_slack(solver, hours, asked))[1]
+
+    recorded, asked = powers(solver, history), powers(solver, hours)
+    plain = margin[neighbours(recorded, asked)[:, 0], 0]
 
     # If all powers grow alike, the load at collapse does not depend on their level. So hours are compared by shares.
     buses = len(solver.case.buses)
     recorded_mw, asked_mw = (matrix[:, :buses].sum(axis=1, keepdims=True) for matrix in (recorded, asked))
-    collapse_mw = margin * recorded_mw
+    collapse_mw = (margin * recorded_mw)[:, 0]
     grows = np.arange(5 * buses) < 3 * buses
     typical_mw = np.median(collapse_mw)
-    recorded, asked = (
-        np.where(grows, matrix / total * typical_mw, matrix)
-        for matrix, total in ((recorded, recorded_mw), (asked, asked_mw))
-    )
+    recorded = np.where(grows, recorded / recorded_mw * typical_mw, recorded)
+    asked = np.where(grows, asked / asked_mw * typical_mw, asked)
     slopes = np.nan_to_num(slopes) / margin * np.where(grows, recorded_mw / typical_mw, 1.0)
-    nearest = NearestNeighbors(n_neighbors=1).fit(recorded).kneighbors(asked)[1][:, 0]
-    scaled = (collapse_mw[nearest] / asked_mw)[:, 0]
+    near = neighbours(recorded, asked)
+    scaled = collapse_mw[near] / asked_mw
+    moved = scaled * np.exp(np.column_stack([(slopes[k] * (asked - recorded[k])).sum(axis=1) for k in near.T]))
     return {
-        "The nearest recorded hour's margin": margin[plain, 0],
-        "The nearest hour's load at collapse": scaled,
-        "The same, moved along its exact gradient": scaled
-        * np.exp((slopes[nearest] * (asked - recorded[nearest])).sum(1)),
+        "The nearest recorded hour's margin": plain,
+        "The nearest hour's load at collapse": scaled[:, 0],
+        "The same, moved along its exact gradient": moved[:, 0],
+        f"The same, the median of {NEIGHBOURS} hours": np.median(moved, axis=1),
+        f"The same, the least of {NEIGHBOURS} hours": moved.min(axis=1),
     }
 
 
