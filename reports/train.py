@@ -72,8 +72,8 @@ def train_report(summary: Mapping[str, Any], curves: pd.DataFrame, trained: Trai
     )
     if "test_recorded_rows" in summary and is_margin:
         answer += (
-            f" On the {summary['test_recorded_rows']:,.0f} of them that are recorded hours, unchanged, the mean error is "
-            f"{summary['test_recorded_mape_pct']:.3f}%."
+            f" On the {summary['test_recorded_rows']:,.0f} of them that are recorded hours, unchanged, "
+            f"the mean error is {summary['test_recorded_mape_pct']:.3f}%."
         )
     if summary["confidence"] < summary["confidence_asked"]:
         answer += (

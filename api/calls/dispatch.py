@@ -33,7 +33,7 @@ from ..grid.hours.profile import HoursSource
 from ..grid.hours.series import TimeSeries
 from ..grid.network.caveats import caveats_of
 from ..grid.network.controls import OPTIMISED_SET_POINTS, Controls, voltage_limits
-from ..grid.network.topology import meshed_branches
+from ..grid.network.topology import meshed_branches, with_also_in_service
 from ..grid.outages.events import OutageList, same_outages
 from ..grid.outages.lists import survivable_outages
 from ..keys.common import PLACEMENT_KEYS
@@ -135,11 +135,15 @@ class DispatchJob:
     def _outages(self, source: TableSource | None) -> OutageList | None:
         """The user's list, or else the model's. A model can answer only for the outages that it has learned."""
         card = self.model.card if self.model else None
+        fullest = self.case
+        if self._own_day is not None:
+            hours = self._own_day.points
+            fullest = with_also_in_service(fullest, hours.gen_in_service.any(axis=0), hours.in_service.any(axis=0))
         if source is None:
-            return OutageList.of_record(self.case, card.contingencies) if card and card.contingencies else None
+            return OutageList.of_record(fullest, card.contingencies) if card and card.contingencies else None
         if self._config.dispatch.n1 is False:
             raise InputError("dispatch.contingencies lists outages, but dispatch.n1 is false. Leave one of them out.")
-        outages = survivable_outages(source, self._solver, "dispatch.contingencies")
+        outages = survivable_outages(source, self._solver, "dispatch.contingencies", fullest)
         if card and not same_outages(card.contingencies, outages.record()):
             raise InputError(
                 "dispatch.contingencies: the model has not learned the margin after these outages. Make one with "

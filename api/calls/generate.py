@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..cluster import engine_of
@@ -21,6 +22,7 @@ from ..data_gen.storage.places import place, reaching
 from ..data_gen.storage.recipe import Recipe
 from ..grid import InputError, Solver
 from ..grid.network.caveats import caveats_of
+from ..grid.network.topology import with_also_in_service
 from ..grid.outages.lists import survivable_outages
 from ..keys.generate import GenerateConfig
 from ..keys.options import Options
@@ -89,7 +91,11 @@ class GenerateJob:
             config = config.model_copy(update={"data": config.data.model_copy(update={"n1_margin": True})})
             with warnings.catch_warnings(action="ignore"):  # the recipe gives the same
                 case, physics = stressed_grid(config, intact)
-            outages = survivable_outages(contingencies, Solver(case, physics, config.workers), "data.contingencies")
+            has_history = history is not None
+            may_start = np.full(len(case.generators), has_history or bool(config.data.commitment_rate))
+            fullest = with_also_in_service(case, may_start, np.full(len(case.branches), has_history))
+            solver = Solver(case, physics, config.workers)
+            outages = survivable_outages(contingencies, solver, "data.contingencies", fullest)
         self._config = config
         self._folder = folder
         with reaching(folder):

@@ -178,6 +178,18 @@ def running_units(case: Case) -> Bools:
     return case.generators.in_service & energised_buses(case, case.branches.in_service)[case.gen_index]
 
 
+def with_also_in_service(case: Case, units: Bools, branches: Bools) -> Case:
+    """Return the case with these units (generators,) and these branches (branches,) in service too."""
+    gen = case.generators
+    if not ((units & ~gen.in_service).any() or (branches & ~case.branches.in_service).any()):
+        return case
+    return replace(
+        case,
+        generators=replace(gen, in_service=gen.in_service | units),
+        branches=replace(case.branches, in_service=case.branches.in_service | branches),
+    )
+
+
 def without_cut_off_buses(case: Case) -> Case:
     """Buses that have no path to a slack are marked as isolated."""
     types = np.where(energised_buses(case, case.branches.in_service), case.buses.type, BusType.ISOLATED)

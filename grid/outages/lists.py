@@ -45,9 +45,12 @@ def read_outages(source: TableSource, case: Case) -> OutageList:
     return outages
 
 
-def survivable_outages(source: TableSource, solver: Solver, key: str) -> OutageList:
-    """The same, for a margin that is to be learned or kept. An outage that leaves no load supplied has none."""
-    outages = read_outages(source, solver.case)
+def survivable_outages(source: TableSource, solver: Solver, key: str, fullest: Case) -> OutageList:
+    """Read the outages for a margin that is to be learned or kept, and refuse one that leaves no load supplied.
+
+    `fullest` is the solver's case with every unit and branch in service that may be so at some point.
+    """
+    outages = read_outages(source, fullest)
     is_blackout = outage_set(solver, outages).is_blackout
     if fatal := [event.name for event, is_fatal in zip(outages.events, is_blackout, strict=False) if is_fatal]:
         raise InputError(f"{key}: no load keeps its supply after {listing(fatal)}. Give a list without that outage.")
