@@ -22,6 +22,7 @@ from .reports.files import CONFIG, SUMMARY, report_files
 from .reports.network_map import NetworkMap
 from .reports.page import Report
 from .reports.plots import Plots
+from .reports.sentences import Sentence
 
 _SAVED = ".nosepoint.saved"  # lists the files of the last save, so that the next leaves none of them behind
 
@@ -110,9 +111,11 @@ class Result:
     def _report(self) -> Report:
         """Drawing takes longer than most solves, so it waits until it is needed."""
         report = self._draw()
-        answer = f"{report.answer} {self._caveats.sentence()}".strip()
+        sentences = list(report.sentences)
+        if left_out := self._caveats.sentence():
+            sentences.append(Sentence(left_out, leads=True))
         notes = {"Not modelled as written": pd.DataFrame({"note": self._caveats.notes})}
-        report = replace(report, answer=answer, tables={**notes, **report.tables}, bus_names=self._bus_names)
+        report = replace(report, sentences=sentences, tables={**notes, **report.tables}, bus_names=self._bus_names)
         if self._network is None:
             return report
         network = self._network()

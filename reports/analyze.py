@@ -1,29 +1,23 @@
 """The report of one operating point."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
-from ..common.errors import listing
 from ..grid.analyses.stored_solution import FAR_PU
 from ..security.analysis import Analysis
 from .page import Report
 from .plots import BLUE, GREY, ORANGE, RED, Plots
 from .security import add_security
 from .security_answer import security_answer
+from .sentences import Bus, Sentence, Words, some_buses
 
 _ROWS = 10
 _BARS = 20
 _EASIER = {
     "margin_without_q_limits": "Without reactive limits",
     "margin_with_slack_growth": "If generation stayed as it is while the load fell (physics.growth=slack)",
-}
-_ENDINGS = {
-    "saddle_node": "at a saddle node",
-    "limit_induced": "when the voltage control at bus {limiting_bus} reaches a reactive limit",
-    "device_step": "when a tap or a shunt steps to hold the voltage at bus {limiting_bus}",
-    "zero_voltage": "when a bus voltage falls to zero",
 }
 
 
@@ -40,7 +34,7 @@ def analyze_report(analysis: Analysis) -> Report:
             axes.axhline(0, color=GREY, lw=1)
             for bus, curve in analysis.qv_curves.groupby("bus", sort=False):
                 lowest = [int(curve["q_mvar"].argmin())]
-                axes.plot(curve["vm"], curve["q_mvar"], "o-", markevery=lowest, ms=4, label=f"bus {bus}")
+                axes.plot(curve["vm"], curve["q_mvar"], "o-", markevery=lowest, ms=4, label=str(Bus(bus)))
     if buses["vm"].notna().any():
         caption = "Bus voltages now and at collapse, each sorted from the lowest."
         with plots.draw("voltages", caption, "Buses, by voltage", "Voltage (p.u.)") as axes:
@@ -69,7 +63,7 @@ def analyze_report(analysis: Analysis) -> Report:
         reached = analysis.limit_events.query("not at_start").drop(columns="at_start")
         tables[f"Reactive limits in order (the last {_BARS} at most)"] = reached.tail(_BARS)
     tables = add_security(plots, analysis) | tables
-    answer = f"{_answer(summary)} {security_answer(analysis)}"
+    answer = [*_margin(summary), *_operating_point(summary), *security_answer(analysis)]
     return Report(f"Voltage stability of {summary['case']}", answer, plots, tables)
 
 
@@ -84,7 +78,7 @@ def plot_pv_curves(plots: Plots, analysis: Analysis) -> None:
         voltages = curves.filter(like="vm_bus")
         for column in voltages:
             (upper,) = axes.plot(
-                curves[x].loc[:nose], curves[column].loc[:nose], label=f"bus {column.removeprefix('vm_bus')}"
+                curves[x].loc[:nose], curves[column].loc[:nose], label=str(Bus(int(column.removeprefix("vm_bus"))))
             )
             axes.plot(curves[x].loc[nose:], curves[column].loc[nose:], "--", lw=1, color=upper.get_color())
         if len(events := analysis.limit_events.query("not at_start")):
@@ -95,40 +89,59 @@ def plot_pv_curves(plots: Plots, analysis: Analysis) -> None:
         axes.axvline(summary["load_mw"] if x == "load_mw" else 1, color=GREY, ls=":", label="present load")
 
 
-def _answer(summary: Mapping[str, Any]) -> str:
+def _margin(summary: Mapping[str, Any]) -> Iterator[Sentence]:
     margin = summary["margin"]
     kind = summary["limit_kind"]
     if kind == "unbounded":
-        answer = "There is no finite margin: the chosen loads can grow without limit, as load at a slack bus can."
+        yield Sentence(
+            "There is no finite margin: the chosen loads can grow without limit, as load at a slack bus can."
+        )
     elif kind == "unknown" and summary["solved"]:
-        answer = "The power flow solves, but its curve could not be followed to an end, so no margin is given."
+        yield Sentence("The power flow solves, but its curve could not be followed to an end, so no margin is given.")
     elif kind in ("unknown", "no_solution"):
-        answer = "No power-flow solution was found at this load or any lighter one, so there is no margin."
+        yield Sentence("No power-flow solution was found at this load or any lighter one, so there is no margin.")
         if np.isfinite(summary.get("least_load_factor", np.nan)):
-            answer += (
-                f" There is one from about {summary['least_load_factor']:.2f} times the load, so the load is too "
+            yield Sentence(
+                f"There is one from about {summary['least_load_factor']:.2f} times the load, so the load is too "
                 "light: the units cannot absorb the charging, and the voltages run away."
             )
         for name, condition in _EASIER.items():
             if np.isfinite(summary.get(name, np.nan)):
-                answer += f" {condition}, it would be {summary[name]:.4f}."
+                yield Sentence(f"{condition}, it would be {summary[name]:.4f}.")
     else:
-        ending = f"{summary['max_load_mw']:,.1f} MW, {_ENDINGS[kind].format(**summary)}"
-        answer = (
-            f"The margin is {margin:.4f}: load can grow by {margin - 1:.1%} before collapse at {ending}."
-            if summary["solved"]
-            else f"There is no power-flow solution. The margin is {margin:.4f}: collapse comes at {ending}."
-        )
+        if summary["solved"]:
+            opening = f"The margin is {margin:.4f}: load can grow by {margin - 1:.1%} before collapse"
+        else:
+            yield Sentence("There is no power-flow solution.")
+            opening = f"The margin is {margin:.4f}: collapse comes"
+        yield Sentence(f"{opening} at {summary['max_load_mw']:,.1f} MW, ", *_ending(summary), ".", leads=True)
+
+
+def _ending(summary: Mapping[str, Any]) -> list[Words]:
+    """Return the clause that says how the PV curve ends."""
+    bus = Bus(summary["limiting_bus"])
+    endings: dict[str, list[Words]] = {
+        "saddle_node": ["at a saddle node"],
+        "limit_induced": ["when the voltage control at ", bus, " reaches a reactive limit"],
+        "device_step": ["when a tap or a shunt steps to hold the voltage at ", bus],
+        "zero_voltage": ["when a bus voltage falls to zero"],
+    }
+    return endings[summary["limit_kind"]]
+
+
+def _operating_point(summary: Mapping[str, Any]) -> Iterator[Sentence]:
     if summary["solved"]:
-        answer += (
-            f" Losses are {summary['loss_mw']:,.3f} MW, and the lowest voltage is {summary['vm_min']:.4f} p.u., "
-            f"at bus {summary['vm_min_bus']}."
+        yield Sentence(
+            f"Losses are {summary['loss_mw']:,.3f} MW, and the lowest voltage is {summary['vm_min']:.4f} p.u., at ",
+            Bus(summary["vm_min_bus"]),
+            ".",
         )
     elif not np.isfinite(summary.get("least_load_factor", np.nan)):
-        answer += (
-            f" At the closest voltages, {summary['mismatch_mw']:,.1f} MW and {summary['mismatch_mvar']:,.1f} MVAr are "
-            f"lacking, most of all at bus {listing(summary['mismatch_buses'])}."
+        yield Sentence(
+            f"At the closest voltages, {summary['mismatch_mw']:,.1f} MW and {summary['mismatch_mvar']:,.1f} MVAr are "
+            "lacking, most of all at ",
+            some_buses(summary["mismatch_buses"]),
+            ".",
         )
-    if (summary["stored_vm_difference"] or 0) > FAR_PU:
-        answer += f" The voltages are up to {summary['stored_vm_difference']:.3f} p.u. from those that the file stores."
-    return answer
+    if (difference := summary["stored_vm_difference"] or 0) > FAR_PU:
+        yield Sentence(f"The voltages are up to {difference:.3f} p.u. from those that the file stores.")

@@ -1,7 +1,7 @@
 """The report of a day's dispatch."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager
 from typing import Any
 
@@ -16,9 +16,11 @@ from ..grid.network.controls import Controls
 from .limits import limit_tables
 from .page import Report
 from .plots import BLUE, GREY, ORANGE, RED, Plots
+from .sentences import Sentence
 
 _MOST_DEVICES = 10
 _MOST_ROWS = 200
+_MARGINS = {"margin": "margin", "n1_margin": "N-1 margin"}
 
 
 def dispatch_report(
@@ -81,8 +83,8 @@ def dispatch_report(
     for heading, table in list(tables.items()):
         if len(table) > _MOST_ROWS:
             tables[f"{heading}: the first {_MOST_ROWS}; the CSV files have all"] = tables.pop(heading)[:_MOST_ROWS]
-    answer = _failure(summary, broken, min_margin) if len(broken) else _success(summary, margin, min_margin)
-    answer += _remarks(summary, schedule)
+    verdict = _failure(summary, broken, min_margin) if len(broken) else _success(summary, margin, min_margin)
+    answer = [*verdict, *_remarks(summary, schedule)]
     return Report(f"Reactive dispatch for {summary['case']}", answer, plots, tables)
 
 
@@ -115,71 +117,66 @@ def _orders(schedule: pd.DataFrame, time_columns: list[str], steps: pd.DataFrame
     return schedule.iloc[rows][time_columns].assign(**orders)
 
 
-def _failure(summary: Mapping[str, Any], broken: pd.DataFrame, min_margin: float) -> str:
+def _failure(summary: Mapping[str, Any], broken: pd.DataFrame, min_margin: float) -> Iterator[Sentence]:
     first = broken.iloc[0]
     lack = "no power flow" if pd.isna(first.get("n1_margin")) else "the margin"
     outage = f"{lack} without {first.get('n1_outage')}"
     limits = first["broken_limits"].replace("N-1 margin", outage).split("; ")
     named = "; ".join(limits[:3]) + (f" and {len(limits) - 3} more" if len(limits) > 3 else "")
-    margin = "n1_margin" if "n1_margin" in broken else "margin"
-    worst = ""
+    yield Sentence(
+        f"No secure settings were found for {len(broken)} of {summary['intervals']} intervals, first for "
+        f"interval {first['interval']}, at {first['load_mw']:,.1f} MW ({named})."
+    )
+    margin = constrained_margin(broken)
     if (broken[margin] < min(first[margin], min_margin)).any():
         least = broken.loc[broken[margin].idxmin()]
-        worst = (
-            f"The least {'N-1 ' * (margin != 'margin')}margin is {least[margin]:.3f}, in interval {least['interval']}. "
-        )
+        yield Sentence(f"The least {_MARGINS[margin]} is {least[margin]:.3f}, in interval {least['interval']}.")
     if unsolved := int(broken["loss_mw"].isna().sum()):
-        worst += f"There is no power flow in {unsolved} of them. "
-    return (
-        f"No secure settings were found for {len(broken)} of {summary['intervals']} intervals, first for "
-        f"interval {first['interval']}, at {first['load_mw']:,.1f} MW ({named}). {worst}The schedule holds the "
-        "least violating ones, marked. Where controls are not enough, `nosepoint shed` finds the least load to shed."
-    )
+        yield Sentence(f"There is no power flow in {unsolved} of them.")
+    yield Sentence("The schedule holds the least violating ones, marked.")
+    yield Sentence("Where controls are not enough, `nosepoint shed` finds the least load to shed.")
 
 
-def _remarks(summary: Mapping[str, Any], schedule: pd.DataFrame) -> str:
-    remarks = []
+def _remarks(summary: Mapping[str, Any], schedule: pd.DataFrame) -> Iterator[Sentence]:
     if summary["intervals_standing"]:
         standing = schedule["standing_violations"].str.split("; ").explode()
         names = listing(standing[standing != ""].unique(), 3)
-        remarks.append(f"Broken before, and beyond the controls' reach: {names}. The rest is still optimised.")
+        yield Sentence(f"Broken before, and beyond the controls' reach: {names}.")
+        yield Sentence("The rest is still optimised.")
     if math.isfinite(summary["gap_pct"]):
-        remarks.append(f"The objective is {max(summary['gap_pct'], 0):.3f}% above that with continuous taps and banks.")
+        yield Sentence(f"The objective is {max(summary['gap_pct'], 0):.3f}% above that with continuous taps and banks.")
     if schedule["margin_price"].max() > 0:
-        remarks.append(f"Another 0.01 of margin would cost up to {schedule['margin_price'].max():,.4g} $/h.")
+        yield Sentence(f"Another 0.01 of margin would cost up to {schedule['margin_price'].max():,.4g} $/h.")
     if math.isfinite(summary.get("surrogate_error_pct", math.nan)):
-        remarks.append(
+        yield Sentence(
             f"At the chosen points, the surrogate's mean error is {summary['surrogate_error_pct']:.2g}%, and "
             f"{summary['surrogate_in_domain_pct']:.0f}% of them are in its domain."
-            + " It needs rows near them, which data.near makes."
-            * summary["surrogate_poor"]
         )
+        if summary["surrogate_poor"]:
+            yield Sentence("It needs rows near them, which data.near makes.")
     if summary["intervals_timed_out"]:
-        remarks.append(f"In {summary['intervals_timed_out']} intervals, the search stopped at dispatch.time_limit_s.")
-    return "".join(f" {remark}" for remark in remarks)
+        yield Sentence(f"In {summary['intervals_timed_out']} intervals, the search stopped at dispatch.time_limit_s.")
 
 
-def _success(summary: Mapping[str, Any], margin: str, min_margin: float) -> str:
+def _success(summary: Mapping[str, Any], margin: str, min_margin: float) -> Iterator[Sentence]:
     before = summary["loss_cost_before"]
-    saving = summary.get("day_saving", math.nan)
+    yield Sentence(
+        f"All {summary['intervals']} intervals are secure, with an exact {_MARGINS[margin]} of at "
+        f"least {summary[f'{margin}_min']:.3f}."
+    )
     lack = "a margin" if math.isfinite(before) else "no solution or a margin"
-    return (
-        f"All {summary['intervals']} intervals are secure, with an exact {'N-1 ' * (margin != 'margin')}margin of at "
-        f"least {summary[f'{margin}_min']:.3f}. With no control touched, {summary['intervals_infeasible_before']} "
-        f"broke a limit, and {summary['intervals_short_before']} had {lack} below {min_margin:g}. "
-        f"Losses cost ${summary['loss_cost']:,.0f}"
-        + (f", against ${before:,.0f} before," if math.isfinite(before) else "")
-        + f" and switching ${summary['switching_cost']:,.0f}."
-        + (_partial_saving(summary) if not math.isfinite(before) else "")
-        + (f" Planning the whole day saves ${saving:,.0f}." if saving >= 0 else "")
+    yield Sentence(
+        f"With no control touched, {summary['intervals_infeasible_before']} broke a limit, and "
+        f"{summary['intervals_short_before']} had {lack} below {min_margin:g}."
     )
-
-
-def _partial_saving(summary: Mapping[str, Any]) -> str:
-    saved = summary["loss_saved_pct"]
-    if not math.isfinite(saved):
-        return ""
-    return (
-        f" In the {summary['intervals_compared']} intervals that have a solution with no control touched, the loss is "
-        f"{abs(saved):.1f}% {'lower' if saved >= 0 else 'higher'}."
+    against = f", against ${before:,.0f} before," if math.isfinite(before) else ""
+    yield Sentence(
+        f"Losses cost ${summary['loss_cost']:,.0f}{against} and switching ${summary['switching_cost']:,.0f}."
     )
+    if not math.isfinite(before) and math.isfinite(saved := summary["loss_saved_pct"]):
+        yield Sentence(
+            f"In the {summary['intervals_compared']} intervals that have a solution with no control touched, the loss "
+            f"is {abs(saved):.1f}% {'lower' if saved >= 0 else 'higher'}."
+        )
+    if (saving := summary.get("day_saving", math.nan)) >= 0:
+        yield Sentence(f"Planning the whole day saves ${saving:,.0f}.")

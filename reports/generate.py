@@ -17,6 +17,7 @@ from ..grid.hours.daily_curve import STEP_HOURS
 from ..grid.network.total import total_load
 from .page import Report
 from .plots import BLUE, GREEN, GREY, ORANGE, RED, Plots
+from .sentences import Sentence
 
 _CORRELATED_BUSES = 20
 _MOST_ROWS = 50_000  # so that a large data set is not read again
@@ -54,21 +55,25 @@ def generate_report(summary: Mapping[str, Any], sampler: Sampler, dataset: Datas
     else:
         _daily_loads(plots, sampler, rows["interval"].to_numpy(), matrix_of(rows, "pd_mw"))
 
-    answer = (
-        f"{summary['samples']:,} operating points labelled, with margins from {summary['data_margin_min']:.3f} to "
-        f"{summary['data_margin_max']:.3f}; {summary['rejected']:,} draws had no margin."
-    )
+    answer = [
+        Sentence(
+            f"{summary['samples']:,} operating points labelled, with margins from {summary['data_margin_min']:.3f} to "
+            f"{summary['data_margin_max']:.3f}; {summary['rejected']:,} draws had no margin."
+        )
+    ]
     if summary["history_hours"]:
-        answer += f" They are drawn around {summary['history_hours']:,} recorded hours."
+        answer.append(Sentence(f"They are drawn around {summary['history_hours']:,} recorded hours."))
     if summary["margin_below_1_pct"]:
-        answer += (
-            f" {percent(summary['margin_below_1_pct'] / 100)} of them have a margin below 1, and so no power flow."
+        answer.append(
+            Sentence(
+                f"{percent(summary['margin_below_1_pct'] / 100)} of them have a margin below 1, and so no power flow."
+            )
         )
     reach = summary["control_range"]
     if reach not in (None, 1) and sampler.described()["method"] == "independent":
-        answer += f" The controls were varied over {reach:.0%} of their ranges."
+        answer.append(Sentence(f"The controls were varied over {reach:.0%} of their ranges."))
     elif reach not in (None, 1):
-        answer += f" The controls were scattered at {reach:.0%} of the widest amplitude."
+        answer.append(Sentence(f"The controls were scattered at {reach:.0%} of the widest amplitude."))
     return Report(f"Data set for {summary['case']}", answer, plots)
 
 

@@ -1,6 +1,6 @@
 """What a report says of the limits that bind or are broken."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..common.errors import listing
 from ..control.formulation.limits import TOLERANCE
+from .sentences import Sentence
 
 _USUAL_BASE_MVA = 100  # sets prices of power beside those of voltage, which would otherwise fill the table's top
 
@@ -27,10 +28,9 @@ def limit_tables(limits: pd.DataFrame) -> dict[str, pd.DataFrame]:
     }
 
 
-def limits_in_the_way(limits: pd.DataFrame) -> str:
-    """Sentences that name the worst broken limits, with the standing ones apart."""
+def limits_in_the_way(limits: pd.DataFrame) -> Iterator[Sentence]:
+    """Name the worst broken limits, with the standing ones apart."""
     broken = limits[~(limits["excess_pu"] <= TOLERANCE)].sort_values("excess_pu", ascending=False)
-    sentences = []
     for is_standing, opening in (
         (False, "The nearest one breaks the limit on"),
         (True, "Broken before, and beyond the controls' reach"),
@@ -41,16 +41,13 @@ def limits_in_the_way(limits: pd.DataFrame) -> str:
             f"{name} ({value:,.6g} against {f'{limit:,.6g} {unit}'.strip()})"
             for name, value, limit, unit in zip(rows["limit"], rows["value"], passed, rows["unit"], strict=True)
         ]
-        sentences += [f"{opening}: {listing(facts, 3)}."] * bool(facts)
+        if facts:
+            yield Sentence(f"{opening}: {listing(facts, 3)}.")
     if len(broken) and broken["standing"].all():
-        sentences.append("Every other limit is met.")
-    return " ".join(sentences)
+        yield Sentence("Every other limit is met.")
 
 
-def margin_price(summary: Mapping[str, Any], unit: str) -> str:
-    """A sentence to append if the margin binds."""
-    return (
-        f" Another 0.01 of margin would cost {summary['margin_price']:,.4g} {unit}."
-        if summary["margin_price"] > 0
-        else ""
-    )
+def margin_price(summary: Mapping[str, Any], unit: str) -> Iterator[Sentence]:
+    """State the price of the margin, if the margin binds."""
+    if summary["margin_price"] > 0:
+        yield Sentence(f"Another 0.01 of margin would cost {summary['margin_price']:,.4g} {unit}.")

@@ -1,16 +1,16 @@
 """The report of `loadflow`."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
-from ..common.errors import listing
 from ..grid.heavy_load.trials import LoadFlow
 from .page import Report
 from .plots import BLUE, GREY, ORANGE, RED, Plots
+from .sentences import Bus, Sentence, some_buses
 
 _ROWS = 15
 _METHODS = {"cga_pso": "the hybrid GA/PSO", "acga": "ACGA", "newton": "Newton's method"}
@@ -38,7 +38,9 @@ def loadflow_report(loadflow: LoadFlow) -> Report:
     if len(loadflow.loadings):
         _loadings(plots, loadflow.loadings, summary["max_loading_continuation"])
     tables[f"Lowest voltages at {state}"] = ranked.head(_ROWS)[["bus", "vm", "va_deg", "at_limit"]]
-    answer = _verdict(summary, loadflow.trials) + (_maximum(summary) if len(loadflow.loadings) else "")
+    answer = list(_verdict(summary, loadflow.trials))
+    if len(loadflow.loadings):
+        answer.append(_maximum(summary))
     return Report(f"Power flow of {summary['case']} by {_METHODS[summary['method']]}", answer, plots, tables)
 
 
@@ -72,7 +74,7 @@ def _loadings(plots: Plots, loadings: pd.DataFrame, continuation: float) -> None
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
 
 
-def _verdict(summary: Mapping[str, Any], trials: pd.DataFrame) -> str:
+def _verdict(summary: Mapping[str, Any], trials: pd.DataFrame) -> Iterator[Sentence]:
     count = len(trials)
     solved = trials["success"].sum()
     if solved:
@@ -81,36 +83,42 @@ def _verdict(summary: Mapping[str, Any], trials: pd.DataFrame) -> str:
         where = f"{where} branch" if where else ""
         if "other" in sides:
             where += f"{', ' if where else ''}{sides['other']} on a branch that continuation does not reach"
-        warning = "" if summary["branch"] == "upper" else " None is the operating point of the grid."
-        return (
+        yield Sentence(
             f"{solved} of {count} trials found a power flow ({where}), in {summary['iterations']:.1f} iterations on "
-            f"average.{warning} The lowest voltage is {summary['vm_min']:.4f} p.u., at bus {summary['vm_min_bus']}."
+            "average."
         )
+        if summary["branch"] != "upper":
+            yield Sentence("None is the operating point of the grid.", leads=True)
+        yield Sentence(f"The lowest voltage is {summary['vm_min']:.4f} p.u., at ", Bus(summary["vm_min_bus"]), ".")
+        return
     if summary["margin"] >= 1:
-        answer = f"0 of {count} trials found the power flow, but there is one: `nosepoint analyze` gives it."
+        yield Sentence(f"0 of {count} trials found the power flow, but there is one: `nosepoint analyze` gives it.")
     elif summary["margin"] < 1:
-        answer = f"There is no power-flow solution at this load: 0 of {count} trials found one, nor did continuation."
+        yield Sentence(
+            f"There is no power-flow solution at this load: 0 of {count} trials found one, nor did continuation."
+        )
     else:
-        answer = f"0 of {count} trials found a power flow, and continuation found no margin."
+        yield Sentence(f"0 of {count} trials found a power flow, and continuation found no margin.")
     if near := trials["within_tolerance"].sum():
-        answer += f" {near} came within the tolerance, but no exact solution was found there."
-    return (
-        f"{answer} The least mismatch found is {summary['mismatch_mva']:,.4g} MVA (root sum of squares), "
-        f"largest at bus {listing(summary['mismatch_buses'])}."
+        yield Sentence(f"{near} came within the tolerance, but no exact solution was found there.")
+    yield Sentence(
+        f"The least mismatch found is {summary['mismatch_mva']:,.4g} MVA (root sum of squares), largest at ",
+        some_buses(summary["mismatch_buses"]),
+        ".",
     )
 
 
-def _maximum(summary: Mapping[str, Any]) -> str:
+def _maximum(summary: Mapping[str, Any]) -> Sentence:
     searched = summary["max_loading"]
     traced = summary["max_loading_continuation"]
     if np.isnan(searched):
-        answer = " The method solved no load that it tried"
+        answer = "The method solved no load that it tried"
     elif np.isinf(searched):
-        answer = " The method found no limit to the loading"
+        answer = "The method found no limit to the loading"
     else:
-        answer = f" The maximum loading found is {searched:.4f} times the case's load"
+        answer = f"The maximum loading found is {searched:.4f} times the case's load"
     if np.isnan(traced):
-        return f"{answer}; continuation gives no figure to check that by."
+        return Sentence(f"{answer}; continuation gives no figure to check that by.")
     other = "finds no limit" if np.isinf(traced) else f"gives {traced:.4f}"
     agree = searched == traced or abs(searched - traced) < 1e-3
-    return f"{answer}; continuation {other}{'' if agree else ', which is the figure to trust'}."
+    return Sentence(f"{answer}; continuation {other}{'' if agree else ', which is the figure to trust'}.")

@@ -1,6 +1,6 @@
 """The report of an optimal power flow."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from .analyze import plot_pv_curves
 from .limits import limit_tables, limits_in_the_way, margin_price
 from .page import Report
 from .plots import BLUE, GREY, ORANGE, RED, Plots
+from .sentences import Sentence
 
 INDEX_NAMES = {"lmn": "Lmn", "vcpi": "VCPI", "fvsi": "FVSI"}
 _ROWS = 30
@@ -40,9 +41,9 @@ def opf_report(results: OpfTables, outcome: OpfRun) -> Report:
         heading + (f" (the first {_ROWS} of {len(table)})" if len(table) > _ROWS else ""): table.head(_ROWS)
         for heading, table in shown.items()
     }
-    answer = _feasible(results, outcome) if summary["feasible"] else _infeasible(results, outcome)
+    answer = list(_feasible(results, outcome) if summary["feasible"] else _infeasible(results, outcome))
     if outcome.timed_out:
-        answer += " The search stopped at opf.time_limit_s, so a better answer may exist."
+        answer.append(Sentence("The search stopped at opf.time_limit_s, so a better answer may exist."))
     return Report(f"Optimal power flow of {summary['case']}", answer, plots, shown)
 
 
@@ -82,7 +83,7 @@ def plot_indices(plots: Plots, name: str, caption: str, branches: pd.DataFrame, 
         axes.set_xticks(places, lines["branch"], rotation=90 * (len(branches) > 99))
 
 
-def _feasible(results: OpfTables, outcome: OpfRun) -> str:
+def _feasible(results: OpfTables, outcome: OpfRun) -> Iterator[Sentence]:
     summary = results.summary
     name = outcome.problem.objective
     what = {"cost": "cost", "loss": "loss"}.get(name) or f"sum of {INDEX_NAMES[name]}"
@@ -91,25 +92,27 @@ def _feasible(results: OpfTables, outcome: OpfRun) -> str:
     if outcome.refined and outcome.swarm:
         alone = amount(summary["swarm_value"]) if summary["swarm_feasible"] else "no feasible point"
         answer += f"; the swarm alone reached {alone}"
+    yield Sentence(f"{answer}.")
     facts = [f"the cost is {summary['cost']:,.3f} $/h"] * (name != "cost" and bool(np.isfinite(summary["cost"])))
     facts += [f"losses are {summary['loss_mw']:,.3f} MW"] * (name != "loss")
     facts += [f"generators give {summary['reactive_mvar']:,.1f} MVAr"]
-    answer += f". At that optimum, {', '.join(facts)}, and the largest L-index is {summary['l_index_max']:.4f}. "
-    if not np.isfinite(summary["margin"]):
-        return answer + "No finite margin was found."
-    answer += f"The margin is {summary['margin']:.4f}: collapse comes at {summary['max_load_mw']:,.1f} MW."
-    return answer + margin_price(summary, _UNITS.get(name, "of the sum"))
+    yield Sentence(f"At that optimum, {', '.join(facts)}, and the largest L-index is {summary['l_index_max']:.4f}.")
+    if not np.isfinite(margin := summary["margin"]):
+        yield Sentence("No finite margin was found.")
+        return
+    yield Sentence(f"The margin is {margin:.4f}: collapse comes at {summary['max_load_mw']:,.1f} MW.", leads=True)
+    yield from margin_price(summary, _UNITS.get(name, "of the sum"))
 
 
-def _infeasible(results: OpfTables, outcome: OpfRun) -> str:
+def _infeasible(results: OpfTables, outcome: OpfRun) -> Iterator[Sentence]:
     summary = results.summary
-    answer = "No feasible answer was found. "
+    yield Sentence("No feasible answer was found.")
     capacity = results.tables["generators"]["max_mw"].sum()
     if capacity < summary["load_mw"]:
-        answer += f"The load is {summary['load_mw']:,.1f} MW, and the generators can give {capacity:,.1f} MW. "
+        yield Sentence(f"The load is {summary['load_mw']:,.1f} MW, and the generators can give {capacity:,.1f} MW.")
     if outcome.answer.state.flow.solved[0]:
-        answer += limits_in_the_way(outcome.limits) + " "
+        yield from limits_in_the_way(outcome.limits)
     else:
-        answer += "No setting that was tried has a power-flow solution. "
+        yield Sentence("No setting that was tried has a power-flow solution.")
     effort = "" if outcome.refined else " set opf.refine=true,"
-    return answer + f"Relax a limit,{effort} or see what load must go with `nosepoint shed`."
+    yield Sentence(f"Relax a limit,{effort} or see what load must go with `nosepoint shed`.")

@@ -21,17 +21,12 @@ from ..common.storage import plain
 from .headings import heading_of
 from .interactive import numbers, plain_text
 from .plots import Plot
+from .sentences import Bus, Sentence, paragraph
 
 NOTEBOOK_ROWS = 10
 _MOST_CELLS = 400_000  # of a table that the page holds whole
 _MOST_COLUMNS = 60
 _ROUNDING = 1e-11  # a smaller figure is shown as 0
-_SENTENCE_END = re.compile(r"(?<=\.) (?=[A-Z])(?![^()]*\))")  # but not in a name in brackets
-_ALARM = re.compile(
-    r"\b(FAILS|NOT|NO)\b|^(The margin is|The worst outage|No margin|In the worst|This leaves out|In time)|typical data"
-    r"|the ranking is|simply better"
-)
-_AT_BUS = re.compile(r"(?<=\bat )bus (\d+)(?=\.(?!\d)|, [a-z]| [a-z]|$)")
 _BUS_COLUMN = re.compile(r"(^|_)bus$")
 
 
@@ -40,11 +35,16 @@ class Report:
     """What a command has to say: its answer in a few sentences, then plots and tables."""
 
     title: str
-    answer: str
+    sentences: Sequence[Sentence]
     plots: Sequence[Plot]
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # by heading; empty ones are not shown
     network: Mapping[str, Any] | None = None  # what the page draws the grid from
     bus_names: Mapping[int, str] = field(default_factory=dict)
+
+    @property
+    def answer(self) -> str:
+        """Return the sentences as one text."""
+        return paragraph(self.sentences)
 
     def figures(self) -> dict[str, Figure]:
         """The live matplotlib figures by name, the leading one first."""
@@ -73,14 +73,11 @@ class Report:
 
     def _rendered(self, summary: Mapping[str, Any], **values: Any) -> str:
         """The page opens with the answer's first sentence, and with any that a reader must not miss."""
-        first, *others = _SENTENCE_END.split(_AT_BUS.sub(self._bus_label, self.answer))
-        lead = " ".join([first, *filter(_ALARM.search, others)])
-        details = [sentence for sentence in others if not _ALARM.search(sentence)]
+        first, *others = self.sentences
+        leading = [first, *(sentence for sentence in others if sentence.leads)]
+        lead = " ".join(sentence.named(self.bus_names) for sentence in leading)
+        details = [sentence.named(self.bus_names) for sentence in others if not sentence.leads]
         return _template().render(report=self, summary=summary, lead=lead, details=details, cell=self._cell, **values)
-
-    def _bus_label(self, found: re.Match[str]) -> str:
-        name = self.bus_names.get(int(found[1]))
-        return f"{found[0]} ({name})" if name else found[0]
 
     def _cell(self, column: object, value: Any) -> str:
         is_bus = _BUS_COLUMN.search(str(column)) and not isinstance(value, list | tuple) and not pd.isna(value)
@@ -88,10 +85,10 @@ class Report:
         return f"{int(value)} {name}" if name else _cell_text(value)
 
     def _with_bus_names(self, figure: Mapping[str, Any]) -> Mapping[str, Any]:
-        def named(label: str) -> str:
-            return re.sub(r"^bus (\d+)$", lambda found: plain_text(self._bus_label(found)), label)
-
-        return {**figure, "data": [trace | {"name": named(trace["name"])} for trace in figure["data"]]}
+        buses = [Bus(number) for number, name in self.bus_names.items() if name]
+        labels = {str(bus): plain_text(bus.named(self.bus_names)) for bus in buses}
+        traces = [trace | {"name": labels.get(trace["name"], trace["name"])} for trace in figure["data"]]
+        return {**figure, "data": traces}
 
 
 @cache

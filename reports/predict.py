@@ -7,6 +7,7 @@ import pandas as pd
 
 from .page import Report
 from .plots import BLUE, ORANGE, RED, Plots
+from .sentences import Sentence
 
 _MOST_DOTS = 5000
 _WORST_ROWS = 10
@@ -42,15 +43,15 @@ def predict_report(summary: Mapping[str, Any], table: pd.DataFrame, times: pd.Se
             axes.plot(rows, [0.02] * len(rows), "x", color=RED, transform=axes.get_xaxis_transform(), label="outside")
         axes.locator_params(axis="x", integer=True)
 
-    answer = f"{len(doubted):,} of {len(shown):,} rows are unlike the training data: do not rely on their predictions."
-    answer = answer if len(doubted) else f"All {len(shown):,} rows are like the training data."
+    unlike = f"{len(doubted):,} of {len(shown):,} rows are unlike the training data: do not rely on their predictions."
+    answer = [Sentence(unlike if len(doubted) else f"All {len(shown):,} rows are like the training data.")]
     if len(doubted):
-        answer += f" The commonest cause is {table['outside_by'][~inside].mode().iloc[0]}."
+        answer.append(Sentence(f"The commonest cause is {table['outside_by'][~inside].mode().iloc[0]}."))
     if len(worst):
         value, bound = worst.iloc[0]
         where = "of the others is" if len(doubted) else "is"
         row = f"row {worst.index[0]:,}" + ("" if times is None else f" ({times.iloc[worst.index[0] - 1]})")
-        answer += f" The worst {where} {row}, with a {name} of {value:.4f} and a bound of {bound:.4f}."
+        answer.append(Sentence(f"The worst {where} {row}, with a {name} of {value:.4f} and a bound of {bound:.4f}."))
     if times is not None:
         worst = worst.assign(time=times.iloc[worst.index - 1].to_numpy())
     tables = {"The worst rows": worst.rename(columns={"value": name}).reset_index()}

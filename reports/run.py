@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 
 from .page import Report
+from .sentences import Sentence
 
 
-def run_report(case: str, stages: Sequence[Report], remark: str = "") -> Report:
+def run_report(case: str, stages: Sequence[Report], remarks: Sequence[Sentence] = ()) -> Report:
     """One page from the reports of the three stages."""
-    answer = " ".join([*(stage.answer for stage in reversed(stages)), remark]).strip()
+    answer = [*(sentence for stage in reversed(stages) for sentence in stage.sentences), *remarks]
     return Report(f"From samples to dispatch on {case}", answer, [stage.plots[0] for stage in reversed(stages)])

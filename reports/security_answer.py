@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..common.errors import listing
 from ..security.analysis import Analysis
+from .sentences import Bus, Sentence
 
 _BREAKS = {
     "rating": "{} is overloaded",
@@ -21,27 +22,26 @@ _BREAKS = {
 }
 
 
-def security_answer(analysis: Analysis) -> str:
-    """The worst outage, the first limit, any transfer and profile, the verdict, and what was not studied."""
+def security_answer(analysis: Analysis) -> Iterator[Sentence]:
+    """State the worst outage, the first limit, any transfer and profile, the verdict, and what was not studied."""
     summary = analysis.summary
-    sentences = [
-        *_outages(summary, analysis.remedies),
-        *_slack_shares(summary),
-        *_first_limit(summary),
-        *_transfer(summary),
-        *_profile(summary),
-    ]
-    failed = summary["criteria_failed"]
-    sentences.append(f"It FAILS these criteria: {listing(failed, 20)}." if failed else "It meets the criteria.")
+    yield from _outages(summary, analysis.remedies)
+    yield from _slack_shares(summary)
+    yield from _first_limit(summary)
+    yield from _transfer(summary)
+    yield from _profile(summary)
+    if failed := summary["criteria_failed"]:
+        yield Sentence(f"It FAILS these criteria: {listing(failed, 20)}.", leads=True)
+    else:
+        yield Sentence("It meets the criteria.")
     if "worst_margin" not in summary:
-        sentences.append("No outage was studied; analyze.contingencies=all ranks them.")
+        yield Sentence("No outage was studied; analyze.contingencies=all ranks them.")
     elif gaps := summary["not_studied"]:
         remedy = "; analyze.contingencies=all has each branch and unit" * bool({"branches", "generators"} & set(gaps))
-        sentences.append(f"Not studied, unless listed: outages of {' and of '.join(gaps)}{remedy}.")
-    return " ".join(sentences)
+        yield Sentence(f"Not studied, unless listed: outages of {' and of '.join(gaps)}{remedy}.")
 
 
-def _outages(summary: Mapping[str, Any], remedies: pd.DataFrame) -> Iterator[str]:
+def _outages(summary: Mapping[str, Any], remedies: pd.DataFrame) -> Iterator[Sentence]:
     if "worst_margin" not in summary:
         return
     worst = summary["worst_margin"]
@@ -49,88 +49,99 @@ def _outages(summary: Mapping[str, Any], remedies: pd.DataFrame) -> Iterator[str
         outcome = (
             "no load with a supply" if worst == 0 else f"a margin of {worst:.4f}" + ", so no power flow" * (worst < 1)
         )
-        yield f"The worst outage, {summary['worst_outage']}, leaves {outcome}."
+        yield Sentence(f"The worst outage, {summary['worst_outage']}, leaves {outcome}.", leads=True)
     if taken_mw := summary["worst_outage_slack_mw"]:
-        yield f"The slack alone then makes up {taken_mw:,.1f} MW; physics.slack=distributed would share that."
+        yield Sentence(f"The slack alone then makes up {taken_mw:,.1f} MW; physics.slack=distributed would share that.")
     if unanswered := summary["outages_unanswered"]:
-        yield f"No margin was found after {listing(unanswered, 5)}, which may be worse still."
+        yield Sentence(f"No margin was found after {listing(unanswered, 5)}, which may be worse still.", leads=True)
     if summary["load_lost_max_mw"] > 0:
-        yield f"An outage can cut off up to {summary['load_lost_max_mw']:,.1f} MW of load."
+        yield Sentence(f"An outage can cut off up to {summary['load_lost_max_mw']:,.1f} MW of load.")
     if len(remedies) and (best := remedies.iloc[0])["margin"] > worst > 0:
         action = f"{best['kind'].replace('_', ' ')} at {best['element']}, by {best['change']:+.3g} {best['unit']}"
         side_effect = f", but breaks {best['new_violations']} more of the intact grid's limits" * bool(
             best["new_violations"]
         )
-        yield f"The best remedy found ({action}) raises the worst margin to {best['margin']:.4f}{side_effect}."
+        yield Sentence(
+            f"The best remedy found ({action}) raises the worst margin to {best['margin']:.4f}{side_effect}."
+        )
 
 
-def _slack_shares(summary: Mapping[str, Any]) -> Iterator[str]:
+def _slack_shares(summary: Mapping[str, Any]) -> Iterator[Sentence]:
     if "slack_shared_mw" not in summary:
         return
     outage = summary["slack_shared_outage"]
     cause = f"After the outage of {outage} the grid has no slack" if outage else "The slack has no unit"
     most = summary["slack_shared_most"][0]
-    yield (
+    yield Sentence(
         f"{cause}, so {summary['slack_shared_units']:,} of the running units share "
-        f"{summary['slack_shared_mw']:,.1f} MW by their headroom; generator {most['generator']} at bus {most['bus']} "
-        f"takes most, {most['added_mw']:,.1f} MW."
+        f"{summary['slack_shared_mw']:,.1f} MW by their headroom; generator {most['generator']} at ",
+        Bus(most["bus"]),
+        f" takes most, {most['added_mw']:,.1f} MW.",
     )
 
 
-def _first_limit(summary: Mapping[str, Any]) -> Iterator[str]:
+def _first_limit(summary: Mapping[str, Any]) -> Iterator[Sentence]:
     factor = summary["first_limit_factor"]
     if "next_limit_factor" in summary:
         since = f", from {factor:.4f} times the load" if factor else ""
-        yield f"A limit is broken already: {_breaking(summary, 'first_limit')}{since}."
+        yield Sentence(f"A limit is broken already: {_breaking(summary, 'first_limit')}{since}.")
         if summary["next_limit_kind"]:
-            yield f"The next breaks at {summary['next_limit_factor']:.4f}: {_breaking(summary, 'next_limit')}."
+            yield Sentence(
+                f"The next breaks at {summary['next_limit_factor']:.4f}: {_breaking(summary, 'next_limit')}."
+            )
     elif summary["first_limit_kind"]:
-        yield f"The first limit breaks at {factor:.4f} times the load: {_breaking(summary, 'first_limit')}."
+        yield Sentence(f"The first limit breaks at {factor:.4f} times the load: {_breaking(summary, 'first_limit')}.")
     elif np.isfinite(summary["margin"]):
-        yield "No limit that is checked breaks before collapse."
+        yield Sentence("No limit that is checked breaks before collapse.")
     if not summary["rated_branches"]:
-        yield "No branch has a rating."
+        yield Sentence("No branch has a rating.")
 
 
-def _transfer(summary: Mapping[str, Any]) -> Iterator[str]:
+def _transfer(summary: Mapping[str, Any]) -> Iterator[Sentence]:
     for name, state in (("transfer_limit", "In the intact grid"), ("transfer_outage_limit", "With outages")):
         if summary.get(f"{name}_kind"):
-            yield f"{state} the transfer can grow by {summary[f'{name}_mw']:,.1f} MW; then {_breaking(summary, name)}."
+            yield Sentence(
+                f"{state} the transfer can grow by {summary[f'{name}_mw']:,.1f} MW; then {_breaking(summary, name)}."
+            )
         elif f"{name}_kind" in summary:
-            yield f"{state} nothing limits the transfer."
+            yield Sentence(f"{state} nothing limits the transfer.")
 
 
-def _profile(summary: Mapping[str, Any]) -> Iterator[str]:
+def _profile(summary: Mapping[str, Any]) -> Iterator[Sentence]:
     if summary.get("worst_times"):
-        yield (
+        yield Sentence(
             f"Over the profile's {summary['profile_hours']:,g} hours, the intact grid's least margin is "
             f"{summary['profile_margin_min']:.4f}, at {summary['worst_times'][0]}, and it is short of the "
             f"criterion for {summary['hours_below_margin']:,g} hours."
         )
     if summary.get("hours_without_solution"):
-        yield f"For {summary['hours_without_solution']:,g} hours it is below 1, so there is no power flow."
+        yield Sentence(f"For {summary['hours_without_solution']:,g} hours it is below 1, so there is no power flow.")
     if summary.get("unanswered_times"):
         first = summary["unanswered_times"][0]
         islanded = summary["hours_islanded"]
         cause = f"; for {islanded:,g} of them, open branches cut off load or generation" * bool(islanded)
-        yield f"No margin was found for {summary['hours_unanswered']:,g} hours, first at {first}{cause}."
+        yield Sentence(
+            f"No margin was found for {summary['hours_unanswered']:,g} hours, first at {first}{cause}.", leads=True
+        )
     if np.isfinite(summary.get("profile_vm_min", np.nan)):
-        yield (
+        yield Sentence(
             f"The hours' voltages run from {summary['profile_vm_min']:.3f} to {summary['profile_vm_max']:.3f} p.u.; "
             "only their margins are held against the criteria."
         )
     if summary.get("hours_without_slack"):
-        yield (
+        yield Sentence(
             f"For {summary['hours_without_slack']:,g} hours the slack has no unit, so the running units share its "
             "power by their headroom."
         )
     if summary.get("hours_slack_beyond_q_limits"):
-        yield (
+        yield Sentence(
             f"For {summary['hours_slack_beyond_q_limits']:,g} hours the slack is beyond its units' reactive limits; "
             "physics.slack_q_limits=true keeps them."
         )
     if reused := summary.get("snapshots_reused"):
-        yield f"{reused:,} of the {summary['snapshots']:,} snapshots were solved before, and their results are reused."
+        yield Sentence(
+            f"{reused:,} of the {summary['snapshots']:,} snapshots were solved before, and their results are reused."
+        )
 
 
 def _breaking(summary: Mapping[str, Any], name: str) -> str:

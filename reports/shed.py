@@ -1,6 +1,6 @@
 """The report of a shedding plan and of the relays' replay."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from ..common.errors import listing
 from .limits import limit_tables, limits_in_the_way, margin_price
 from .page import Report
 from .plots import BLUE, GREY, ORANGE, RED, Plots
+from .sentences import Bus, Sentence, Words, paragraph, some_buses
 from .shed_in_time import add_replay
 
 _MOST_BARS = 25
@@ -34,7 +35,7 @@ def shed_report(
     _plot_voltages(plots, plan, vm_min)
     if len(timeline):
         caption = (
-            f"{_relays(summary, timeline)} Each level is a steady state with governors acting, "
+            f"{paragraph(_relays(summary, timeline))} Each level is a steady state with governors acting, "
             "not an electromechanical simulation; in the plan, the outages last."
         )
         with plots.draw("timeline", caption, "Time since the event (s)", "Voltage (p.u.)") as axes:
@@ -59,16 +60,20 @@ def shed_report(
     }
     for heading, table in limit_tables(results["limits"]).items():
         tables[heading + _cut(table, "first", "limits")] = table.head(_MOST_ROWS)
-    sentences = [_plan(summary, vm_min, min_margin, results["limits"]), *_cautions(summary, results["limits"])]
+    sentences = [*_plan(summary, vm_min, min_margin, results["limits"]), *_cautions(summary, results["limits"])]
     if summary["lost_mw"]:
-        sentences.insert(0, f"The outages cut off {_mw(summary['lost_mw'])}, which is lost whatever the plan.")
+        sentences.insert(
+            0, Sentence(f"The outages cut off {_mw(summary['lost_mw'])}, which is lost whatever the plan.")
+        )
     is_stressed = summary["shed_mw"] or summary["relay_shed_mw"] or summary["relay_outcome"] != "secure"
     if "latest_shed_s" in summary:
-        sentences.append(add_replay(plots, summary, results))
+        sentences += add_replay(plots, summary, results)
     elif is_stressed or not summary["feasible"]:
-        doubt = " That is a sequence of power flows; shed.in_time=true checks that the machines keep in step."
-        sentences.append(_relays(summary, timeline) + doubt * (summary["relay_outcome"] in ("secure", "low_voltage")))
-    return Report(f"Load shedding for {summary['case']}", " ".join(sentences), plots, tables)
+        sentences += _relays(summary, timeline)
+        if summary["relay_outcome"] in ("secure", "low_voltage"):
+            doubt = "That is a sequence of power flows; shed.in_time=true checks that the machines keep in step."
+            sentences.append(Sentence(doubt))
+    return Report(f"Load shedding for {summary['case']}", sentences, plots, tables)
 
 
 def draw_timeline(axes: Axes, timeline: pd.DataFrame, vm_min: float, thresholds: Sequence[float]) -> None:
@@ -78,7 +83,8 @@ def draw_timeline(axes: Axes, timeline: pd.DataFrame, vm_min: float, thresholds:
     edges = np.r_[-0.15 * span, timeline["time_s"].iloc[1:], last + 0.25 * span]
     voltages = timeline.filter(like="vm_bus")
     for name in voltages.min().nsmallest(_MOST_CURVES).index:
-        axes.stairs(voltages[name], edges, baseline=None, lw=1.5, label=f"bus {name.removeprefix('vm_bus')}")
+        bus = Bus(int(name.removeprefix("vm_bus")))
+        axes.stairs(voltages[name], edges, baseline=None, lw=1.5, label=str(bus))
     axes.axhline(vm_min, color=RED, ls="--", lw=1, label=f"floor, {vm_min:g}")
     for index, threshold in enumerate(sorted(set(thresholds))):
         axes.axhline(threshold, color=GREY, ls=":", lw=1, label=None if index else "relay thresholds")
@@ -143,65 +149,80 @@ def _mw(value: float) -> str:
     return f"{value:,.2f} MW" if value >= 1 or not value else f"{value:.3g} MW"
 
 
-def _plan(summary: Mapping[str, Any], vm_min: float, min_margin: float | None, tight: pd.DataFrame) -> str:
+def _plan(
+    summary: Mapping[str, Any], vm_min: float, min_margin: float | None, tight: pd.DataFrame
+) -> Iterator[Sentence]:
     shed = _mw(summary["shed_mw"])
-    margin = f"the margin is {summary['margin']:.3f}".replace("nan", "not known")
-    lowest = f"the lowest voltage is {summary['vm_min']:.3f} p.u., at bus {summary['vm_min_bus']}"
+    margin = "the margin is " + ("not known" if np.isnan(summary["margin"]) else f"{summary['margin']:.3f}")
+    state: list[Words] = [f"there is still no power-flow solution and {margin}."]
+    if summary["solved"]:
+        state = [
+            f"the lowest voltage is {summary['vm_min']:.3f} p.u., at ",
+            Bus(summary["vm_min_bus"]),
+            f", and {margin}.",
+        ]
     if not summary["feasible"]:
         limits = f"a floor of {vm_min:g} p.u." + (f" and a margin of {min_margin:g}" if min_margin else "")
-        state = lowest + "," if summary["solved"] else "there is still no power-flow solution"
-        verdict = f"No plan was found for {limits}: with {shed} shed, {state} and {margin}."
-        return " ".join(filter(None, [verdict, limits_in_the_way(tight), summary["reason"]]))
-    moved = f" Other units than the slack move by {_mw(summary['redispatch_mw'])} in all." * bool(
-        summary["redispatch_mw"]
-    )
-    if not summary["shed_mw"]:
-        return f"Nothing needs shedding: {lowest}, and {margin}.{moved}"
-    count = summary["buses_shed"]
-    share = summary["shed_mw"] / (summary["shed_mw"] + summary["kept_mw"])
-    cost = f", for ${summary['cost']:,.2f} an hour" if summary["priced"] else ""
-    start = "" if summary["solved_before"] else " Without shedding there is no power-flow solution."
-    price = margin_price(summary, "$/h" if summary["priced"] else "MW")
-    where = f"at {count} bus{'es' * (count > 1)}"
-    return f"Shed {shed} ({share:.1%} of the load) {where}{cost}. Then {lowest}, and {margin}.{start}{moved}{price}"
+        yield Sentence(f"No plan was found for {limits}: with {shed} shed, ", *state, leads=True)
+        yield from limits_in_the_way(tight)
+        if summary["reason"]:
+            yield Sentence(summary["reason"])
+        return
+    if summary["shed_mw"]:
+        count = summary["buses_shed"]
+        share = summary["shed_mw"] / (summary["shed_mw"] + summary["kept_mw"])
+        cost = f", for ${summary['cost']:,.2f} an hour" if summary["priced"] else ""
+        yield Sentence(f"Shed {shed} ({share:.1%} of the load) at {count} bus{'es' * (count > 1)}{cost}.", leads=True)
+        yield Sentence("Then ", *state)
+        if not summary["solved_before"]:
+            yield Sentence("Without shedding there is no power-flow solution.")
+    else:
+        yield Sentence("Nothing needs shedding: ", *state, leads=True)
+    if summary["redispatch_mw"]:
+        yield Sentence(f"Other units than the slack move by {_mw(summary['redispatch_mw'])} in all.")
+    if summary["shed_mw"]:
+        yield from margin_price(summary, "$/h" if summary["priced"] else "MW")
 
 
-def _cautions(summary: Mapping[str, Any], tight: pd.DataFrame) -> list[str]:
+def _cautions(summary: Mapping[str, Any], tight: pd.DataFrame) -> Iterator[Sentence]:
     """A limit that the plan had to keep is in `tight` if it is passed, and has been named already."""
-    cautions = []
     broken = []
     if held := summary["set_points_below_floor"]:
-        cautions.append(
-            f"The set point at bus {listing(held)} is below the floor, and shedding cannot lift it until the "
-            "generators there absorb all they can: consider a lower shed.vm_min."
+        yield Sentence(
+            "The set point at ",
+            some_buses(held),
+            " is below the floor, and shedding cannot lift it until the generators there absorb all they can: "
+            "consider a lower shed.vm_min.",
         )
     if summary["slack_beyond_limits"] and not tight["limit"].str.startswith("output").any():
         broken.append(f"the slack's limits (it gives {summary['slack_mw']:,.0f} MW; see shed.generation)")
     if summary["overloaded_branches"] and not tight["limit"].str.startswith("rating").any():
         broken.append(f"the rating of branch {listing(summary['overloaded_branches'], 4)} (see shed.ratings)")
     if summary["timed_out"]:
-        cautions.append("The search stopped at shed.time_limit_s, so a better plan may exist.")
-    return cautions + [f"The plan was not asked to keep {' or '.join(broken)}, and does not."] * bool(broken)
+        yield Sentence("The search stopped at shed.time_limit_s, so a better plan may exist.")
+    if broken:
+        yield Sentence(f"The plan was not asked to keep {' or '.join(broken)}, and does not.")
 
 
-def _relays(summary: Mapping[str, Any], timeline: pd.DataFrame) -> str:
+def _relays(summary: Mapping[str, Any], timeline: pd.DataFrame) -> Iterator[Sentence]:
     if summary["relay_outcome"] == "no_start":
-        return "The relays cannot be replayed, as the case has no solution even before the stress."
+        yield Sentence("The relays cannot be replayed, as the case has no solution even before the stress.")
+        return
     last = timeline.iloc[-1]
     shed = _mw(summary["relay_shed_mw"]) if summary["relay_shed_mw"] else "nothing"
     if summary["relay_outcome"] == "collapse":
         moment = f"after {last['time_s']:g} s, with {shed} shed" if last["time_s"] else "at once, before any can trip"
-        return f"Left to the relays, the grid collapses {moment}."
+        yield Sentence(f"Left to the relays, the grid collapses {moment}.")
+        return
     verdict = "below" if summary["relay_outcome"] == "low_voltage" else "which meets"
     cleared = _cleared_s(timeline)
     drift = timeline["frequency_change_pct"].abs().max()
     subject = "The relays" if cleared is None else f"If the outages clear after {cleared:g} s, the relays"
-    sentence = (
+    yield Sentence(
         f"{subject} would shed {shed} and leave a lowest voltage of {last['vm_min']:.3f} p.u., {verdict} the floor."
     )
     if drift > _FAR_FREQUENCY_PCT:
-        sentence += f" The frequency moves by {drift:.1f}%, and frequency relays are not modelled."
-    return sentence
+        yield Sentence(f"The frequency moves by {drift:.1f}%, and frequency relays are not modelled.")
 
 
 def _cleared_s(timeline: pd.DataFrame) -> float | None:

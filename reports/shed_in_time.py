@@ -8,10 +8,11 @@ import pandas as pd
 
 from ..control.shed.in_time import EVENT_S
 from .plots import Plots
+from .sentences import Sentence
 from .simulate import TYPICAL_DATA, VERDICTS, draw_curves, mark_events
 
 
-def add_replay(plots: Plots, summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> str:
+def add_replay(plots: Plots, summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> list[Sentence]:
     """Add the plots, and return the sentences."""
     typical = f" {TYPICAL_DATA}" * summary["typical_data"]
     when = "as late as it may come" if np.isfinite(summary["latest_shed_s"]) else "at once"
@@ -21,7 +22,13 @@ def add_replay(plots: Plots, summary: Mapping[str, Any], tables: Mapping[str, pd
             draw_curves(axes, tables[f"{own}trajectory"], "vm_bus")
             mark_events(axes, tables[f"{own}events"], _part(summary, prefix))
     shed = f", having shed {summary['relays_shed_mw']:,.2f} MW" * bool(summary["relays_shed_mw"])
-    return f"{_plan(summary)} Left to the relays, {fate(_part(summary, 'relays'))}{shed}.{typical}"
+    sentences = [
+        Sentence(_plan(summary), leads=True),
+        Sentence(f"Left to the relays, {fate(_part(summary, 'relays'))}{shed}."),
+    ]
+    if summary["typical_data"]:
+        sentences.append(Sentence(TYPICAL_DATA, leads=True))
+    return sentences
 
 
 def fate(figures: Mapping[str, Any]) -> str:

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from ..dynamics.inputs.settings import Settings
 from .page import Report
 from .plots import GREY, ORANGE, RED, Plots
+from .sentences import Bus, Sentence
 
 TYPICAL_DATA = "The machines have typical data, and not their own."
 VERDICTS = {
@@ -45,7 +46,7 @@ def simulate_report(summary: Mapping[str, Any], tables: Mapping[str, pd.DataFram
         heading + f": the first {_MOST_ROWS} of {len(table):,}" * (len(table) > _MOST_ROWS): table.head(_MOST_ROWS)
         for heading, table in shown.items()
     }
-    return Report(f"Time simulation of {summary['case']}", " ".join(_sentences(summary, settings)), plots, shown)
+    return Report(f"Time simulation of {summary['case']}", list(_sentences(summary, settings)), plots, shown)
 
 
 def draw_curves(axes: Axes, trajectory: pd.DataFrame, prefix: str) -> None:
@@ -54,7 +55,8 @@ def draw_curves(axes: Axes, trajectory: pd.DataFrame, prefix: str) -> None:
     rank = curves.mean() + curves.min() if prefix == "vm_bus" else curves.min() - curves.max()
     for column in rank.nsmallest(_MOST_CURVES).index:
         rows = _thinned(curves[column].to_numpy())
-        label = f"{'bus' if prefix == 'vm_bus' else 'generator'} {column.removeprefix(prefix)}"
+        number = column.removeprefix(prefix)
+        label = str(Bus(int(number))) if prefix == "vm_bus" else f"generator {number}"
         axes.plot(trajectory["time_s"].iloc[rows], curves[column].iloc[rows], lw=1.2, label=label)
 
 
@@ -82,38 +84,40 @@ def _thinned(values: np.ndarray) -> np.ndarray:
     return np.unique([*(first + stretches.argmin(axis=1)), *(first + stretches.argmax(axis=1)), len(values) - 1])
 
 
-def _sentences(summary: Mapping[str, Any], settings: Settings) -> Iterator[str]:
+def _sentences(summary: Mapping[str, Any], settings: Settings) -> Iterator[Sentence]:
     subject = "The grid"
     if "scenarios" in summary:
         failed = f", and {summary['scenarios_failed']} have no verdict" * bool(summary["scenarios_failed"])
-        yield f"Of {summary['scenarios']} scenarios, {summary['scenarios_stable']} are stable{failed}."
+        yield Sentence(f"Of {summary['scenarios']} scenarios, {summary['scenarios_stable']} are stable{failed}.")
         subject = f"In the worst, {summary['worst_scenario']}, the grid"
     if summary["verdict"] is None:
-        yield (
-            f"The integration failed at {summary['numerical_failure_s']:g} s, so there is NO VERDICT. Try a shorter "
-            "simulate.step_s, or less constant power in simulate.zip."
-        )
+        failed_s = summary["numerical_failure_s"]
+        yield Sentence(f"The integration failed at {failed_s:g} s, so there is NO VERDICT.", leads=True)
+        yield Sentence("Try a shorter simulate.step_s, or less constant power in simulate.zip.")
     elif summary["verdict"] != "stable":
         place = f", at {summary['verdict_place']}" if summary["verdict_place"] else ", with no machine left"
-        yield f"{subject} {VERDICTS[summary['verdict']]} at {summary['verdict_time_s']:g} s{place}."
-    else:
-        yield f"{subject} stays stable for {summary['end_s']:g} s" + (
-            "." if summary["settled"] else ", but has not settled; a later simulate.end_s may tell more."
+        yield Sentence(
+            f"{subject} {VERDICTS[summary['verdict']]} at {summary['verdict_time_s']:g} s{place}.", leads=True
         )
-    yield (
-        f"While no fault is on, the lowest voltage is {summary['vm_min']:.3f} p.u., at bus {summary['vm_min_bus']} and "
-        f"{summary['vm_min_time_s']:g} s. The lowest frequency is {summary['frequency_min_hz']:.3f} Hz."
+    else:
+        doubt = "" if summary["settled"] else ", but has not settled; a later simulate.end_s may tell more"
+        yield Sentence(f"{subject} stays stable for {summary['end_s']:g} s{doubt}.", leads=True)
+    yield Sentence(
+        f"While no fault is on, the lowest voltage is {summary['vm_min']:.3f} p.u., at ",
+        Bus(summary["vm_min_bus"]),
+        f" and {summary['vm_min_time_s']:g} s.",
     )
+    yield Sentence(f"The lowest frequency is {summary['frequency_min_hz']:.3f} Hz.")
     if summary["verdict"] == "stable" and summary["recovery_s"] != 0:
         level = f"{settings.recovery_vm:g} p.u."
         recovered = f"stay above {level} from {summary['recovery_s']:.3g} s after the first event."
-        yield "The voltages " + (recovered if summary["recovery_s"] > 0 else f"do not recover to {level}")
+        yield Sentence("The voltages " + (recovered if summary["recovery_s"] > 0 else f"do not recover to {level}"))
     extremes = np.array([summary["frequency_min_hz"], summary["frequency_max_hz"]])
     if (away := np.abs(extremes / summary["frequency_hz"] - 1).max()) > _FAR_FREQUENCY:
-        yield f"The frequency moves by {away:.1%}, and frequency relays are not modelled."
+        yield Sentence(f"The frequency moves by {away:.1%}, and frequency relays are not modelled.")
     if summary["relay_shed_mw"]:
-        yield f"Relays shed {summary['relay_shed_mw']:,.2f} MW."
+        yield Sentence(f"Relays shed {summary['relay_shed_mw']:,.2f} MW.")
     if summary["lost_mw"]:
-        yield f"In the end, {summary['lost_mw']:,.2f} MW of load has no supply."
+        yield Sentence(f"In the end, {summary['lost_mw']:,.2f} MW of load has no supply.")
     if summary["typical_data"]:
-        yield TYPICAL_DATA
+        yield Sentence(TYPICAL_DATA, leads=True)

@@ -11,6 +11,7 @@ from ..models.evaluation.accuracy import error_pct
 from ..models.surrogate import Trained
 from .page import Report
 from .plots import BLUE, GREY, ORANGE, RED, Plots
+from .sentences import Sentence
 
 _NAMES = {"margin": "margin", "n1_margin": "worst N-1 margin", "fvsi": "FVSI"}
 _MOST_DOTS = 8000
@@ -66,21 +67,27 @@ def train_report(summary: Mapping[str, Any], curves: pd.DataFrame, trained: Trai
     size = f"{summary['test_mape_pct']:.3f}%, and its largest {summary['test_max_pct']:.2f}%"
     if not is_margin:  # an index near 0 makes a relative error say little
         size = f"{summary['test_mae']:.2g} in FVSI, and its largest {np.abs(predicted - exact).max():.2g}"
-    answer = (
-        f"The surrogate's mean error is {size}, on {summary['test_rows']:,} test rows; its "
-        f"{percent(summary['confidence'])} bound holds for {percent(summary['test_coverage_pct'] / 100)} of them."
-    )
+    answer = [
+        Sentence(
+            f"The surrogate's mean error is {size}, on {summary['test_rows']:,} test rows; its "
+            f"{percent(summary['confidence'])} bound holds for {percent(summary['test_coverage_pct'] / 100)} of them."
+        )
+    ]
     if "test_recorded_rows" in summary and is_margin:
-        answer += (
-            f" On the {summary['test_recorded_rows']:,.0f} of them that are recorded hours, unchanged, "
-            f"the mean error is {summary['test_recorded_mape_pct']:.3f}%."
+        answer.append(
+            Sentence(
+                f"On the {summary['test_recorded_rows']:,.0f} of them that are recorded hours, unchanged, "
+                f"the mean error is {summary['test_recorded_mape_pct']:.3f}%."
+            )
         )
     if summary["confidence"] < summary["confidence_asked"]:
-        answer += (
-            f" Its {summary['calibration_scenarios']} calibration scenarios are too few for the "
-            f"{percent(summary['confidence_asked'])} that was asked for."
+        answer.append(
+            Sentence(
+                f"Its {summary['calibration_scenarios']} calibration scenarios are too few for the "
+                f"{percent(summary['confidence_asked'])} that was asked for."
+            )
         )
     if summary["weights_from"] == "bp" and summary["trainer"] == "spso":
-        answer += " The swarm did not better back-propagation's weights, so this is BP's model."
+        answer.append(Sentence("The swarm did not better back-propagation's weights, so this is BP's model."))
     tables = {"Beside simpler models": pd.DataFrame(rows, columns=["Model", "Mean error (%)", "Largest (%)"])}
     return Report(f"Surrogate of the {name} for {summary['case']}", answer, plots, tables)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from .page import Report
 from .plots import BLUE, RED, Plots
+from .sentences import Sentence
 
 
 def trainers_report(table: pd.DataFrame, curves: Sequence[pd.DataFrame]) -> Report:
@@ -27,9 +28,9 @@ def trainers_report(table: pd.DataFrame, curves: Sequence[pd.DataFrame]) -> Repo
             axes.loglog(curve["epoch"] + 1, curve["validation_loss"], ls=style, label=name.replace("$", r"\$"))
 
     best = table.loc[table["test_mape_pct"].idxmin()]
-    answer = f"The least mean error is {best['test_mape_pct']:.3g}%, with {best['settings']}."
+    answer = [Sentence(f"The least mean error is {best['test_mape_pct']:.3g}%, with {best['settings']}.")]
     if (table["trainer"] != table["weights_from"]).any():
-        answer += " SPSO's swarm did not better back-propagation's weights, so it returned BP's model."
+        answer.append(Sentence("SPSO's swarm did not better back-propagation's weights, so it returned BP's model."))
     if table["hidden"].astype(str).nunique() > 1:
-        answer += " The networks differ in size."
+        answer.append(Sentence("The networks differ in size."))
     return Report("Trainings side by side", answer, plots, {"Each job": table})

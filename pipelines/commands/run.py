@@ -16,6 +16,7 @@ from ...keys.generate import DataConfig, GenerateConfig
 from ...keys.profile import ProfileConfig
 from ...keys.train import TrainConfig
 from ...reports.run import run_report
+from ...reports.sentences import Sentence, paragraph
 from ..runtime.out_folder import check_out
 from ..runtime.overrides import overridden_keys
 from ..runtime.stage import StageOutcome, staged
@@ -56,13 +57,13 @@ def execute(config: RunConfig, out: Path) -> StageOutcome:
         summary = {key: value for result in results.values() for key, value in result.summary.items()}
         summary |= {f"{name}_seconds": result.summary["seconds"] for name, result in results.items()}
         reports = [result.report for result in results.values()]
-        refit_answer = ""
+        refit_answer: list[Sentence] = []
         if config.refit and summary.get("surrogate_poor"):
             figures, refit_answer = _refit(config, out, stage.run, summary["samples"])
             summary |= figures
         report = run_report(case.name, reports, refit_answer)
         lines = [f"{name:<10}{result.headline}" for name, result in results.items()]
-        lines += [f"{'refit':<10}{refit_answer}"] if refit_answer else []
+        lines += [f"{'refit':<10}{paragraph(refit_answer)}"] if refit_answer else []
         return StageOutcome(stage.finish(summary, report).summary, report, "\n".join(lines))
 
 
@@ -101,8 +102,8 @@ def learn(config: Config, out: Path, parent: Run) -> dict[str, StageOutcome]:
     return {"generate": generated, "train": train.execute(training, out / "train", parent)}
 
 
-def _refit(config: RunConfig, out: Path, parent: Run, samples: int) -> tuple[dict[str, Any], str]:
-    """Train again, with more rows near the dispatched points. Returns the summary's new entries, and a sentence."""
+def _refit(config: RunConfig, out: Path, parent: Run, samples: int) -> tuple[dict[str, Any], list[Sentence]]:
+    """Train again, with more rows near the dispatched points. Returns the summary's new entries, and an answer."""
     generating, training = _learning(config, out)
     rows = max(samples // 4, _FEWEST_NEAR_ROWS)
     kept = generating.data.model_dump(include=_KEPT_NEAR)
@@ -114,10 +115,11 @@ def _refit(config: RunConfig, out: Path, parent: Run, samples: int) -> tuple[dic
     training = part_of(training, TrainConfig, added=[str(folder / "generate" / "dataset")])
     train.execute(training, folder / "train", parent)
     figures = figures_at_dispatch(stored_model(folder / "train"), out / "dispatch")
-    answer = (
-        f"With {rows:,} more rows near the chosen points, the mean error there is "
-        f"{figures['surrogate_error_pct']:.2g}%. That model is in {folder / 'train'}."
-    )
+    error_pct = figures["surrogate_error_pct"]
+    answer = [
+        Sentence(f"With {rows:,} more rows near the chosen points, the mean error there is {error_pct:.2g}%."),
+        Sentence(f"That model is in {folder / 'train'}."),
+    ]
     entries: dict[str, Any] = {f"refit_{name}": value for name, value in figures.items()}
     entries |= {"refit_rows": rows, "refit_model": str(folder / "train")}
     return entries, answer

@@ -16,6 +16,7 @@ from ...keys.common import Config
 from ...reports.files import CONFIG, SUMMARY, report_files
 from ...reports.page import Report
 from ...reports.plots import Plot
+from ...reports.sentences import Sentence
 from ...result import Result
 from ..tracking.results import Curves, Lineage, log_lineage, log_results
 from ..tracking.runs import Run, TrackingError, tracked
@@ -76,6 +77,7 @@ class Stage:
                 "summary": summary,
                 "curves": dict(curves or {}),
                 "report": [report.title, report.answer, {plot.name: plot.caption for plot in report.plots}],
+                "sentences": [sentence.to_json() for sentence in report.sentences],
                 "interactive": {plot.name: plot.interactive for plot in report.plots[:1]},  # `run` shows the first
             }
             write_json(self.out / FINISHED, record)
@@ -93,7 +95,8 @@ class Stage:
                 images = {name: (self.out / "figures" / f"{name}.png").read_bytes() for name in captions}
                 live = record.get("interactive", {})
                 plots = [Plot(name, captions[name], images[name], None, live.get(name)) for name in captions]
-                report = Report(title, answer, plots)
+                sentences = [Sentence.from_json(stored) for stored in record.get("sentences", [])]
+                report = Report(title, sentences or [Sentence(answer)], plots)
                 self.run.record.tag(reused="true")
                 return self._logged(record["summary"], report, record["curves"], list(files))
         return None

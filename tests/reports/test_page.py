@@ -1,3 +1,4 @@
+import json
 import re
 
 import numpy as np
@@ -9,12 +10,13 @@ from nosepoint.reports.analyze import analyze_report
 from nosepoint.reports.limits import limit_tables
 from nosepoint.reports.page import Report
 from nosepoint.reports.plots import Plot
+from nosepoint.reports.sentences import Bus, Sentence
 from support.grids import cached_case, two_bus
 
 
 def test_users_text_stays_text():
     text = "<script>{{ 7 * 7 }}"
-    report = Report(text, text, [Plot("plot", text, b"")], {text: pd.DataFrame({text: [text]})})
+    report = Report(text, [Sentence(text)], [Plot("plot", text, b"")], {text: pd.DataFrame({text: [text]})})
     summary = {text: [text], "nothing": np.nan}
     for html, places in ((report.page(summary), 12), (report.fragment(summary), 11)):
         assert text not in html
@@ -22,7 +24,7 @@ def test_users_text_stays_text():
 
 
 def test_a_fragments_styles_stay_inside_it_and_take_the_notebooks_colours():
-    fragment = Report("Title", "Answer", []).fragment({})
+    fragment = Report("Title", [Sentence("Answer")], []).fragment({})
     assert not re.search("<(!doctype|html|head|body|title)", fragment)
     style = fragment.partition("<style>")[2].partition("</style>")[0]
     selectors = ",".join(re.findall(r"([^{}]+){", style)).split(",")
@@ -33,7 +35,7 @@ def test_a_fragments_styles_stay_inside_it_and_take_the_notebooks_colours():
 
 def test_a_fragment_cuts_long_tables_and_says_so():
     tables = {"Long": pd.DataFrame({"bus": range(25)}), "Short": pd.DataFrame({"bus": range(10)})}
-    report = Report("Title", "Answer", [], tables)
+    report = Report("Title", [Sentence("Answer")], [], tables)
     assert report.fragment({}).count("<td>") == 20
     assert re.findall("Cut after .*? rows", report.fragment({})) == ["Cut after 10 of these 25 rows"]
     assert report.page({}).count("<td>") == 35
@@ -41,7 +43,7 @@ def test_a_fragment_cuts_long_tables_and_says_so():
 
 
 def test_an_infinite_value_keeps_its_sign():
-    assert "<td>-∞, ∞</td>" in Report("Title", "Answer", []).page({"limits": [-np.inf, np.inf]})
+    assert "<td>-∞, ∞</td>" in Report("Title", [Sentence("Answer")], []).page({"limits": [-np.inf, np.inf]})
 
 
 @pytest.mark.parametrize(
@@ -69,3 +71,19 @@ def test_binding_limits_are_ranked_by_their_price_per_unit():
     limits = pd.DataFrame({"limit": ["voltage", "rating"], "unit": ["p.u.", "MVA"], "price": [500.0, 20.0]})
     *_, binding = limit_tables(limits.assign(excess_pu=0.0, standing=False)).values()
     assert binding["limit"].tolist() == ["rating", "voltage"]
+
+
+@pytest.mark.parametrize("words", ["It FAILS. The margin is NOT known.", "All is well at bus 4.", "no full stop"])
+def test_rewording_cannot_change_which_sentences_lead(words):
+    sentences = [Sentence(f"{words} {number}", leads=number == 2) for number in range(4)]
+    fragment = Report("Title", sentences, [], bus_names={4: "NORTH"}).fragment({})
+    assert f'<p class="answer">{words} 0 {words} 2</p>' in fragment
+    assert f"<ul><li>{words} 1</li><li>{words} 3</li></ul>" in fragment
+
+
+def test_the_page_names_a_bus_wherever_a_sentence_mentions_it():
+    sentence = Sentence("From ", Bus(4), " to ", Bus(5), ": nothing.", leads=True)
+    report = Report("Title", [sentence], [], bus_names={4: "NORTH", 5: ""})
+    assert report.answer == "From bus 4 to bus 5: nothing."
+    assert "From bus 4 (NORTH) to bus 5: nothing." in report.fragment({})
+    assert Sentence.from_json(json.loads(json.dumps(sentence.to_json()))) == sentence

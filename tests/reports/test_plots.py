@@ -5,13 +5,14 @@ from matplotlib.figure import Figure
 
 from nosepoint.reports.page import Report
 from nosepoint.reports.plots import Plots
+from nosepoint.reports.sentences import Sentence
 
 
 def test_a_figure_is_live_and_editing_it_leaves_the_page_alone():
     plots = Plots()
     with plots.draw("voltages", "Caption", "Bus", "Voltage (p.u.)") as axes:
         axes.plot([1, 2], [1.0, 0.9], label="now")
-    report = Report("Title", "Answer", plots)
+    report = Report("Title", [Sentence("Answer")], plots)
     page = report.page({})
 
     figure = report.figures()["voltages"]

@@ -11,6 +11,7 @@ from ....grid.network.controls import Controls
 from ....reports.dispatch import device_label, over_the_day, stairs
 from ....reports.page import Report
 from ....reports.plots import BLUE, GREY, ORANGE, RED, Plots
+from ....reports.sentences import Sentence
 
 _STYLES: dict[str, dict[str, Any]] = {
     "loss": {"color": ORANGE, "lw": 1},
@@ -69,16 +70,23 @@ def _worded(column: str) -> str:
     return device_label(column).replace("_", " ")
 
 
-def _answer(runs: pd.DataFrame, planned: int) -> str:
+def _answer(runs: pd.DataFrame, planned: int) -> list[Sentence]:
     if insecure := int((~runs["feasible"]).sum()):
-        return f"{insecure} of the {len(runs)} days hold an insecure interval, so their costs cannot be compared."
+        return [
+            Sentence(
+                f"{insecure} of the {len(runs)} days hold an insecure interval, so their costs cannot be compared."
+            )
+        ]
 
     def cheapest(method: str) -> str:
         best = runs[:planned].loc[lambda rows: rows["method"] == method].nsmallest(1, "total_cost").iloc[0]
         return f"objective={best['objective']}, at ${best['total_cost']:,.0f}"
 
-    return (
-        f"Every scheme keeps every interval secure. In losses and switching together, the cheapest by the paper's "
-        f"algorithm is {cheapest('paper')}; by the refined search it is {cheapest('refined')}. "
-        f"Planned as a whole, the day costs ${runs['total_cost'][planned]:,.0f}."
-    )
+    return [
+        Sentence("Every scheme keeps every interval secure."),
+        Sentence(
+            f"In losses and switching together, the cheapest by the paper's algorithm is {cheapest('paper')}; "
+            f"by the refined search it is {cheapest('refined')}."
+        ),
+        Sentence(f"Planned as a whole, the day costs ${runs['total_cost'][planned]:,.0f}."),
+    ]

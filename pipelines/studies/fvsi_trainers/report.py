@@ -8,6 +8,7 @@ import pandas as pd
 
 from ....reports.page import Report
 from ....reports.plots import BLUE, GREY, RED, Plots
+from ....reports.sentences import Sentence
 
 
 def fvsi_trainers_report(
@@ -21,12 +22,16 @@ def fvsi_trainers_report(
         ehpso = rows.set_index("trainer").loc["ehpso"]
         measured = trials[trials["case"] == case]
         verb = "reaches" if ehpso["sse_median"] <= ehpso["sse_published"] else "misses"
-        sentences.append(
+        ranking = Sentence(
             f"On {case} the ranking is {', '.join(summary[f'{case}_ranking']).upper()}; EHPSO {verb} the published "
-            f"SSE of {ehpso['sse_published']:g}, with a median of {ehpso['sse_median']:.2g}. By the paper's own "
-            f"protocol, a load walk and the best size, EHPSO's median on {case} is "
+            f"SSE of {ehpso['sse_published']:g}, with a median of {ehpso['sse_median']:.2g}.",
+            leads=True,
+        )
+        by_protocol = Sentence(
+            f"By the paper's own protocol, a load walk and the best size, EHPSO's median on {case} is "
             f"{summary[f'{case}_ehpso_paper_protocol_sse']:.2g}."
         )
+        sentences += [ranking, by_protocol]
         caption = f"{case}: test SSE with five hidden nodes. PSO_LONG is PSO with 40 times the generations."
         with plots.draw(f"sse_{case}", caption, "Trainer", "Test SSE of the FVSI") as axes:
             places = {trainer: place for place, trainer in enumerate(rows["trainer"])}
@@ -52,4 +57,4 @@ def fvsi_trainers_report(
         "Five hidden nodes": table,
         "The paper's protocol: a load walk, and the best size": protocol,
     }
-    return Report("Four trainers for an FVSI surrogate", " ".join(sentences), plots, tables)
+    return Report("Four trainers for an FVSI surrogate", sentences, plots, tables)

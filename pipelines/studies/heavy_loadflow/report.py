@@ -5,6 +5,7 @@ import pandas as pd
 
 from ....reports.page import Report
 from ....reports.plots import BLUE, GREY, ORANGE, RED, Plots
+from ....reports.sentences import Sentence
 
 _METHODS = {
     "cga_pso": ("hybrid GA/PSO", BLUE),
@@ -72,29 +73,36 @@ def _span(rates: pd.Series) -> str:
     return f"{rates.min():.0%} " + ("throughout" if rates.nunique() == 1 else f"to {rates.max():.0%}")
 
 
-def _answer(solvable: pd.DataFrame, max_loading: pd.DataFrame) -> str:
+def _answer(solvable: pd.DataFrame, max_loading: pd.DataFrame) -> list[Sentence]:
     means = solvable.groupby("method")[["success_rate", "trial_seconds"]].mean()
     rate = means["success_rate"]
     seconds = means["trial_seconds"]
-    answer = (
-        f"Where a solution exists, the hybrid finds one in {rate['cga_pso']:.0%} of trials, ACGA in {rate['acga']:.0%} "
-        f"and Newton from the same random starts in {rate['newton_random']:.0%}."
-    )
+    answer = [
+        Sentence(
+            f"Where a solution exists, the hybrid finds one in {rate['cga_pso']:.0%} of trials, "
+            f"ACGA in {rate['acga']:.0%} and Newton from the same random starts in {rate['newton_random']:.0%}."
+        )
+    ]
     for method, name in (
         ("newton_flat", "from a flat start"),
         ("newton_constrained", "from one random start, after one constraint step,"),
     ):
         share = seconds[method] / seconds["cga_pso"]
         speed = f", in {share:.0%} of the hybrid's time" if np.isfinite(share) else ""
-        answer += f" Newton {name} succeeds in {rate[method]:.0%}{speed}."
+        answer.append(Sentence(f"Newton {name} succeeds in {rate[method]:.0%}{speed}."))
     if rate["newton_flat"] >= rate["cga_pso"] and seconds["newton_flat"] < seconds["cga_pso"]:
-        answer += " So on these systems Newton from a flat start is simply better."
+        answer.append(Sentence("So on these systems Newton from a flat start is simply better.", leads=True))
     by_method = max_loading.pivot(index="system", columns="method")
     gap = (by_method["max_loading"]["cga_pso"] - by_method["max_loading"]["continuation"]).abs().max(skipna=False)
     if np.isfinite(gap):
         times = by_method["seconds"].sum()
-        answer += (
-            f" The highest loading at which the hybrid always succeeds is within {gap:.5f} of the nose. Finding it "
-            f"takes {times['cga_pso']:.1f} s for all systems, and continuation {1000 * times['continuation']:.1f} ms."
+        answer.append(
+            Sentence(f"The highest loading at which the hybrid always succeeds is within {gap:.5f} of the nose.")
+        )
+        answer.append(
+            Sentence(
+                f"Finding it takes {times['cga_pso']:.1f} s for all systems, "
+                f"and continuation {1000 * times['continuation']:.1f} ms."
+            )
         )
     return answer

@@ -9,6 +9,7 @@ import pandas as pd
 from ....reports.opf import INDEX_NAMES, plot_indices
 from ....reports.page import Report
 from ....reports.plots import BLUE, GREY, ORANGE, RED, Plots
+from ....reports.sentences import Sentence
 
 _COLOURS = {"cost": "black", "lmn": BLUE, "vcpi": ORANGE, "fvsi": RED}
 _MEASURES = {
@@ -75,7 +76,7 @@ def _curves(plots: Plots, name: str, title: str, best: pd.DataFrame) -> None:
             axes.plot(curve["load_mw"], curve["vm"], style, marker="o", markevery=[-1], ms=4, color=colour, label=label)
 
 
-def _answer(summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> str:
+def _answer(summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> list[Sentence]:
     counted = tables["conclusions"].set_index("conclusion")
     swarm = tables["swarm"]
     physics = summary["implied_physics"]
@@ -84,10 +85,18 @@ def _answer(summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> s
         for effect in ("carries more load", "has a lower L-index")
     )
     growth, limits = physics.split("_", 1)
-    return (
-        f"Of the paper's {summary['conclusions']} conclusions, {summary['conclusions_held']} hold in every comparison. "
-        f"Minimising a sum of indices raises the loadability in {more} cases, and lowers the L-index in {lower}. "
-        f"Our least cost is below the paper's in {(swarm['refined'] < swarm['paper']).sum()} of {len(swarm)} "
-        f"situations. Its loadability plots are nearest to growth '{growth}' "
-        f"{limits.replace('_q_', ' reactive ')}, {summary[f'gap_pct_{physics}']:.1f}% away on average."
-    )
+    cheaper = (swarm["refined"] < swarm["paper"]).sum()
+    return [
+        Sentence(
+            f"Of the paper's {summary['conclusions']} conclusions, {summary['conclusions_held']} hold in every "
+            "comparison."
+        ),
+        Sentence(
+            f"Minimising a sum of indices raises the loadability in {more} cases, and lowers the L-index in {lower}."
+        ),
+        Sentence(f"Our least cost is below the paper's in {cheaper} of {len(swarm)} situations."),
+        Sentence(
+            f"Its loadability plots are nearest to growth '{growth}' "
+            f"{limits.replace('_q_', ' reactive ')}, {summary[f'gap_pct_{physics}']:.1f}% away on average."
+        ),
+    ]

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ....reports.page import Report
 from ....reports.plots import BLUE, GREY, ORANGE, RED, Plots
+from ....reports.sentences import Sentence
 from ....reports.shed import draw_timeline
 from ....reports.shed_in_time import fate
 from ....reports.simulate import draw_curves, mark_events
@@ -105,14 +106,19 @@ def load_shedding_report(
     return Report("Load shedding on the IEEE 14-bus system", _answer(summary, curves["relays_in_time"]), plots, shown)
 
 
-def _answer(summary: Mapping[str, Any], by_relays: Curve) -> str:
+def _answer(summary: Mapping[str, Any], by_relays: Curve) -> list[Sentence]:
     recovery = "" if summary["verdict"] == "stable" else ", so the paper's recovery does not reproduce"
-    latest_s = summary["latest_shed_s"]
-    plan = f" The grid stays stable if the plan is shed within {latest_s:g} s." if 0 <= latest_s < float("inf") else ""
-    return (
-        f"At 140% load with two lines out, shedding {summary['shed_mw']:.2f} MW keeps {summary['kept_mw']:.2f} MW, "
-        f"against the paper's {summary['paper_kept_mw']:.2f} MW; its cap of 20% a bus is "
-        f"{'enough' if summary['capped_feasible'] else 'not enough'}. Priorities take the cost from "
-        f"${summary['cost']:,.0f} to ${summary['cost_with_priorities']:,.0f} an hour. "
-        f"In time and left to the relays, {fate(by_relays.figures)}{recovery}.{plan}"
-    )
+    answer = [
+        Sentence(
+            f"At 140% load with two lines out, shedding {summary['shed_mw']:.2f} MW keeps {summary['kept_mw']:.2f} MW, "
+            f"against the paper's {summary['paper_kept_mw']:.2f} MW; its cap of 20% a bus is "
+            f"{'enough' if summary['capped_feasible'] else 'not enough'}."
+        ),
+        Sentence(
+            f"Priorities take the cost from ${summary['cost']:,.0f} to ${summary['cost_with_priorities']:,.0f} an hour."
+        ),
+        Sentence(f"In time and left to the relays, {fate(by_relays.figures)}{recovery}.", leads=True),
+    ]
+    if 0 <= (latest_s := summary["latest_shed_s"]) < float("inf"):
+        answer.append(Sentence(f"The grid stays stable if the plan is shed within {latest_s:g} s."))
+    return answer

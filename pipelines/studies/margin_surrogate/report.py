@@ -8,6 +8,7 @@ import pandas as pd
 from ....common.arrays import Floats
 from ....reports.page import Report
 from ....reports.plots import RED, Plots
+from ....reports.sentences import Sentence
 
 
 def margin_surrogate_report(
@@ -29,9 +30,11 @@ def margin_surrogate_report(
             axes.semilogy(rows["hour"], rows["mape_pct"], "o-", ms=3, label=model)
         axes.axhline(published["fixed_load_worst_hour_mape_pct"], color=RED, ls="--", label="published limit")
 
-    answer = (
-        f"With the paper's inputs the mean error is {summary['flows_mape_pct']:.2g}%, and with loads and controls "
-        f"{summary['controls_mape_pct']:.2g}%; the paper reports {published['mape_pct']:g}% on 30 buses."
-    )
+    answer = [
+        Sentence(
+            f"With the paper's inputs the mean error is {summary['flows_mape_pct']:.2g}%, and with loads and controls "
+            f"{summary['controls_mape_pct']:.2g}%; the paper reports {published['mape_pct']:g}% on 30 buses."
+        )
+    ]
     shown = table.T.rename_axis("figure").reset_index()
     return Report(f"Accuracy of margin surrogates for {summary['case']}", answer, plots, {"By inputs": shown})
