@@ -8,7 +8,7 @@ from .common.errors import InputError
 from .data_gen.storage.places import place, reaching
 from .mlflow_database import database_of, follow_move
 from .mlflow_setup import answered, brief, import_mlflow, is_live, patience, tracking_uri
-from .models.serving.stored import CARD, GRAPH, StoredModel
+from .models.surrogate.serving.stored import CARD, GRAPH, StoredModel
 
 _SCHEMES = ("models:/", "runs:/", "mlflow-artifacts:/")
 

@@ -22,8 +22,8 @@ from nosepoint.grid import OperatingPoints, Solver
 from nosepoint.grid.network.tables import BusType
 from nosepoint.keys.generate import GenerateConfig
 from nosepoint.keys.options import Options
-from nosepoint.models.serving.prediction import hourly_predictions
-from nosepoint.models.serving.stored import StoredModel
+from nosepoint.models.surrogate.serving.prediction import hourly_predictions
+from nosepoint.models.surrogate.serving.stored import StoredModel
 
 ALARM = 1.05
 NEIGHBOURS = 20

@@ -13,8 +13,8 @@ from nosepoint.data_gen.storage.dataset import open_dataset
 from nosepoint.data_gen.storage.rows import POINT_COLUMNS, points_of
 from nosepoint.grid import Solver
 from nosepoint.grid.outages.worst import worst_outages
-from nosepoint.models.data.features import Selector
-from nosepoint.models.serving.stored import StoredModel
+from nosepoint.models.surrogate.data.features import Selector
+from nosepoint.models.surrogate.serving.stored import StoredModel
 
 BATCH, N1_BATCH, ROUNDS, REPEATS = 2000, 8, 7, 10
 

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .training.regressor import SurrogateRegressor
+    from .surrogate.regression.regressor import SurrogateRegressor
 
 __all__ = ["SurrogateRegressor"]
 
@@ -12,6 +12,6 @@ def __getattr__(name: str) -> Any:
     """Using a stored model must not cost the import of torch."""
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from .training import regressor
+    from .surrogate.regression import regressor
 
     return getattr(regressor, name)

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ..common.errors import percent
-from ..models.evaluation.accuracy import error_pct
-from ..models.surrogate import Trained
+from ..models.surrogate.evaluation.accuracy import error_pct
+from ..models.surrogate.train import Trained
 from .page import Report
 from .plots import BLUE, GREY, ORANGE, RED, Plots
 from .sentences import Sentence

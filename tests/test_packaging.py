@@ -28,7 +28,7 @@ PARTS = {
     "grid": ["network", "solver", "formats", "hours", "heavy_load outages", "analyses"],
     "dynamics": ["models", "inputs", "engine", "results"],
     "data_gen": ["sampling", "storage", "labelling", "generation"],
-    "models": ["data", "training", "serving", "evaluation", "surrogate"],
+    "models": ["bound training", "surrogate"],
     "control": ["formulation", "dispatch opf shed"],
     "api": ["keys mlflow_setup", "cluster registry result", "calls"],
     "pipelines": ["schemas tracking", "runtime", "commands", "studies cli"],

@@ -11,7 +11,7 @@ from nosepoint.data_gen.storage import dataset as stored_datasets
 from nosepoint.data_gen.storage.dataset import open_dataset
 from nosepoint.data_gen.storage.rows import matrix_of, points_of
 from nosepoint.grid import Solver
-from nosepoint.models.serving import stored as stored_models
+from nosepoint.models.surrogate.serving import stored as stored_models
 from support import DATA
 from support.history import recorded_hours
 

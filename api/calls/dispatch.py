@@ -39,8 +39,8 @@ from ..grid.outages.lists import survivable_outages
 from ..keys.common import PLACEMENT_KEYS
 from ..keys.dispatch import DispatchConfig, DispatchStageConfig
 from ..keys.options import Options
-from ..models.serving.prediction import predictions
-from ..models.serving.stored import Assessment, StoredModel
+from ..models.surrogate.serving.prediction import predictions
+from ..models.surrogate.serving.stored import Assessment, StoredModel
 from ..optim.population.aco import AntColony
 from ..reports.dispatch import dispatch_report
 from ..reports.network_map import NetworkMap, moved_controls

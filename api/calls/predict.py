@@ -16,8 +16,8 @@ from ..grid.network.caveats import Caveats
 from ..keys.options import Options
 from ..keys.predict import PredictConfig
 from ..keys.profile import ProfileConfig
-from ..models.serving.prediction import hourly_predictions, predictions, states_inputs
-from ..models.serving.stored import StoredModel
+from ..models.surrogate.serving.prediction import hourly_predictions, predictions, states_inputs
+from ..models.surrogate.serving.stored import StoredModel
 from ..registry import open_model
 from ..reports.predict import predict_report
 from ..result import Result

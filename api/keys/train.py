@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
 
-from ..models.data.targets import TargetName
+from ..models.surrogate.data.targets import TargetName
 from ..models.training import defaults
 from .common import Config
 from .declaration import Branch, Count, Deviation, NonEmptyText, NotNegative, PositiveFraction, Section, key

@@ -9,7 +9,7 @@ import pandas as pd
 from ...common.arrays import Floats
 from ...grid.hours.series import TimeSeries
 from ...grid.network.controls import Controls
-from ...models.serving.stored import Assessment
+from ...models.surrogate.serving.stored import Assessment
 from .schedule import Schedule
 
 _NOTHING = 1e-3  # $

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch.nn.functional import silu
 
-from ..data.blocks import Block, Blocks
+from .blocks import Block, Blocks
 from .defaults import Loss
 
 Batch = tuple[torch.Tensor, ...]

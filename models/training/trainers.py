@@ -7,8 +7,8 @@ import torch
 from torch.nn.functional import mse_loss
 
 from ...common.progress import Advance
-from ..data.blocks import Block
 from .backprop import backpropagate
+from .blocks import Block
 from .network import TrainingSetup, WeightSearch, get_weights, set_weights
 from .swarms import swarm_around, swarm_once, swarm_restarted
 

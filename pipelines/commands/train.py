@@ -8,7 +8,7 @@ from ...common.progress import progress_bar
 from ...data_gen.storage.dataset import open_dataset
 from ...data_gen.storage.places import place
 from ...keys.train import TrainConfig
-from ...models.serving.stored import check_model_folder
+from ...models.surrogate.serving.stored import check_model_folder
 from ..runtime.out_folder import check_out
 from ..runtime.overrides import overridden_keys
 from ..runtime.stage import StageOutcome, staged

@@ -11,7 +11,7 @@ from ...data_gen.storage.dataset import MANIFEST
 from ...data_gen.storage.dispatched import POINTS
 from ...data_gen.storage.places import place
 from ...keys.common import PLACEMENT_KEYS, Config
-from ...models.serving.stored import CARD
+from ...models.surrogate.serving.stored import CARD
 from ...registry import open_model
 from .out_folder import flattened
 from .overrides import PATH_KEYS, PATH_LIST_KEYS

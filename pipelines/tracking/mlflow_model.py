@@ -27,7 +27,7 @@ def log_and_register(client: "MlflowClient", run_id: str, folder: Path) -> str:
     from mlflow.models import ModelSignature
     from mlflow.types import ColSpec, Schema
 
-    from ...models.serving.stored import CARD, GRAPH, ModelCard
+    from ...models.surrogate.serving.stored import CARD, GRAPH, ModelCard
 
     card = ModelCard.model_validate_json((folder / CARD).read_bytes())
     inputs = [feature.name for feature in card.inputs]

@@ -19,7 +19,7 @@ from ....data_gen.storage.rows import matrix_of
 from ....grid import InputError, OperatingPoints, Physics, Solver, load_case
 from ....grid.analyses.indices import fvsi as fvsi_of
 from ....grid.network.controls import Controls
-from ....models.training.regressor import SurrogateRegressor
+from ....models.surrogate.regression.regressor import SurrogateRegressor
 from ....models.training.trainers import TRAINERS
 from ...runtime.stage import StageOutcome, staged
 from ...runtime.trials import run_trials

@@ -15,10 +15,10 @@ from ....data_gen.storage.places import place
 from ....grid import InputError, Solver
 from ....keys.declaration import part_of
 from ....keys.generate import GenerateConfig
-from ....models.data.blocks import Blocks
-from ....models.data.examples import load_examples
-from ....models.evaluation.accuracy import error_pct
-from ....models.surrogate import train_model
+from ....models.surrogate.data.examples import load_examples
+from ....models.surrogate.evaluation.accuracy import error_pct
+from ....models.surrogate.train import train_model
+from ....models.training.blocks import Blocks
 from ...commands import generate
 from ...runtime.stage import StageOutcome, staged
 from ...runtime.trials import run_trials

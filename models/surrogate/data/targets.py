@@ -7,13 +7,13 @@ from typing import Literal
 import numpy as np
 import pyarrow as pa
 
-from ...common.arrays import Floats
-from ...common.errors import listing
-from ...data_gen.storage.rows import matrix_of, points_of
-from ...grid import InputError, Margins, Solver
-from ...grid.analyses.indices import fvsi, signed_fvsi
-from ...grid.outages.events import OutageList
-from ...grid.outages.worst import worst_outages
+from ....common.arrays import Floats
+from ....common.errors import listing
+from ....data_gen.storage.rows import matrix_of, points_of
+from ....grid import InputError, Margins, Solver
+from ....grid.analyses.indices import fvsi, signed_fvsi
+from ....grid.outages.events import OutageList
+from ....grid.outages.worst import worst_outages
 
 TargetName = Literal["margin", "n1_margin", "fvsi"]
 

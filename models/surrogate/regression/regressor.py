@@ -14,17 +14,17 @@ from sklearn.model_selection import train_test_split
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
-from ...common.arrays import Floats
-from ...common.progress import Advance
-from ...grid import InputError
-from ..data.blocks import Block, Blocks
+from ....common.arrays import Floats
+from ....common.progress import Advance
+from ....grid import InputError
+from ...training import defaults
+from ...training.blocks import Block, Blocks
+from ...training.defaults import Loss
+from ...training.network import TrainingSetup, linear_layers, new_network
+from ...training.trainers import TRAINERS, train
 from ..data.per_load import PerLoad
-from . import defaults
-from .defaults import Loss
 from .gradient_reduction import COMPONENTS, GradientReduction
-from .network import TrainingSetup, linear_layers, new_network
 from .reduction import MOST_COMPONENTS, InputReduction
-from .trainers import TRAINERS, train
 
 _VALIDATION_SHARE = 0.15
 _CHECKS: dict[str, Any] = {"multi_output": True, "y_numeric": True, "dtype": np.float64}

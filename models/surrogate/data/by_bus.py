@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import BaseModel
 
-from ...common.arrays import Bools, Floats, Ints
-from ...data_gen.storage.rows import REACTIVE_LIMIT
-from ...grid import Case, Physics
-from ...grid.network.regulation import leading_units
-from ...grid.network.tables import BusType
+from ....common.arrays import Bools, Floats, Ints
+from ....data_gen.storage.rows import REACTIVE_LIMIT
+from ....grid import Case, Physics
+from ....grid.network.regulation import leading_units
+from ....grid.network.tables import BusType
 from .features import UNIT_QUANTITIES, Feature
 
 _UNLIMITED = 1e4  # MW or MVAr; a limit beyond it counts as this much

@@ -15,7 +15,7 @@ def no_baselines(monkeypatch):
     names = [
         f"baseline_{model}_{error}_pct" for model in ("surrogate", "linear", "boosting") for error in ("mape", "max")
     ]
-    monkeypatch.setattr("nosepoint.models.surrogate.baselines", lambda *_: dict.fromkeys(names, 0.0))
+    monkeypatch.setattr("nosepoint.models.surrogate.train.baselines", lambda *_: dict.fromkeys(names, 0.0))
 
 
 def generate(**keys):

@@ -11,15 +11,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from ...common.arrays import Floats
-from ...common.errors import listing
-from ...common.progress import Advance
-from ...common.storage import find_stored
-from ...common.tables.table import UserTable, read_table
-from ...data_gen.storage.dataset import MANIFEST, RECIPE, open_dataset
-from ...data_gen.storage.rows import matrix_of
-from ...grid import InputError, Solver
-from ...grid.hours.series import TimeSeries
+from ....common.arrays import Floats
+from ....common.errors import listing
+from ....common.progress import Advance
+from ....common.storage import find_stored
+from ....common.tables.table import UserTable, read_table
+from ....data_gen.storage.dataset import MANIFEST, RECIPE, open_dataset
+from ....data_gen.storage.rows import matrix_of
+from ....grid import InputError, Solver
+from ....grid.hours.series import TimeSeries
 from ..data.features import QUANTITIES, SOLVED_QUANTITIES, STATUSES, Quantity, name_of
 from .labels import label_names, labels_of_frame, labels_of_table, with_labels
 from .stored import IN_DOMAIN, StoredModel

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...common.arrays import Bools, Floats
+from ....common.arrays import Bools, Floats
 
 LEAST_LEVEL = 1e-3
 

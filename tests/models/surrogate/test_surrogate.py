@@ -16,12 +16,12 @@ from nosepoint.data_gen.storage.rows import POINT_COLUMNS, matrix_of, points_of
 from nosepoint.grid import InputError, Physics
 from nosepoint.grid.outages.worst import worst_outages
 from nosepoint.models import SurrogateRegressor
-from nosepoint.models.data.blocks import Blocks
-from nosepoint.models.data.examples import load_examples, task_of
-from nosepoint.models.evaluation.accuracy import accuracy
-from nosepoint.models.evaluation.bound import calibrate
-from nosepoint.models.serving.stored import StoredModel
-from nosepoint.models.surrogate import train_model
+from nosepoint.models.bound import calibrate
+from nosepoint.models.surrogate.data.examples import load_examples, task_of
+from nosepoint.models.surrogate.evaluation.accuracy import accuracy
+from nosepoint.models.surrogate.serving.stored import StoredModel
+from nosepoint.models.surrogate.train import train_model
+from nosepoint.models.training.blocks import Blocks
 from support import DATA
 from support.datasets import generate
 from support.grids import cached_case, cached_solver
@@ -39,7 +39,7 @@ def trained(folder, dataset, inputs="controls", target="margin", **options):
     examples = load_examples(dataset, task, Blocks(), solver)
     regressor = SurrogateRegressor(hidden=[16], epochs=40, log_target=target != "fvsi")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("nosepoint.models.surrogate.baselines", lambda *_: {})  # they take longer than all the rest
+        patch.setattr("nosepoint.models.surrogate.train.baselines", lambda *_: {})  # they take longer than all the rest
         result = train_model(dataset, task, examples, regressor, 0.9, solver)
     result.model().write(folder / "model")
     return StoredModel.read(folder), result, regressor, examples

@@ -9,7 +9,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from threadpoolctl import threadpool_limits
 
-from ...common.arrays import Floats
+from ....common.arrays import Floats
 from ..data.examples import Examples
 from ..data.targets import Target
 from .accuracy import error_pct

@@ -5,10 +5,10 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.utils.estimator_checks import check_estimator
 
 from nosepoint.models import SurrogateRegressor
-from nosepoint.models.data.blocks import Blocks
+from nosepoint.models.surrogate.regression.reduction import InputReduction
+from nosepoint.models.surrogate.regression.regressor import fit_blocks
+from nosepoint.models.training.blocks import Blocks
 from nosepoint.models.training.network import new_network, random_weights, set_weights, swarm_errors
-from nosepoint.models.training.reduction import InputReduction
-from nosepoint.models.training.regressor import fit_blocks
 from support.grids import two_bus_margin
 
 
@@ -76,7 +76,7 @@ def test_it_passes_scikit_learns_checks_and_works_in_its_tools():
 
 
 def test_rows_on_disk_give_the_same_model_and_the_pca_of_all_rows(tmp_path, monkeypatch):
-    monkeypatch.setattr("nosepoint.models.data.blocks._VALUES_PER_BLOCK", 1)
+    monkeypatch.setattr("nosepoint.models.training.blocks._VALUES_PER_BLOCK", 1)
     (inputs, margins), predictions = two_bus_rows(0, 7000), []
     for blocks, pieces in ((Blocks(), 1), (Blocks(70_000, tmp_path), 9)):
         for rows in np.array_split(np.arange(7000), pieces):

@@ -5,14 +5,14 @@ import onnx
 from onnx import TensorProto, helper, numpy_helper
 
 from ...common.arrays import Floats
-from ..data.by_bus import BusSum, ByBus
-from ..data.per_load import LEAST_LEVEL
-from ..data.targets import Target
-from ..training.gradient_reduction import GradientReduction
-from ..training.reduction import InputReduction
-from ..training.regressor import SurrogateRegressor
-from .domain import PREFIX, Domain
-from .stored import BY_BUS, IN_DOMAIN, INPUT
+from .data.by_bus import BusSum, ByBus
+from .data.per_load import LEAST_LEVEL
+from .data.targets import Target
+from .regression.gradient_reduction import GradientReduction
+from .regression.reduction import InputReduction
+from .regression.regressor import SurrogateRegressor
+from .serving.domain import PREFIX, Domain
+from .serving.stored import BY_BUS, IN_DOMAIN, INPUT
 
 _OPSET = 17
 _IR_VERSION = 8  # old enough for any current runtime

@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from ...common.arrays import Bools, Floats
-from ...common.storage import check_replaceable, find_stored, read_header, replacing, write_json
-from ...data_gen.storage.dataset import stored_case
-from ...data_gen.storage.provenance import GridIdentity, Provenance
-from ...grid import Case, InputError, PowerFlow
+from ....common.arrays import Bools, Floats
+from ....common.storage import check_replaceable, find_stored, read_header, replacing, write_json
+from ....data_gen.storage.dataset import stored_case
+from ....data_gen.storage.provenance import GridIdentity, Provenance
+from ....grid import Case, InputError, PowerFlow
 from ..data.by_bus import BusInput
 from ..data.features import SOLVED_QUANTITIES, UNIT_QUANTITIES, Feature, Quantity, Selector, name_of
 from ..data.targets import TargetName

@@ -8,12 +8,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...common.progress import Progress
-from ...data_gen.storage.dataset import Dataset
-from ...data_gen.storage.rows import POINT_COLUMNS, matrix_of, points_of
-from ...grid import Solver
-from ...grid.hours.daily_curve import STEP_HOURS
-from ...grid.network.total import total_load
+from ....common.progress import Progress
+from ....data_gen.storage.dataset import Dataset
+from ....data_gen.storage.rows import POINT_COLUMNS, matrix_of, points_of
+from ....grid import Solver
+from ....grid.hours.daily_curve import STEP_HOURS
+from ....grid.network.total import total_load
 from ..data.examples import Task
 from ..data.features import Selector
 from ..serving.stored import Graph, columns_of

@@ -8,8 +8,8 @@ from sklearn.decomposition import IncrementalPCA
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.extmath import randomized_svd
 
-from ...common.arrays import Floats, Ints
-from ..data.blocks import Blocks
+from ....common.arrays import Floats, Ints
+from ...training.blocks import Blocks
 
 MOST_COMPONENTS = 1024
 _FEW_INPUTS = 600  # beyond, a few leading axes are found from the first block alone

@@ -8,24 +8,24 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ..common.arrays import Floats
-from ..common.errors import percent
-from ..common.progress import Progress, silent
-from ..data_gen.storage.dataset import Dataset
-from ..grid import Case, Solver
-from ..grid.formats.matpower.writer import case_text
+from ...common.arrays import Floats
+from ...common.errors import percent
+from ...common.progress import Progress, silent
+from ...data_gen.storage.dataset import Dataset
+from ...grid import Case, Solver
+from ...grid.formats.matpower.writer import case_text
+from ..bound import Bound, calibrate, scenarios_needed
+from ..training.trainers import TRAINERS
 from .data.examples import Examples, HeldOutRows, Task
 from .data.targets import Target
 from .evaluation.accuracy import accuracy, coverage, on_recorded_hours
 from .evaluation.baselines import baselines
-from .evaluation.bound import Bound, calibrate, scenarios_needed
 from .evaluation.fixed_loads import COLUMNS, fixed_load_test
+from .forward import to_onnx
+from .regression.reduction import InputReduction
+from .regression.regressor import SurrogateRegressor, fit_blocks
 from .serving.domain import Domain
-from .serving.export import to_onnx
 from .serving.stored import CASE, EXAMPLE, FORMAT_VERSION, IN_DOMAIN, Graph, ModelCard, StoredModel, graph_id
-from .training.reduction import InputReduction
-from .training.regressor import SurrogateRegressor, fit_blocks
-from .training.trainers import TRAINERS
 
 _EXAMPLE_ROWS = 5
 _FEW_INPUTS = 600

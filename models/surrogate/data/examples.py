@@ -10,13 +10,13 @@ import numpy as np
 import pyarrow as pa
 from scipy.special import ndtri
 
-from ...common.arrays import Bools, Floats, Ints
-from ...common.progress import Advance
-from ...data_gen.sampling.draws import Stream, uniforms
-from ...data_gen.storage.dataset import Dataset
-from ...data_gen.storage.rows import DIFFERENTIABLE, POINT_COLUMNS, REACTIVE_LIMIT, gradient_column, matrix_of
-from ...grid import Case, InputError, Solver
-from .blocks import Blocks
+from ....common.arrays import Bools, Floats, Ints
+from ....common.progress import Advance
+from ....data_gen.sampling.draws import Stream, uniforms
+from ....data_gen.storage.dataset import Dataset
+from ....data_gen.storage.rows import DIFFERENTIABLE, POINT_COLUMNS, REACTIVE_LIMIT, gradient_column, matrix_of
+from ....grid import Case, InputError, Solver
+from ...training.blocks import Blocks
 from .by_bus import BusInput, ByBus
 from .features import (
     QUANTITIES,

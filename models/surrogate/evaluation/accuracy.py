@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...common.arrays import Bools, Floats
+from ....common.arrays import Bools, Floats
 
 _SMALLEST = 0.01  # an index can be 0, so errors are relative to at least this
 

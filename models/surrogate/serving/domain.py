@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...common.arrays import Floats, Ints
-from ..data.blocks import Blocks
+from ....common.arrays import Floats, Ints
+from ...training.blocks import Blocks
 from ..data.by_bus import BusInput
 from ..data.features import STEADY, Feature
 
 if TYPE_CHECKING:
-    from ..training.reduction import InputReduction
+    from ..regression.reduction import InputReduction
 
 PREFIX = "domain_"  # of the names of its parts in a graph
 _ROUNDING = 1e-4  # relative, or absolute below 1

@@ -5,7 +5,7 @@ import re
 import pandas as pd
 import pyarrow as pa
 
-from ...common.tables.table import UserTable, column_key
+from ....common.tables.table import UserTable, column_key
 from ..data.features import QUANTITIES
 
 _ENTRY = re.compile("|".join(f"{name}(_{element}_\\d+)?" for name, (element, _) in QUANTITIES.items()))

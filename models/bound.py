@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import binom
 
-from ...common.arrays import Bools, Floats, Ints
+from ..common.arrays import Bools, Floats, Ints
 
 _ASSURANCE = 0.9  # where the scenarios are enough, the chance that this very bound holds as often as it says
 _RESAMPLES = 200

@@ -13,8 +13,8 @@ from itertools import islice
 import numpy as np
 from sklearn.utils.extmath import randomized_svd
 
-from ...common.arrays import Floats
-from ..data.blocks import Block, Blocks
+from ....common.arrays import Floats
+from ...training.blocks import Block, Blocks
 from ..data.per_load import PerLoad
 from .reduction import Scaling
 

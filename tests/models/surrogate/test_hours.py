@@ -14,11 +14,11 @@ from nosepoint.grid import InputError, OperatingPoints, Solver
 from nosepoint.grid.formats.matpower.writer import case_text
 from nosepoint.grid.hours.profile import read_profile
 from nosepoint.grid.network.points import case_at
-from nosepoint.models.data.blocks import Blocks
-from nosepoint.models.data.examples import load_examples, task_of
-from nosepoint.models.evaluation.bound import calibrate
-from nosepoint.models.surrogate import train_model
-from nosepoint.models.training.regressor import SurrogateRegressor
+from nosepoint.models.bound import calibrate
+from nosepoint.models.surrogate.data.examples import load_examples, task_of
+from nosepoint.models.surrogate.regression.regressor import SurrogateRegressor
+from nosepoint.models.surrogate.train import train_model
+from nosepoint.models.training.blocks import Blocks
 from support.grids import cached_case
 from support.history import case_with_spare_unit, recorded_hours
 
@@ -31,7 +31,7 @@ NEW_HOURS = recorded_hours(48, seed=1)
 def no_baselines():
     """They take longer than all the rest."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("nosepoint.models.surrogate.baselines", lambda *_: {})
+        patch.setattr("nosepoint.models.surrogate.train.baselines", lambda *_: {})
         yield
 
 

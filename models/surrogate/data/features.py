@@ -7,9 +7,9 @@ from typing import Literal
 import numpy as np
 from pydantic import BaseModel, Field
 
-from ...common.arrays import Floats
-from ...common.errors import listing, suggestion
-from ...grid import InputError
+from ....common.arrays import Floats
+from ....common.errors import listing, suggestion
+from ....grid import InputError
 
 Quantity = Literal["pd_mw", "qd_mvar", "bs_mvar", "pg_mw", "vg", "tap", "in_service", "gen_in_service", "sf_mva", "vm"]
 Ranges = Mapping[str, Floats]  # by quantity, a row of least values over a row of greatest

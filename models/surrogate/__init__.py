@@ -1,0 +1,1 @@
+"""Learns the margin of one network from its operating points."""
