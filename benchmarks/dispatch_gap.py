@@ -7,7 +7,7 @@ import numpy as np
 
 from nosepoint.control.dispatch.policy import Policy
 from nosepoint.control.dispatch.schedule import Dispatch, Schedule
-from nosepoint.control.formulation.limits import Limits
+from nosepoint.control.formulation.limits import Requirements
 from nosepoint.grid import Solver
 from nosepoint.grid.hours.daily_curve import STEP_HOURS, daily_curve, scaled_points
 from nosepoint.grid.hours.series import TimeSeries
@@ -23,7 +23,7 @@ SEEDS = range(5)
 
 def dispatched(controls: Controls, levels: np.ndarray, policy: Policy, seed: int) -> Schedule:
     case = controls.case
-    limits = Limits(np.full(len(case.buses), 0.9), np.full(len(case.buses), 1.1), 1.06)
+    limits = Requirements(np.full(len(case.buses), 0.9), np.full(len(case.buses), 1.1), 1.06)
     day = TimeSeries.even(scaled_points(case, levels), STEP_HOURS)
     schedule = Dispatch(Solver(case), controls, limits, policy).schedule(day, AntColony(), seed)
     if not schedule.feasible.all():

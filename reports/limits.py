@@ -7,15 +7,16 @@ import numpy as np
 import pandas as pd
 
 from ..common.errors import listing
-from ..control.formulation.limits import TOLERANCE
+from ..grid.limits.table import TOLERANCE
 from .sentences import Sentence
 
+_SHOWN = ["interval", "limit", "value", "min", "max", "unit", "excess_pu", "price"]
 _USUAL_BASE_MVA = 100  # sets prices of power beside those of voltage, which would otherwise fill the table's top
 
 
 def limit_tables(limits: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """By heading, from a verdict's table: the worst or the dearest first."""
-    shown = limits.replace([-np.inf, np.inf], np.nan).drop(columns="standing")
+    shown = limits.filter(_SHOWN).replace([-np.inf, np.inf], np.nan)
     is_broken = limits["excess_pu"] > TOLERANCE
     binds = ~is_broken & ((limits["excess_pu"] >= -TOLERANCE) | (limits["price"] > 0))
     broken = shown.drop(columns="price").sort_values("excess_pu", ascending=False)

@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from ..common.errors import listing
+from ..grid.limits.kinds import Quantity
 from .limits import limit_tables, limits_in_the_way, margin_price
 from .page import Report
 from .plots import BLUE, GREY, ORANGE, RED, Plots
@@ -194,9 +195,9 @@ def _cautions(summary: Mapping[str, Any], tight: pd.DataFrame) -> Iterator[Sente
             " is below the floor, and shedding cannot lift it until the generators there absorb all they can: "
             "consider a lower shed.vm_min.",
         )
-    if summary["slack_beyond_limits"] and not tight["limit"].str.startswith("output").any():
+    if summary["slack_beyond_limits"] and not tight["kind"].eq(Quantity.OUTPUT).any():
         broken.append(f"the slack's limits (it gives {summary['slack_mw']:,.0f} MW; see shed.generation)")
-    if summary["overloaded_branches"] and not tight["limit"].str.startswith("rating").any():
+    if summary["overloaded_branches"] and not tight["kind"].eq(Quantity.FLOW).any():
         broken.append(f"the rating of branch {listing(summary['overloaded_branches'], 4)} (see shed.ratings)")
     if summary["timed_out"]:
         yield Sentence("The search stopped at shed.time_limit_s, so a better plan may exist.")

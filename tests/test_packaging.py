@@ -25,7 +25,7 @@ LAYERS = [
 # Within a layer, each part imports only from the parts before it. Parts in one string are equals, and keep apart.
 PARTS = {
     "optim": ["constraints problem path", "population local"],
-    "grid": ["network", "solver", "formats", "hours", "heavy_load outages", "analyses"],
+    "grid": ["network", "solver", "formats", "hours", "heavy_load outages", "analyses", "limits"],
     "dynamics": ["models", "inputs", "engine", "results"],
     "data_gen": ["sampling", "storage", "labelling", "generation"],
     "models": ["bound training", "surrogate"],

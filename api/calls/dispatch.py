@@ -23,7 +23,7 @@ from ..control.dispatch.policy import Policy
 from ..control.dispatch.results import is_poor, limits_table, schedule_table, schedule_totals, surrogate_figures
 from ..control.dispatch.schedule import Dispatch, Schedule
 from ..control.dispatch.typical_day import TypicalDay
-from ..control.formulation.limits import LimitCheck, Limits
+from ..control.formulation.limits import OperatingLimits, Requirements
 from ..data_gen.storage.dispatched import POINTS
 from ..data_gen.storage.provenance import FORMER_PHYSICS
 from ..data_gen.storage.rows import state_table
@@ -93,7 +93,7 @@ class DispatchJob:
         self.controls = self._controls(physics)
         self._unrationed = self._controls(physics)
         self.controls.ration(keys.max_tap_operations, keys.max_capacitor_operations)
-        self._limits = Limits(*voltage_limits(self.case, config.grid.vm_min, config.grid.vm_max), keys.min_margin)
+        self._limits = Requirements(*voltage_limits(self.case, config.grid.vm_min, config.grid.vm_max), keys.min_margin)
         if self.model:
             self.model.card.require_physics(physics, self.model.folder, intact)
             self.model.card.require_grid(self.case, self.model.folder)
@@ -178,8 +178,8 @@ class DispatchJob:
         identity: list[Any] = [version("nosepoint"), settings, self.case.identity, self.model and self.model.card.id]
         identity.append(self._policy.outages and self._policy.outages.record())
         digest = hashlib.sha256(json.dumps(identity, sort_keys=True).encode())
-        check = LimitCheck(self.case, self._limits)
-        arrays = [check.low, check.high, self.controls.values(self.controls.upper), self._day.hours]
+        limits = OperatingLimits(self.case, self._limits)
+        arrays = [limits.low, limits.high, self.controls.values(self.controls.upper), self._day.hours]
         for array in (*arrays, *self._day.points.columns().values()):
             digest.update(array.tobytes())
         return Journal(folder, digest.hexdigest())

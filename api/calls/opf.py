@@ -50,7 +50,7 @@ class OpfResult(Result):
     def __init__(self, run: OpfRun) -> None:
         outcome = opf_tables(run)
         caveats = caveats_of(run.problem.controls.case, run.problem.physics)
-        controls = run.problem.controls.freedom.controls
+        controls = run.problem.controls.decisions.controls
         moved = moved_controls(controls, run.answer.decision.settings[None])
         network = partial(NetworkMap, run.answer.state.flow, "at the optimum", moved=moved)
         draw = partial(opf_report, outcome, run)

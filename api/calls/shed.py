@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..common.progress import Progress
 from ..common.tables.table import TableSource
-from ..control.formulation.limits import limit_totals
+from ..control.formulation.wording import limit_rows, limit_totals, tight_limits, worded
 from ..control.shed.diagnosis import obstacle
 from ..control.shed.in_time import replayed_plan
 from ..control.shed.loads import load_buses
@@ -131,12 +131,13 @@ class ShedJob:
         unprotected = load_buses(case) & ~self._priorities.protected
         states = self._replay(case, unprotected, progress)
         tripped = states[-1].fractions if states else np.full(len(case.buses), np.nan)
+        tight = limit_rows(plan.verdict, tight_limits(plan.verdict, plan.prices), plan.prices, problem.unshed.verdict)
         tables = {
             "plan": plan_table(plan, before, loads, self._priorities.classes, tripped).assign(lost_mw=lost_mw),
             "timeline": timeline(states, case),
             "generators": generator_table(plan, self._solver.physics),
             **{name: pd.DataFrame() for name in _IN_TIME},
-            "limits": plan.verdict.table(plan.prices, problem.unshed.verdict, only_tight=True),
+            "limits": worded(tight, case),
         }
         summary = {
             "case": case.name,

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from ..control.formulation.freedom import Generation
+from ..control.formulation.decisions import Generation
 from .common import Config
 from .declaration import Bus, Fraction, Margin, NonEmptyText, NotNegative, Positive, Section, key
 from .optimizer import MOST_BUSES_SEARCHED, ShedOptimizerConfig

@@ -78,7 +78,7 @@ class DayPlanner:
             heaviest = block[self._load[block].argmax()]
             own = self._by_interval[heaviest].settings
             refinement = self._refinement(self._interval(heaviest, day.hours[block].sum(), previous, steps_left))
-            relaxed = refinement.relaxed(refinement.judged(own), eases=False)
+            relaxed = refinement.relaxed(refinement.judged(own), may_relax=False)
             held = refinement.rounded(relaxed).decision.settings
             steps_left = steps_left - np.abs(held - previous)
             previous = held
@@ -103,7 +103,7 @@ class DayPlanner:
             known[index] = refinement.finished(refinement.tuned(refinement.judged(start), start))
 
     def _interval(self, index: int, hours: float, previous: Floats, steps_left: Floats) -> Interval:
-        problem = replace(self._problems[index], check=self._by_interval[index].check)
+        problem = replace(self._problems[index], limits=self._by_interval[index].limits)
         return Interval(problem, self._day.points[index], hours, previous, steps_left)
 
     def _cheapest(self, estimating: bool) -> list[tuple[float, ...]]:

@@ -12,11 +12,11 @@ import numpy as np
 
 from ...common.arrays import Bools, Floats
 from ...grid import OperatingPoints, PowerFlow
+from ...grid.limits.solved_points import SolvedPoints
 from ...grid.network.controls import Controls
 from ...optim.problem import Space
-from ..formulation.limits import LimitCheck
-from ..formulation.margins import MarginWatch
-from ..formulation.state import SolvedPoints
+from ..formulation.limits import OperatingLimits
+from ..formulation.margins import MarginConstraint
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +26,7 @@ class IntervalSolution:
     settings: Floats
     loss_mw: float  # NaN without a solution
     violation: float  # as a verdict has it
-    check: LimitCheck  # that it is judged by, which leaves room for the interval's standing violations
+    limits: OperatingLimits  # that it is judged by, which leaves room for the interval's standing violations
     prices: Floats | None = None  # per limit, in $ for the interval, where IPOPT found them
 
     @property
@@ -43,8 +43,8 @@ class DispatchProblem:
     """
 
     controls: Controls
-    check: LimitCheck
-    margin: MarginWatch
+    limits: OperatingLimits
+    margin: MarginConstraint
     energy_price: float  # $/MWh
     step_cost: Floats  # $ for each control
 
@@ -101,10 +101,10 @@ class Interval:
     def confirmed(self, settings: Floats) -> IntervalSolution:
         """The exact verdict, which overlooks no outage."""
         point = self.points(settings[None])
-        self.problem.margin.survey(point)
+        self.problem.margin.screen_outages(point)
         state = self.problem.margin.traced(point)
-        check = self.problem.check
-        return IntervalSolution(settings, float(state.flow.loss_mw[0]), check.verdict(state).violation, check)
+        limits = self.problem.limits
+        return IntervalSolution(settings, float(state.flow.loss_mw[0]), limits.verdict(state).violation, limits)
 
     def _judged(self, settings: Floats, state: SolvedPoints) -> tuple[Floats, Floats]:
-        return self.cost(settings, state.flow.loss_mw), self.problem.check.violations(state)
+        return self.cost(settings, state.flow.loss_mw), self.problem.limits.violations(state)

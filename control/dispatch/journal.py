@@ -50,17 +50,17 @@ class Journal:
     def keep(self, interval: FinishedInterval, problem: DispatchProblem) -> None:
         """A line that is cut short is dropped by `restore`."""
         solution = interval.solution
-        check = solution.check
-        watch = problem.margin
-        eased = np.flatnonzero((check.low != problem.check.low) | (check.high != problem.check.high))
+        limits = solution.limits
+        margin_constraint = problem.margin
+        eased = np.flatnonzero((limits.low != problem.limits.low) | (limits.high != problem.limits.high))
         priced = None if solution.prices is None else np.flatnonzero(solution.prices)
         record = {
             "settings": solution.settings.tolist(),
             "outcome": [solution.loss_mw, solution.violation],
-            "eased": [eased.tolist(), check.low[eased].tolist(), check.high[eased].tolist()],
+            "eased": [eased.tolist(), limits.low[eased].tolist(), limits.high[eased].tolist()],
             "prices": None if solution.prices is None else [priced.tolist(), solution.prices[priced].tolist()],  # type: ignore[union-attr]
             "search": [interval.least_cost, interval.repaired, interval.generations, interval.timed_out],
-            "watch": [watch.watched.tolist(), watch.asked, watch.bounded],
+            "watch": [margin_constraint.active_outages.tolist(), margin_constraint.asked, margin_constraint.bounded],
         }
         if not self._path.exists():
             write_file(self._path, self._digest + "\n")
@@ -73,19 +73,19 @@ class Journal:
 
 
 def _restored(record: dict[str, Any], problem: DispatchProblem) -> FinishedInterval:
-    check = copy(problem.check)
-    check.low = check.low.copy()
-    check.high = check.high.copy()
+    limits = copy(problem.limits)
+    limits.low = limits.low.copy()
+    limits.high = limits.high.copy()
     eased, low, high = record["eased"]
-    check.low[eased] = low
-    check.high[eased] = high
+    limits.low[eased] = low
+    limits.high[eased] = high
     prices = None
     if record["prices"] is not None:
-        prices = np.zeros(len(check.low))
+        prices = np.zeros(len(limits.low))
         prices[record["prices"][0]] = record["prices"][1]
     settings = np.array(record["settings"], float).reshape(len(problem.controls))
     loss_mw, violation = record["outcome"]
-    finished = FinishedInterval(IntervalSolution(settings, loss_mw, violation, check, prices), *record["search"])
+    finished = FinishedInterval(IntervalSolution(settings, loss_mw, violation, limits, prices), *record["search"])
     watched, problem.margin.asked, problem.margin.bounded = record["watch"]
-    problem.margin.watched = np.array(watched, np.int64)
+    problem.margin.active_outages = np.array(watched, np.int64)
     return finished

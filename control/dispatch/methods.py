@@ -11,7 +11,7 @@ import numpy as np
 
 from ...optim.population.aco import AntColony
 from ...optim.problem import until
-from ..formulation.optimisation import Effort
+from ..formulation.optimisation import SearchState
 from .interval import Interval
 from .journal import FinishedInterval
 from .refinement import Refinement
@@ -22,13 +22,13 @@ _WORTH_STAYING = 0.1
 
 
 def by_relaxation(
-    interval: Interval, colony: AntColony | None, random: np.random.Generator, effort: Effort
+    interval: Interval, colony: AntColony | None, random: np.random.Generator, search: SearchState
 ) -> FinishedInterval:
     """IPOPT relaxes and rounds. The colony, if any, chooses the steps from there, and IPOPT tunes the rest for them."""
-    refinement = Refinement(interval, effort)
-    watch = interval.problem.margin
+    refinement = Refinement(interval, search)
+    margin_constraint = interval.problem.margin
     steps = interval.space.discrete
-    with watch.near(effort.last_flow):
+    with margin_constraint.near(search.last_flow):
         unmoved = start = refinement.judged(interval.previous)
     repaired = False
     generations = 0
@@ -44,49 +44,49 @@ def by_relaxation(
         if switching and not cost - least_cost < _WORTH_STAYING * switching:
             answer = refinement.best(refinement.tuned(answer, staying, is_trial=True), answer)
         if colony:
-            with watch.near(answer.state.flow):
-                chosen, count = chosen_steps(refinement.interval, colony, answer, random, effort.deadline)
+            with margin_constraint.near(answer.state.flow):
+                chosen, count = chosen_steps(refinement.interval, colony, answer, random, search.deadline)
             generations += count
             if (chosen != answer.decision.settings).any():
                 proposed = refinement.judged(chosen)
-                repaired |= bool(watch.bound and answer.verdict.feasible and not proposed.verdict.feasible)
+                repaired |= bool(margin_constraint.bound and answer.verdict.feasible and not proposed.verdict.feasible)
                 answer = refinement.best(answer, refinement.tuned(proposed, chosen, is_trial=True), proposed)
         if refinement.best(answer, unmoved) is unmoved:
             answer = refinement.best(answer, refinement.judged(interval.previous))
         solution = refinement.confirmed(answer)
         if solution is not None:
-            effort.last_flow = answer.state.flow
+            search.last_flow = answer.state.flow
             # With the steps held, a price holds only until the next step; the relaxation's follows the trend.
             solution = replace(solution, prices=relaxed.prices) if relaxed.prices is not None else solution
-            return FinishedInterval(solution, least_cost, repaired, generations, effort.is_spent)
+            return FinishedInterval(solution, least_cost, repaired, generations, search.is_out_of_time)
         start = refinement.judged(answer.decision.settings)
 
 
 def by_colony(
-    interval: Interval, colony: AntColony, random: np.random.Generator, effort: Effort, from_previous: bool
+    interval: Interval, colony: AntColony, random: np.random.Generator, search: SearchState, from_previous: bool
 ) -> FinishedInterval:
     """The colony alone sets every control. IPOPT only measures how far its answer is from the least cost."""
-    watch = interval.problem.margin
+    margin_constraint = interval.problem.margin
     previous = interval.previous
     known = previous[None] if from_previous else None
-    best = colony.minimise(until(effort.deadline, interval.estimated), interval.space, random, known)
-    traced_with = -1 if watch.bound else len(watch.watched)
+    best = colony.minimise(until(search.deadline, interval.estimated), interval.space, random, known)
+    traced_with = -1 if margin_constraint.bound else len(margin_constraint.active_outages)
     generations = best.generations
     solution = interval.confirmed(best.x)
-    repaired = watch.bound is not None and not solution.secure
+    repaired = margin_constraint.bound is not None and not solution.secure
     # Search again for as long as the last colony knew less about the margin than is known now.
-    while not solution.secure and traced_with < len(watch.watched) and not effort.is_spent:
-        traced_with = len(watch.watched)
+    while not solution.secure and traced_with < len(margin_constraint.active_outages) and not search.is_out_of_time:
+        traced_with = len(margin_constraint.active_outages)
         known = np.array([solution.settings, previous])
-        best = colony.minimise(until(effort.deadline, interval.traced), interval.space, random, known)
+        best = colony.minimise(until(search.deadline, interval.traced), interval.space, random, known)
         solution = interval.confirmed(best.x)
         generations += best.generations
     # Among hundreds of controls, a search can end further off than the day began.
     first = interval.confirmed(interval.space.snap(interval.problem.controls.initial()))
     merits = [(one.violation, interval.cost(one.settings, np.nan_to_num(one.loss_mw))) for one in (solution, first)]
     solution = first if merits[1] < merits[0] else solution
-    timed_out = effort.is_spent
-    unwatched = replace(interval, problem=replace(interval.problem, margin=watch.copy()))
-    refinement = Refinement(unwatched, effort)
-    least_cost = refinement.least_cost(refinement.relaxed(refinement.judged(solution.settings), eases=False))
+    timed_out = search.is_out_of_time
+    unwatched = replace(interval, problem=replace(interval.problem, margin=margin_constraint.copy()))
+    refinement = Refinement(unwatched, search)
+    least_cost = refinement.least_cost(refinement.relaxed(refinement.judged(solution.settings), may_relax=False))
     return FinishedInterval(solution, least_cost, repaired, generations, timed_out)

@@ -9,8 +9,8 @@ from ...grid import Case, OperatingPoints, Solver
 from ...grid.network.controls import Controls
 from ...grid.network.topology import unlimited_slacks
 from ...grid.outages.outage_set import outage_set
-from ..formulation.limits import LimitCheck, Limits
-from ..formulation.margins import LowerBound, MarginWatch
+from ..formulation.limits import OperatingLimits, Requirements
+from ..formulation.margins import LowerBound, MarginConstraint
 from .interval import DispatchProblem
 from .policy import Policy
 
@@ -19,7 +19,7 @@ class Problems:
     """Intervals that agree in all three share one problem. Those with the same branches share their watched outages."""
 
     def __init__(
-        self, solver: Solver, controls: Controls, limits: Limits, policy: Policy, bound: LowerBound | None
+        self, solver: Solver, controls: Controls, limits: Requirements, policy: Policy, bound: LowerBound | None
     ) -> None:
         self._solver = solver
         self._controls = controls
@@ -27,7 +27,7 @@ class Problems:
         self._policy = policy
         self._bound = bound
         self._problems: dict[bytes, DispatchProblem] = {}
-        self._watches: dict[bytes, MarginWatch] = {}
+        self._watches: dict[bytes, MarginConstraint] = {}
 
     def of(self, points: OperatingPoints) -> list[DispatchProblem]:
         """Return a problem for each point."""
@@ -43,7 +43,9 @@ class Problems:
     def surrogate_share(self) -> float:
         """Return the share of all candidates so far whose margin came from the surrogate."""
         watches = self._watches.values()
-        return sum(watch.bounded for watch in watches) / max(sum(watch.asked for watch in watches), 1)
+        return sum(margin_constraint.bounded for margin_constraint in watches) / max(
+            sum(margin_constraint.asked for margin_constraint in watches), 1
+        )
 
     def _problem(self, case: Case) -> DispatchProblem:
         """A slack whose voltage is given has no voltage limits."""
@@ -53,17 +55,17 @@ class Problems:
         vm_max = np.where(is_given, np.inf, self._limits.vm_max)
         return DispatchProblem(
             self._controls.on(case),
-            LimitCheck(case, replace(self._limits, vm_min=vm_min, vm_max=vm_max)),
-            self._watch(case.branches.in_service),
+            OperatingLimits(case, replace(self._limits, vm_min=vm_min, vm_max=vm_max)),
+            self._margin(case.branches.in_service),
             policy.energy_price * (policy.objective != "switching"),
             self._controls.step_cost * (policy.objective != "loss"),
         )
 
-    def _watch(self, is_closed: Bools) -> MarginWatch:
+    def _margin(self, is_closed: Bools) -> MarginConstraint:
         key = is_closed.tobytes()
         if key not in self._watches:
             outages = outage_set(self._solver, self._policy.outages, is_closed) if self._policy.n1 else None
-            self._watches[key] = MarginWatch(self._solver, self._limits.min_margin or 1.0, outages, self._bound)
+            self._watches[key] = MarginConstraint(self._solver, self._limits.min_margin or 1.0, outages, self._bound)
         return self._watches[key]
 
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from ...common.arrays import Bools, Floats
-from ..formulation.freedom import Decision, Freedom
-from ..formulation.limits import ROUNDING
-from ..formulation.optimisation import Answer, Effort, Objective, Optimisation
-from ..formulation.state import SolvedPoints
-from ..formulation.statement import Statement
+from ...grid.limits.solved_points import SolvedPoints
+from ..formulation.decisions import Decision, DecisionSpace
+from ..formulation.limits import ROUNDING, OperatingLimits
+from ..formulation.model import OpfModel
+from ..formulation.optimisation import Answer, Objective, Optimisation, SearchState
 from .interval import Interval, IntervalSolution
 from .steps import whole_positions
 
@@ -23,30 +23,30 @@ _STEEPEST = 100.0  # of the weighted objective, per unit
 class Refinement:
     """All solves of one interval. Every margin here is traced, never predicted."""
 
-    def __init__(self, interval: Interval, effort: Effort) -> None:
+    def __init__(self, interval: Interval, search: SearchState) -> None:
         problem = interval.problem
         self.interval = interval
-        self._watch = problem.margin
+        self._margin = problem.margin
         self._controls = problem.controls
-        self._freedom = Freedom(problem.controls, interval.point, (interval.space.lower, interval.space.upper))
-        self._optimisation = Optimisation(problem.margin.solver.physics, problem.check, self._replay, effort)
+        self._decisions = DecisionSpace(problem.controls, interval.point, (interval.space.lower, interval.space.upper))
+        self._optimisation = Optimisation(problem.margin.solver.physics, problem.limits, self._replay, search)
         self._mw_cost = max(problem.energy_price, _TIE_PRICE) * interval.hours
 
     def judged(self, settings: Floats) -> Answer:
         """The settings as they are."""
-        return self._optimisation.judged(self._freedom.decision(settings))
+        return self._optimisation.judged(self._decisions.decision(settings))
 
-    def relaxed(self, start: Answer, eases: bool = True) -> Answer:
-        """With taps and banks continuous. With `eases`, `interval` then leaves room for the standing violations."""
+    def relaxed(self, start: Answer, may_relax: bool = True) -> Answer:
+        """With taps and banks continuous. With `may_relax`, `interval` then leaves room for the standing violations."""
         interval = self.interval
         objective = self._objective(self._controls.discrete)
-        answer = self._optimisation.solve(self._freedom, objective, start)
-        while not self._optimisation.effort.is_spent and self._survey(answer):
-            answer = self._optimisation.solve(self._freedom, objective, self.judged(answer.decision.settings))
-        if eases and not answer.verdict.feasible:
-            before = interval.problem.check.verdict(self._watch.traced(self._controls.untouched(interval.point)))
-            answer = self._optimisation.around_standing(self._freedom, objective, answer, before)
-            self.interval = replace(interval, problem=replace(interval.problem, check=self._optimisation.check))
+        answer = self._optimisation.solve(self._decisions, objective, start)
+        while not self._optimisation.search.is_out_of_time and self._screen_outages(answer):
+            answer = self._optimisation.solve(self._decisions, objective, self.judged(answer.decision.settings))
+        if may_relax and not answer.verdict.feasible:
+            before = interval.problem.limits.verdict(self._margin.traced(self._controls.untouched(interval.point)))
+            answer = self._optimisation.solve_with_preexisting(self._decisions, objective, answer, before)
+            self.interval = replace(interval, problem=replace(interval.problem, limits=self._optimisation.limits))
         return answer
 
     def least_cost(self, relaxed: Answer) -> float:
@@ -73,7 +73,7 @@ class Refinement:
             best = self.best(*tried)
             is_secure = best.verdict.violation <= _SAME_VIOLATION * relaxed.verdict.violation
             is_enough = len(tried) > _GROUPS or not self._merit(best)[1] > (1 + _CLOSE) * least_cost
-            if (is_secure and is_enough) or not between.size or self._optimisation.effort.is_spent:
+            if (is_secure and is_enough) or not between.size or self._optimisation.search.is_out_of_time:
                 return best
 
             group = between[: -(-len(between) // 2)]
@@ -105,12 +105,12 @@ class Refinement:
 
     def confirmed(self, answer: Answer) -> IntervalSolution | None:
         """None if another outage turns out to matter. It is watched from then on."""
-        if self._survey(answer):
+        if self._screen_outages(answer):
             return None
         loss_mw = float(answer.state.flow.loss_mw[0])
-        return IntervalSolution(
-            answer.decision.settings, loss_mw, answer.verdict.violation, answer.verdict.check, answer.prices
-        )
+        limits = answer.verdict.limits
+        assert isinstance(limits, OperatingLimits)
+        return IntervalSolution(answer.decision.settings, loss_mw, answer.verdict.violation, limits, answer.prices)
 
     def finished(self, answer: Answer) -> IntervalSolution:
         """`confirmed`, tuning again for as long as more outages turn up."""
@@ -122,22 +122,22 @@ class Refinement:
         loss_mw = np.nan_to_num(answer.state.flow.loss_mw[0])
         return answer.verdict.violation, float(self.interval.cost(answer.decision.settings, loss_mw)), loss_mw
 
-    def _survey(self, answer: Answer) -> bool:
-        return self._watch.survey(self._freedom.points(answer.decision))
+    def _screen_outages(self, answer: Answer) -> bool:
+        return self._margin.screen_outages(self._decisions.points(answer.decision))
 
     def _replay(self, decision: Decision) -> SolvedPoints:
-        return self._watch.linearised(self._freedom.points(decision))
+        return self._margin.linearised(self._decisions.points(decision))
 
     def _solved(self, near: Answer, settings: Floats, is_free: Bools, is_trial: bool = False) -> Answer:
         """The taps and banks that are not free stay at `settings`. If the solve gives up, all others do too."""
         space = self.interval.space
         is_held = space.discrete & ~is_free
         bounds = (np.where(is_held, settings, space.lower), np.where(is_held, settings, space.upper))
-        freedom = replace(self._freedom, settings=bounds)
-        answer = self._optimisation.solve(freedom, self._objective(is_free), near, is_trial)
+        decisions = replace(self._decisions, settings=bounds)
+        answer = self._optimisation.solve(decisions, self._objective(is_free), near, is_trial)
         if answer is not near:
             return answer
-        with self._watch.near(near.state.flow):
+        with self._margin.near(near.state.flow):
             rough = self.judged(settings)
         return self.judged(settings) if rough.verdict.feasible else rough
 
@@ -151,10 +151,10 @@ class Refinement:
         slopes = np.divide(step_cost, sizes, out=np.zeros(len(sizes)), where=(sizes > 0) & is_free[controls.discrete])
         priced = np.flatnonzero(step_cost)
 
-        def add(statement: Statement) -> None:
-            statement.add_loss(self._mw_cost)
-            previous = statement.physical(self.interval.previous)
-            statement.program.add_distances("steps", statement.settings[priced], previous[priced], slopes[priced])
+        def add(model: OpfModel) -> None:
+            model.add_loss(self._mw_cost)
+            previous = model.per_unit(self.interval.previous)
+            model.program.add_distances("steps", model.settings[priced], previous[priced], slopes[priced])
 
         return Objective(
             add, _STEEPEST / max(self._mw_cost * base, float(np.median(slopes[slopes > 0])) if slopes.any() else 0.0)

@@ -8,8 +8,19 @@ import pandas as pd
 
 from ...common.arrays import Floats
 from ...grid.hours.series import TimeSeries
+from ...grid.limits.kinds import Quantity
 from ...grid.network.controls import Controls
 from ...models.surrogate.serving.stored import Assessment
+from ..formulation.wording import (
+    N1_WORDING,
+    PRICED_MARGIN,
+    USUAL_WORDING,
+    Wording,
+    broken_limits,
+    limit_rows,
+    tight_limits,
+    worded,
+)
 from .schedule import Schedule
 
 _NOTHING = 1e-3  # $
@@ -42,7 +53,7 @@ def schedule_table(
         "tap_operations": schedule.steps[:, controls.taps].sum(axis=1),
         "capacitor_operations": schedule.steps[:, controls.banks].sum(axis=1),
         "feasible": schedule.feasible,
-        "broken_limits": ["; ".join(names) for names in schedule.broken],
+        "broken_limits": ["; ".join(names) for names in broken_by_interval(schedule)],
         "repaired": schedule.repaired,
         "generations": schedule.generations,
     }
@@ -53,7 +64,7 @@ def schedule_table(
         "loss_cost_before": before.flow.loss_mw * day.hours * energy_price,
         "vm_min_before": np.fmin.reduce(before.flow.vm, axis=1),
         "vm_max_before": np.fmax.reduce(before.flow.vm, axis=1),
-        "broken_limits_before": ["; ".join(names) for names in schedule.broken_before],
+        "broken_limits_before": ["; ".join(broken_limits(one, _wording(schedule))) for one in schedule.verdicts_before],
     }
     if n1:
         columns |= {
@@ -67,12 +78,10 @@ def schedule_table(
         columns["in_domain"] = assessment.in_domain
     if day.times is not None:
         columns["time"] = day.times
-    verdicts = zip(schedule.verdicts, schedule.verdicts_before, strict=True)
-    margin_prices = [np.nan if prices is None else 0.01 * prices[-1] for prices in schedule.prices]
     columns |= {
         "gap_pct": _gap_pct(schedule.cost, schedule.least_cost),
-        "margin_price": margin_prices,
-        "standing_violations": ["; ".join(one.broken(one.standing(before))) * one.solved for one, before in verdicts],
+        "margin_price": _margin_prices(schedule),
+        "standing_violations": ["; ".join(names) for names in _preexisting_by_interval(schedule)],
         "timed_out": schedule.timed_out,
     }
     if n1:
@@ -81,12 +90,38 @@ def schedule_table(
 
 
 def limits_table(schedule: Schedule) -> pd.DataFrame:
-    """Each interval's limits that bind or are broken. Prices are in $/h."""
+    """Return each interval's limits that bind or are broken. Prices are in $/h."""
     tables = []
-    for interval, verdict in enumerate(schedule.verdicts):
-        table = verdict.table(schedule.prices[interval], schedule.verdicts_before[interval], only_tight=True)
-        tables.append(table.assign(interval=interval)[["interval", *table]])
-    return pd.concat(tables, ignore_index=True)
+    for interval, (verdict, prices) in enumerate(zip(schedule.verdicts, schedule.prices, strict=True)):
+        rows = limit_rows(verdict, tight_limits(verdict, prices), prices, schedule.verdicts_before[interval])
+        rows.insert(0, "interval", interval)
+        tables.append(rows)
+    return worded(pd.concat(tables, ignore_index=True), schedule.after.flow.case, _wording(schedule))
+
+
+def broken_by_interval(schedule: Schedule) -> list[list[str]]:
+    """Name the limits that each interval breaks, and then, as a cause, the devices that have no operation left."""
+    names = []
+    for verdict, spent in zip(schedule.verdicts, schedule.spent, strict=True):
+        causes = [] if verdict.feasible else [f"operations of {device}" for device in spent]
+        names.append([*broken_limits(verdict, _wording(schedule)), *causes])
+    return names
+
+
+def _preexisting_by_interval(schedule: Schedule) -> list[list[str]]:
+    pairs = zip(schedule.verdicts, schedule.verdicts_before, strict=True)
+    return [broken_limits(after, among=after.preexisting(before)) if after.solved else [] for after, before in pairs]
+
+
+def _margin_prices(schedule: Schedule) -> list[float]:
+    return [
+        np.nan if prices is None else PRICED_MARGIN * prices[verdict.limits.rows[Quantity.MARGIN]].sum()
+        for verdict, prices in zip(schedule.verdicts, schedule.prices, strict=True)
+    ]
+
+
+def _wording(schedule: Schedule) -> Wording:
+    return N1_WORDING if schedule.n1 else USUAL_WORDING
 
 
 def _gap_pct(cost: Floats, least: Floats) -> Floats:
@@ -113,13 +148,13 @@ def schedule_totals(schedule: Schedule, table: pd.DataFrame, min_margin: float) 
         "capacitor_operations": int(table["capacitor_operations"].sum()),
         "intervals": len(table),
         "intervals_short_before": int((~(table[f"{margin}_before"] >= min_margin)).sum()),
-        "intervals_infeasible_before": sum(map(bool, schedule.broken_before)),
+        "intervals_infeasible_before": sum(not verdict.feasible for verdict in schedule.verdicts_before),
         "intervals_infeasible": int((~table["feasible"]).sum()),
         "intervals_repaired": int(table["repaired"].sum()),
         "surrogate_share_pct": 100 * schedule.surrogate_share,
         "relaxation_cost": float(schedule.least_cost.sum()),
         "gap_pct": float(_gap_pct(schedule.cost.sum(), schedule.least_cost.sum())),
-        "intervals_standing": int((table["standing_violations"] != "").sum()),
+        "intervals_standing": sum(map(bool, _preexisting_by_interval(schedule))),
         "intervals_timed_out": int(schedule.timed_out.sum()),
         "intervals_reused": schedule.reused,
         **_loss_saved(table),

@@ -11,13 +11,14 @@ from ...common.progress import Progress, silent
 from ...grid import Margins, OperatingPoints, Solver
 from ...grid.hours.daily_curve import STEP_HOURS
 from ...grid.hours.series import TimeSeries
+from ...grid.limits.solved_points import SolvedPoints
+from ...grid.limits.verdict import Verdict, verdicts_on
 from ...grid.network.controls import Controls
 from ...grid.outages.worst import WorstOutages, worst_outages
 from ...optim.population.aco import AntColony
-from ..formulation.limits import Limits, Verdict
+from ..formulation.limits import Requirements
 from ..formulation.margins import LowerBound
-from ..formulation.optimisation import Answer, Effort
-from ..formulation.state import SolvedPoints
+from ..formulation.optimisation import Answer, SearchState
 from .day_plan import DayPlanner
 from .interval import DispatchProblem, Interval, IntervalSolution
 from .journal import FinishedInterval, Journal
@@ -64,35 +65,19 @@ class Schedule:
         """Per interval: whether every limit holds."""
         return np.array([verdict.feasible for verdict in self.verdicts])
 
-    @property
-    def broken(self) -> list[list[str]]:
-        """The limits that each interval does not meet, and then the spent devices as a cause."""
-        pairs = zip(self.verdicts, self.spent, strict=True)
-        return [
-            [*verdict.broken(), *(f"operations of {name}" for name in spent)] if not verdict.feasible else []
-            for verdict, spent in pairs
-        ]
-
-    @property
-    def broken_before(self) -> list[list[str]]:
-        """The limits that each interval does not meet with no control touched."""
-        return [verdict.broken() for verdict in self.verdicts_before]
-
 
 class Dispatch:
     """The controls, limits and policy that all intervals share."""
 
     def __init__(
-        self, solver: Solver, controls: Controls, limits: Limits, policy: Policy, bound: LowerBound | None = None
+        self, solver: Solver, controls: Controls, limits: Requirements, policy: Policy, bound: LowerBound | None = None
     ) -> None:
         """With no `bound` from a surrogate, every margin is exact. A slack's voltage is given, and has no limits."""
         self._solver = solver
         self._controls = controls
         self._policy = policy
-        self._problems = Problems(
-            solver, controls, replace(limits, margin_name="N-1 margin" if policy.n1 else "margin"), policy, bound
-        )
-        self._effort = Effort()
+        self._problems = Problems(solver, controls, limits, policy, bound)
+        self._search = SearchState()
         self._last_load_mw = np.nan
         self._last_case = solver.case
 
@@ -177,29 +162,29 @@ class Dispatch:
             steps_left = steps_left - controls.steps(np.array([one.settings for one in plan[:index]])).sum(axis=0)
         return Interval(problem, day.points[index], day.hours[index], previous, steps_left)
 
-    def _fresh_effort(self, interval: Interval) -> Effort:
+    def _fresh_search(self, interval: Interval) -> SearchState:
         """The last optimum is a good start only for a load that is close to its own, with the same units."""
         load_mw = float(interval.point.pd_mw.sum())
         if not abs(load_mw - self._last_load_mw) < _LIKE_LOAD * abs(load_mw):
-            self._effort.earlier = self._effort.last_flow = None
+            self._search.warm_start = self._search.last_flow = None
         case = interval.problem.controls.case
         if case is not self._last_case:
-            self._effort.earlier = self._effort.last_flow = self._effort.stated = None
+            self._search.warm_start = self._search.last_flow = self._search.is_enforced = None
         self._last_case = case
         self._last_load_mw = load_mw
-        self._effort.deadline = time.monotonic() + self._policy.time_limit_s
-        return self._effort
+        self._search.deadline = time.monotonic() + self._policy.time_limit_s
+        return self._search
 
     def _refinement(self, interval: Interval) -> Refinement:
-        return Refinement(interval, self._fresh_effort(interval))
+        return Refinement(interval, self._fresh_search(interval))
 
     def _solved(self, interval: Interval, colony: AntColony, random: np.random.Generator) -> FinishedInterval:
         method = self._policy.method
         if method in ("refined", "rounded"):
             return by_relaxation(
-                interval, colony if method == "refined" else None, random, self._fresh_effort(interval)
+                interval, colony if method == "refined" else None, random, self._fresh_search(interval)
             )
-        return by_colony(interval, colony, random, self._fresh_effort(interval), from_previous=method == "colony")
+        return by_colony(interval, colony, random, self._fresh_search(interval), from_previous=method == "colony")
 
     def _least_costs(
         self, problems: list[DispatchProblem], day: TimeSeries, plan: list[IntervalSolution], progress: Progress
@@ -209,12 +194,12 @@ class Dispatch:
         unlimited = np.full(len(self._controls), np.inf)
         with progress("Relaxation", len(day)) as advance:
             for index, solution in enumerate(plan):
-                free = replace(problems[index], check=solution.check, step_cost=0 * problems[index].step_cost)
+                free = replace(problems[index], limits=solution.limits, step_cost=0 * problems[index].step_cost)
                 refinement = self._refinement(
                     Interval(free, day.points[index], day.hours[index], solution.settings, unlimited)
                 )
                 least.append(
-                    refinement.least_cost(refinement.relaxed(refinement.judged(solution.settings), eases=False))
+                    refinement.least_cost(refinement.relaxed(refinement.judged(solution.settings), may_relax=False))
                 )
                 advance(1)
         return np.array(least)
@@ -227,5 +212,5 @@ class Dispatch:
         n1 = worst_outages(self._solver, points, self._policy.outages, progress) if self._policy.n1 else None
         least = np.minimum(margins.margin, n1.margin) if n1 else margins.margin
         state = SolvedPoints(margins.flow, self._solver.physics, least)
-        by_check = {check: check.verdicts(state) for check in {problem.check for problem in problems}}
-        return margins, n1, [by_check[problem.check][row] for row, problem in enumerate(problems)]
+        by_table = {limits: verdicts_on(limits, state) for limits in {problem.limits for problem in problems}}
+        return margins, n1, [by_table[problem.limits][row] for row, problem in enumerate(problems)]

@@ -24,13 +24,13 @@ def whole_positions(answer: Answer, space: Space, is_free: Bools) -> tuple[Float
     between = np.flatnonzero(is_free & (np.abs(settings - whole) > _WHOLE))
     if answer.source is None or not 1 < len(between) <= _MOST_TOGETHER:
         return whole, between
-    statement, optimum = answer.source
-    program = statement.program
-    inverse = flexibility(program, program.weight * program.scale, optimum, statement.settings[between])
+    model, optimum = answer.source
+    program = model.program
+    inverse = flexibility(program, program.weight * program.scale, optimum, model.settings[between])
     if inverse is None:
         return whole, between
     below, above = (np.where(space.discrete, side(settings), settings) for side in (np.floor, np.ceil))
-    down, up = ((statement.physical(side) - statement.physical(settings))[between] for side in (below, above))
+    down, up = ((model.per_unit(side) - model.per_unit(settings))[between] for side in (below, above))
     whole[between] = np.where(rounds_up(inverse, down, up), above[between], below[between])
     return whole, between[np.argsort(np.abs(inverse.diagonal()) / (up - down) ** 2, kind="stable")]
 

@@ -10,9 +10,11 @@ import numpy as np
 from ...common.arrays import Floats
 from ...grid import OperatingPoints, Solver
 from ...grid.hours.daily_curve import NIGHT_SHARE, scaled_points
+from ...grid.limits.table import keeps_margin
+from ...grid.limits.verdict import Verdict
 from ...grid.network.controls import Controls
 from ...grid.solver.batch import growing_alike
-from ..formulation.limits import TOLERANCE, Limits, Verdict
+from ..formulation.limits import Requirements
 from ..formulation.optimisation import Answer
 from .policy import USUAL_MARGIN, Policy
 from .schedule import Dispatch
@@ -47,7 +49,7 @@ class TypicalDay:
         self._point_at = point_at or (lambda level: scaled_points(solver.case, np.array([level])))
         self._solver = growing_alike(solver)
         self._controls = controls
-        self._limits = Limits(vm_min, vm_max, branches=False)
+        self._limits = Requirements(vm_min, vm_max, branches=False)
         self._answers: dict[tuple[float, bool], Answer] = {}
 
     def settings(self, level: float, prices_steps: bool) -> Floats | None:
@@ -77,7 +79,7 @@ class TypicalDay:
             secured = Dispatch(self._solver, self._controls, replace(self._limits, min_margin=USUAL_MARGIN), Policy())
             verdict = secured.relaxed(scaled_points(self._solver.case, np.ones(1))).verdict
             margin = max(margin, float(np.nan_to_num(verdict.margin)))
-        if margin >= USUAL_MARGIN - TOLERANCE or margin <= 0:
+        if keeps_margin(np.array(margin), USUAL_MARGIN) or margin <= 0:
             return 1.0
         return max(np.floor(99 * margin / USUAL_MARGIN), 1.0) / 100
 

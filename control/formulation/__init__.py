@@ -1,1 +1,1 @@
-"""What the control problems share: the limits of a grid."""
+"""The optimal power flow (OPF) model that `dispatch`, `opf` and `shed` share. `build.py` is its table of contents."""

@@ -1,72 +1,77 @@
-"""The margin as a constraint: a tangent plane from each exact margin and its gradient."""
+"""The margin constraint by cutting planes: each exact margin and its gradient give one linear cut."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Floats, Ints
-from .freedom import Decision
-from .state import WatchedMargins
-from .statement import Statement
+from ...common.arrays import Floats
+from ...grid.limits.solved_points import ActiveMargins
+from .decisions import Decision
+from .model import OpfModel
 
-_NEAR = 0.05  # a margin this close to its minimum gets a plane too
-_MOST_PLANES = 40
-_MOST_LIFT = 1e-4  # a plane that lies further below the margin is dropped
+MARGIN_ROWS = "margin"  # the name of the cuts' block of rows
+_NEAR = 0.05  # a margin this close to its minimum gets a cut too
+_MOST_CUTS = 40
+_MOST_SHIFT = 1e-4  # a cut that lies further below the exact margin is dropped
 
 
-class _Plane(NamedTuple):
+class _Cut(NamedTuple):
+    """The margin after this outage is about slopes @ x + offset."""
+
     outage: int
-    slopes: Floats  # by the statement's `decided` columns
+    slopes: Floats  # by the model's decision columns
     offset: float
 
 
 class MarginCuts:
-    """Planes for one operating point. Where the margin is concave, each lies above it everywhere."""
+    """The cuts of one operating point. Where the margin is concave, no cut excludes a feasible decision."""
 
     def __init__(self) -> None:
-        self._planes: list[_Plane] = []
+        self._cuts: list[_Cut] = []
 
     def __len__(self) -> int:
-        return len(self._planes)
+        return len(self._cuts)
 
-    def add_rows(self, statement: Statement, least: float) -> Ints:
-        """They can always give way, since a plane may be out of reach where the margin is not."""
-        program = statement.program
-        rows = program.rows("margin", least - np.array([plane.offset for plane in self._planes]), np.inf)
-        if self._planes:
-            program.add_linear(rows[:, None], statement.decided, np.array([plane.slopes for plane in self._planes]))
-            program.give_together("margin", rows, -np.ones(len(rows)), 1 / len(rows))
-        return rows
+    def add_to(self, model: OpfModel, least_margin: float) -> None:
+        """Add a constraint for each cut. All are relaxed, since a cut may be infeasible where the margin is not."""
+        program = model.program
+        rows = program.rows(MARGIN_ROWS, least_margin - np.array([cut.offset for cut in self._cuts]), np.inf)
+        if self._cuts:
+            program.add_linear(rows[:, None], model.decision_columns, np.array([cut.slopes for cut in self._cuts]))
+            program.relax_together(MARGIN_ROWS, rows, -np.ones(len(rows)), 1 / len(rows))
 
-    def predicted(self, statement: Statement, decision: Decision) -> float:
-        """The least margin by the planes; infinite if there are none."""
-        x = statement.decided_values(decision)
-        return min((float(plane.slopes @ x) + plane.offset for plane in self._planes), default=np.inf)
+    def predicted(self, model: OpfModel, decision: Decision) -> float:
+        """Return the least margin that the cuts give for a decision; infinite if there are none."""
+        x = model.decision_values(decision)
+        return min((float(cut.slopes @ x) + cut.offset for cut in self._cuts), default=np.inf)
 
-    def learn(self, statement: Statement, decision: Decision, watched: WatchedMargins, least: float) -> bool:
-        """Add the planes at this point, and lift any that is found to lie below the margin. False if there are none."""
-        x = statement.decided_values(decision)
-        exact = dict(zip(watched.outages.tolist(), watched.margin.tolist(), strict=True))
-        lifts = np.nan_to_num([exact.get(one.outage, -np.inf) - one.slopes @ x - one.offset for one in self._planes])
-        pairs = zip(self._planes, lifts.clip(min=0).tolist(), strict=True)
-        self._planes = [plane._replace(offset=plane.offset + lift) for plane, lift in pairs if lift < _MOST_LIFT]
-        slopes = _slopes(statement, watched)
-        is_near = watched.margin <= max(least + _NEAR, np.nan_to_num(watched.margin, nan=np.inf).min())
+    def update(self, model: OpfModel, decision: Decision, exact: ActiveMargins, least_margin: float) -> bool:
+        """Add the cuts at this decision, and tell whether there were any.
+
+        An earlier cut that lies below the exact margin here is shifted up to it, or dropped if it is far below.
+        """
+        x = model.decision_values(decision)
+        by_outage = dict(zip(exact.outages.tolist(), exact.margin.tolist(), strict=True))
+        shifts = np.nan_to_num([by_outage.get(cut.outage, -np.inf) - cut.slopes @ x - cut.offset for cut in self._cuts])
+        pairs = zip(self._cuts, shifts.clip(min=0).tolist(), strict=True)
+        self._cuts = [cut._replace(offset=cut.offset + shift) for cut, shift in pairs if shift < _MOST_SHIFT]
+        slopes = _slopes(model, exact)
+        is_near = exact.margin <= max(least_margin + _NEAR, np.nan_to_num(exact.margin, nan=np.inf).min())
         near = np.flatnonzero(is_near & np.isfinite(slopes).all(axis=1))
-        new = [_Plane(int(watched.outages[k]), slopes[k], watched.margin[k] - slopes[k] @ x) for k in near]
-        tightest = sorted(self._planes, key=lambda plane: plane.slopes @ x + plane.offset)
-        self._planes = [*tightest[: max(_MOST_PLANES - len(new), 0)], *new]
+        new = [_Cut(int(exact.outages[k]), slopes[k], exact.margin[k] - slopes[k] @ x) for k in near]
+        tightest = sorted(self._cuts, key=lambda cut: cut.slopes @ x + cut.offset)
+        self._cuts = [*tightest[: max(_MOST_CUTS - len(new), 0)], *new]
         return bool(new)
 
 
-def _slopes(statement: Statement, watched: WatchedMargins) -> Floats:
-    """Of shape (margins, decided columns)."""
-    case = statement.case
-    gradient = watched.gradient
-    point = statement.freedom.point
+def _slopes(model: OpfModel, exact: ActiveMargins) -> Floats:
+    """Return each margin's derivatives by the model's decision columns, in the shape (margins, columns)."""
+    case = model.case
+    gradient = exact.gradient
+    point = model.decisions.point
     base = case.base_mva
-    by_settings = statement.freedom.controls.slopes(gradient.tap, gradient.bs_mvar * base, gradient.vg)
-    at = case.gen_index[statement.mvar_units]
+    by_settings = model.decisions.controls.slopes(gradient.tap, gradient.bs_mvar * base, gradient.vg)
+    at = case.gen_index[model.mvar_units]
     by_mvar = np.nan_to_num(gradient.bs_mvar[:, at] / gradient.vm_at_collapse[:, at] ** 2) * base
-    by_shedding = -(gradient.pd_mw * point.pd_mw + gradient.qd_mvar * point.qd_mvar)[:, statement.shed_buses]
-    return np.hstack([by_settings, gradient.pg_mw[:, statement.moved_units] * base, by_mvar, by_shedding])
+    by_shedding = -(gradient.pd_mw * point.pd_mw + gradient.qd_mvar * point.qd_mvar)[:, model.shed_buses]
+    return np.hstack([by_settings, gradient.pg_mw[:, model.moved_units] * base, by_mvar, by_shedding])

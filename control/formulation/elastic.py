@@ -1,96 +1,112 @@
-"""A programme whose limits can give way, and whose either-or conditions are priced."""
+"""A nonlinear programme with slack variables and complementarity constraints.
+
+An elastic programme lets its constraints be violated, through slack variables that carry an exact L1 penalty. So an
+infeasible problem still has an optimum, which is its least violating point. These slack variables have nothing to do
+with the slack bus.
+
+A complementarity constraint says that a variable is 0 unless another is at its bound, as a plant's voltage falls below
+its set point only at Qmax. It is enforced by a penalty on the product of the two.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...common.arrays import Floats, Ints
 from ...optim.local.program import OBJECTIVE, Optimum, Program
-from .formulas import gap_product
+from .formulas import complementarity_product
 
-# Prices per unit, in a weighted objective whose slopes are up to 100.
+# Penalties per unit, in a weighted objective whose slopes are up to 100.
 VIOLATION_PRICE = 1e5
 ELASTIC_SCALE = 1e-3  # of an elastic programme's whole objective, whose steepest slopes are those of the violations
-_STRICTNESS = 1e3  # of the product of an either-or condition's two sides
-_AMOUNT_WEIGHT = 30.0  # an amount is mostly a voltage, and a level's room a power, which is so much larger
-_IDLE_PRICE = 1e-3  # keeps an amount from drifting while its level is at the limit
-_APART = 1e-7
-_GIVEN = 1e-5
+_COMPLEMENTARITY_PENALTY = 1e3
+_REGULARISATION = 1e-3  # keeps a complementary variable from drifting while its partner is at the bound
+_VOLTAGE_WEIGHT = 30.0  # a complementary variable is mostly a voltage, and its partner a power, which is so much larger
+_PRODUCT_TOLERANCE = 1e-7
+_SLACK_TOLERANCE = 1e-5
 
 
 class ElasticProgram(Program):
-    """`weight` is that of the objective."""
+    """A programme whose objective is multiplied by `weight`. The model adds slack variables only if it `is_elastic`."""
 
-    def __init__(self, weight: float, is_elastic: bool, lets_go: bool = False) -> None:
+    def __init__(self, weight: float, is_elastic: bool, releases_voltages: bool = False) -> None:
         super().__init__()
         self.weight = weight
         self.is_elastic = is_elastic
-        self.lets_go = lets_go  # whether any regulator at a limit may let its voltage go
+        self.releases_voltages = releases_voltages  # whether every regulator at a reactive limit may lose its set point
         self.scale = ELASTIC_SCALE if is_elastic else 1.0
-        self._strictness = _STRICTNESS / self.scale**0.5
-        self._give_slope = 100 / self.scale  # gives are measured in such units that they are no steeper than the rest
-        self._priced: list[tuple[Ints, float]] = []
-        self._conditions: list[list[np.ndarray]] = []
+        self._product_penalty = _COMPLEMENTARITY_PENALTY / self.scale**0.5
+        self._slack_slope = 100 / self.scale  # slack variables are scaled to be no steeper than the other variables
+        self._penalised: list[tuple[Ints, float]] = []
+        self._slack_variables: dict[str, list[Ints]] = {}
+        self._complementary: list[list[np.ndarray]] = []
 
-    def give(self, name: str, rows: Ints, signs: tuple[int, ...] = (-1, 1), price: float = 1.0) -> None:
-        """Let these rows pass their bounds, at a multiple of the price of violation. A sign of -1 lets them rise."""
+    def relax(self, name: str, rows: Ints, signs: tuple[int, ...] = (-1, 1), price: float = 1.0) -> None:
+        """Relax each of these constraints with its own slack variable, at `price` times the usual penalty.
+
+        The sign -1 lets a constraint pass its upper bound, and 1 its lower bound.
+        """
         for sign in signs:
-            amounts = self.penalised(f"{name} gives {sign}", len(rows), self._give_slope)
-            self.add_linear(rows, amounts, sign * self._give_slope / (price * VIOLATION_PRICE))
+            slack = self._penalised_variables(f"{name} slack {sign}", len(rows), self._slack_slope)
+            self.add_linear(rows, slack, sign * self._slack_slope / (price * VIOLATION_PRICE))
+            self._slack_variables.setdefault(name, []).append(slack)
 
-    def give_together(self, name: str, rows: Ints, amounts: Floats, price: float) -> None:
-        """One give for all these rows, which takes from each in proportion to its amount, and at most all of it."""
-        scale = self._give_slope / (price * VIOLATION_PRICE * (np.abs(amounts).sum() or 1.0))
-        column = self.penalised(f"{name} gives", 1, self._give_slope)
-        self.upper[column] = 1 / scale
-        self.add_linear(rows, column, -scale * amounts)
+    def relax_together(self, name: str, rows: Ints, sizes: Floats, price: float) -> None:
+        """Relax these constraints with one shared slack variable, scaled by each row's size and at most that size."""
+        scale = self._slack_slope / (price * VIOLATION_PRICE * (np.abs(sizes).sum() or 1.0))
+        slack = self._penalised_variables(f"{name} slack", 1, self._slack_slope)
+        self.upper[slack] = 1 / scale
+        self.add_linear(rows, slack, -scale * sizes)
+        self._slack_variables.setdefault(name, []).append(slack)
 
-    def penalised(self, name: str, count: int, slope: float) -> Ints:
-        """Variables from 0 upwards, whose cost is no part of the true objective."""
-        columns = self.variables(name, np.zeros(count), np.inf)
-        self.add_linear(OBJECTIVE, columns, slope / self.weight)
-        self._priced.append((columns, slope / self.weight))
-        return columns
+    def is_violated(self, optimum: Optimum, name: str) -> bool:
+        """Tell whether any of the constraints that were relaxed under this name is violated at the optimum."""
+        return any(
+            optimum.x[slack].max(initial=0.0) > _SLACK_TOLERANCE for slack in self._slack_variables.get(name, ())
+        )
 
-    def amounts(self, name: str, is_allowed: ArrayLike) -> Ints:
-        """Variables from 0 upwards for `only_at_limit`. One that is not allowed stays 0."""
-        columns = self.penalised(name, np.size(is_allowed), _IDLE_PRICE)
+    def complementary_variables(self, name: str, is_allowed: ArrayLike) -> Ints:
+        """Add non-negative variables for `add_complementarity`. One that is not allowed is fixed at 0."""
+        columns = self._penalised_variables(name, np.size(is_allowed), _REGULARISATION)
         self.upper[columns] = np.where(is_allowed, np.inf, 0.0)
         return columns
 
-    def only_at_limit(self, amounts: Ints, levels: Ints, side: int) -> None:
-        """Each amount may be above 0 only while its level is at its upper bound (`side` 1) or its lower one (-1)."""
-        amounts, levels = np.broadcast_arrays(amounts, levels)
-        limits = (self.upper if side > 0 else self.lower)[levels]
-        self.upper[amounts[np.isinf(limits)]] = 0.0
-        applies = np.isfinite(limits)
-        condition = [amounts[applies], levels[applies], limits[applies]]
-        self.add_terms(gap_product, condition[:2], [side * self._strictness / self.weight, condition[2]], [OBJECTIVE])
-        self._conditions.append(condition)
+    def add_complementarity(self, variables: Ints, partners: Ints, side: int) -> None:
+        """Let each variable be above 0 only while its partner is at its upper bound (`side` 1) or lower bound (-1)."""
+        variables, partners = np.broadcast_arrays(variables, partners)
+        bounds = (self.upper if side > 0 else self.lower)[partners]
+        self.upper[variables[np.isinf(bounds)]] = 0.0
+        applies = np.isfinite(bounds)
+        pairs = [variables[applies], partners[applies]]
+        penalty = side * self._product_penalty / self.weight
+        self.add_terms(complementarity_product, pairs, [penalty, bounds[applies]], [OBJECTIVE])
+        self._complementary.append([*pairs, bounds[applies]])
 
-    def meets_conditions(self, optimum: Optimum) -> bool:
-        """Whether every `only_at_limit` holds."""
-        return all(gaps.max(initial=0.0) < _APART for gaps in self._gaps(optimum.x))
+    def is_complementary(self, optimum: Optimum) -> bool:
+        """Tell whether every complementarity constraint holds at the optimum."""
+        return all(products.max(initial=0.0) < _PRODUCT_TOLERANCE for products in self._products(optimum.x))
 
-    def decide_conditions(self, optimum: Optimum) -> None:
-        """Meet each `only_at_limit` by bounds, on the side that this optimum is nearer to."""
+    def fix_active_set(self, optimum: Optimum) -> None:
+        """Enforce each complementarity constraint by a bound, on whichever of its two sides is nearer to 0."""
         x = optimum.x
-        for amounts, levels, limits in self._conditions:
-            room = np.zeros(len(x))
-            np.maximum.at(room, amounts, np.abs(limits - x[levels]))
-            is_held = _AMOUNT_WEIGHT * x[amounts] > room[amounts]
-            self.upper[amounts[~is_held]] = 0.0
-            self.lower[levels[is_held]] = self.upper[levels[is_held]] = limits[is_held]
-
-    def has_given(self, optimum: Optimum, name: str) -> bool:
-        """Whether any of the rows that may give under this name has passed a bound."""
-        blocks = [columns for block, columns in self.variable_blocks.items() if block.startswith(f"{name} gives")]
-        return any(optimum.x[columns].max(initial=0.0) > _GIVEN for columns in blocks)
+        for variables, partners, bounds in self._complementary:
+            distance = np.zeros(len(x))
+            np.maximum.at(distance, variables, np.abs(bounds - x[partners]))
+            is_at_bound = _VOLTAGE_WEIGHT * x[variables] > distance[variables]
+            self.upper[variables[~is_at_bound]] = 0.0
+            self.lower[partners[is_at_bound]] = self.upper[partners[is_at_bound]] = bounds[is_at_bound]
 
     def true_objective(self, optimum: Optimum) -> float:
-        """Without the prices of the gives and of the conditions."""
-        penalties = sum(price * optimum.x[columns].sum() for columns, price in self._priced)
-        conditions = sum(gaps.sum() for gaps in self._gaps(optimum.x)) * self._strictness / self.weight
-        return float(optimum.objective - penalties - conditions)
+        """Return the objective at the optimum, without any of the penalties."""
+        penalties = sum(price * optimum.x[columns].sum() for columns, price in self._penalised)
+        products = sum(products.sum() for products in self._products(optimum.x)) * self._product_penalty / self.weight
+        return float(optimum.objective - penalties - products)
 
-    def _gaps(self, x: Floats) -> list[Floats]:
-        return [x[amounts] * np.abs(limits - x[levels]) for amounts, levels, limits in self._conditions]
+    def _penalised_variables(self, name: str, count: int, slope: float) -> Ints:
+        """Add non-negative variables whose cost is no part of the true objective."""
+        columns = self.variables(name, np.zeros(count), np.inf)
+        self.add_linear(OBJECTIVE, columns, slope / self.weight)
+        self._penalised.append((columns, slope / self.weight))
+        return columns
+
+    def _products(self, x: Floats) -> list[Floats]:
+        return [x[variables] * np.abs(bounds - x[partners]) for variables, partners, bounds in self._complementary]

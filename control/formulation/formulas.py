@@ -5,13 +5,17 @@ from typing import Any
 import casadi
 
 Scalar = Any  # a CasADi expression
+MOST_DEGREE = 9  # of a polynomial cost
 _SMOOTHING = 1e-12  # under a root, where there may be no flow
 
 
 def _series_ends(
     vf: Scalar, vt: Scalar, af: Scalar, at: Scalar, tap: Scalar, g: Scalar, b: Scalar, shift: Scalar
 ) -> list[tuple[Scalar, Scalar, Scalar, Scalar, Scalar]]:
-    """For the from and the to end of the impedance: P and Q into it, its voltage, the other's, and its angle's lead."""
+    """Return five figures for the from end of a branch's series impedance, and five for its to end.
+
+    They are P and Q into that end, its voltage, the other end's voltage, and the angle by which it leads the other.
+    """
     ends = []
     inner = vf / tap
     across = af - at - shift
@@ -25,70 +29,67 @@ def _series_ends(
 
 
 def branch_flows(*arguments: Scalar) -> list[Scalar]:
-    """P and Q into the from end, and into the to end. The arguments are those of `_series_ends`, and the charging."""
+    """Return P and Q into the from end and the to end. The arguments are those of `_series_ends`, and the charging."""
     *series, charging = arguments
     return [power for p, q, own, _, _ in _series_ends(*series) for power in (p, q - charging / 2 * own**2)]
 
 
 def branch_loss(*arguments: Scalar) -> list[Scalar]:
-    """The arguments are those of `_series_ends`, and a price."""
+    """Return the cost of a branch's loss. The arguments are those of `_series_ends`, and a price."""
     *series, price = arguments
     return [price * sum(end[0] for end in _series_ends(*series))]
 
 
 def overload(p: Scalar, q: Scalar, vm: Scalar, rating: Scalar, is_current: Scalar) -> list[Scalar]:
-    """Near the limit, this is the flow less the rating."""
+    """Return a smooth measure of overload, which near the limit is the flow less the rating."""
     return [((p**2 + q**2) / (1 + is_current * (vm**2 - 1)) - rating**2) / (2 * rating)]
 
 
 def shunt_power(vm: Scalar, g: Scalar, b: Scalar) -> list[Scalar]:
-    """The P and Q that it draws."""
+    """Return the P and Q that a shunt draws."""
     return [g * vm**2, -b * vm**2]
 
 
 def scaled_by_voltage(level: Scalar, vm: Scalar, factor: Scalar, exponent: Scalar) -> list[Scalar]:
-    """factor * level * V^exponent, as a switched shunt or a converter gives."""
+    """Return factor * level * V^exponent, which is the reactive power of a switched shunt or a converter."""
     return [factor * level * vm**exponent]
 
 
-def shaped_load(
+def voltage_dependent_load(
     vm: Scalar, shed: Scalar, nominal: Scalar, z: Scalar, i: Scalar, p: Scalar, exponent: Scalar
 ) -> list[Scalar]:
-    """What a voltage-dependent load draws."""
+    """Return what a ZIP or exponential load draws after the share `shed` of it is cut."""
     return [nominal * (1 - shed) * (z * vm**2 + i * vm + p * vm**exponent)]
 
 
-def gap_product(amount: Scalar, level: Scalar, price: Scalar, limit: Scalar) -> list[Scalar]:
-    """It is 0 if the amount is, or if the level is at its limit."""
-    return [price * amount * (limit - level)]
+def complementarity_product(variable: Scalar, partner: Scalar, penalty: Scalar, bound: Scalar) -> list[Scalar]:
+    """Return a penalty that is 0 if the variable is 0 or its partner is at the bound."""
+    return [penalty * variable * (bound - partner)]
 
 
 def monomial(x: Scalar, coefficient: Scalar, degree: Scalar) -> list[Scalar]:
-    """One term of a polynomial of degree 3 or more. Its argument may be negative, so the power is a product."""
+    """Return a polynomial's term of degree 3 or more. Its argument may be negative, so the power is a product."""
     return [coefficient * sum((degree == k) * x**k for k in range(3, MOST_DEGREE + 1))]
 
 
-MOST_DEGREE = 9
-
-
 def square(x: Scalar, coefficient: Scalar) -> list[Scalar]:
-    """The quadratic term of a cost."""
+    """Return the quadratic term of a cost."""
     return [coefficient * x**2]
 
 
 def rounded_corner(x: Scalar, slope: Scalar, corner: Scalar) -> list[Scalar]:
-    """slope * max(x - corner, 0), rounded over 1e-4."""
+    """Return slope * max(x - corner, 0), rounded over 1e-4."""
     return [slope * (x - corner + casadi.sqrt((x - corner) ** 2 + 1e-8)) / 2]
 
 
 def fvsi_ends(*arguments: Scalar) -> list[Scalar]:
-    """FVSI if the from end receives, and if the to end does. The arguments are those of `_series_ends`."""
+    """Return FVSI if the from end receives, and if the to end does. The arguments are those of `_series_ends`."""
     *_, b, _ = arguments
     return [4 * q / (b * sending**2) for _, q, _, sending, _ in _series_ends(*arguments)]  # |Z|^2 / X = -1 / b
 
 
 def lmn_ends(*arguments: Scalar) -> list[Scalar]:
-    """The same for Lmn."""
+    """Return Lmn if the from end receives, and if the to end does. The arguments are those of `_series_ends`."""
     *_, g, b, _ = arguments
     x = -b / (g**2 + b**2)
     angle = casadi.atan2(-b, g)
@@ -97,9 +98,10 @@ def lmn_ends(*arguments: Scalar) -> list[Scalar]:
 
 
 def vcpi_ends(*arguments: Scalar) -> list[Scalar]:
-    """The same for VCPI, which jumps to 0 where an end ceases to receive active power.
+    """Return VCPI if the from end receives, and if the to end does.
 
-    Three more constants say how: the width over which it fades out there, or else 0; and a weight for each end.
+    VCPI jumps to 0 where an end ceases to receive active power. The arguments are those of `_series_ends`; then the
+    width in p.u. over which that jump is smoothed, or else 0; and then a weight for each end.
     """
     *series, width, from_weight, to_weight = arguments
     *_, g, b, _ = series
@@ -113,5 +115,8 @@ def vcpi_ends(*arguments: Scalar) -> list[Scalar]:
 
 
 def sent_mw(*arguments: Scalar) -> list[Scalar]:
-    """The P that enters each end of the impedance. The arguments are those of `_series_ends`."""
+    """Return the P that enters each end of the impedance. The arguments are those of `_series_ends`."""
     return [end[0] for end in _series_ends(*arguments)]
+
+
+INDEX_FORMULAS = {"fvsi": fvsi_ends, "lmn": lmn_ends, "vcpi": vcpi_ends}

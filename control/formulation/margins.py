@@ -8,20 +8,20 @@ import numpy as np
 
 from ...common.arrays import Bools, Floats, Ints
 from ...grid import Margins, OperatingPoints, PowerFlow, Solver
+from ...grid.limits.solved_points import ActiveMargins, SolvedPoints
 from ...grid.outages.outage_set import INTACT, MarginsAfter, OutageSet
 from ...grid.outages.worst import margins_below
 from ...grid.solver.batch import solver_near
-from .state import SolvedPoints, WatchedMargins
 
 # A surrogate's lower bound on each row's margin, or NaN where the row is outside its domain.
 LowerBound = Callable[[PowerFlow], Floats]
-_NEWLY_WATCHED = 4  # the most outages that one survey adds
+_MOST_ADDED = 4  # outages that one screening makes active
 
 
-class MarginWatch:
-    """The intact grid's margin and that after each of the `outages`.
+class MarginConstraint:
+    """Requires the `least` margin of the intact grid, and after each of the `outages`.
 
-    Few outages ever bind, so a search traces only the `watched` ones. `survey` looks at all, and adds to those.
+    Few outages ever bind, so a search traces only the `active_outages`. `screen_outages` looks at all, and adds some.
     """
 
     def __init__(
@@ -31,16 +31,16 @@ class MarginWatch:
         self.least = least
         self.bound = bound
         self.asked = self.bounded = 0  # candidates in all, and those that the surrogate answered for
-        self.watched: Ints = np.empty(0, np.int64)
+        self.active_outages: Ints = np.empty(0, np.int64)
         self._outages = outages
 
-    def copy(self) -> "MarginWatch":
-        """One that learns apart from this."""
+    def copy(self) -> "MarginConstraint":
+        """Return a copy whose active outages can grow apart from these."""
         return copy(self)
 
     @contextmanager
     def near(self, flow: PowerFlow | None) -> Iterator[None]:
-        """Meanwhile every point starts from this solution. No verdict may rest on that, as a replay could differ."""
+        """Start every solve in the block from this solution. No verdict may rest on that: a cold start could differ."""
         solver = self.solver
         self.solver = solver_near(solver, flow) if flow else solver
         try:
@@ -49,7 +49,7 @@ class MarginWatch:
             self.solver = solver
 
     def estimated(self, points: OperatingPoints, matters: Callable[[PowerFlow], Bools] | None = None) -> SolvedPoints:
-        """With the surrogate's lower bound where it has one, and elsewhere the traced margin.
+        """Solve the points, and take each margin from the surrogate's lower bound where it has one, or else trace it.
 
         A point that fails the test `matters` is not traced, and passes as if it had margin enough.
         """
@@ -67,20 +67,20 @@ class MarginWatch:
         return SolvedPoints(flow, self.solver.physics, margin)
 
     def traced(self, points: OperatingPoints) -> SolvedPoints:
-        """With each point's least margin over the intact grid and the watched outages."""
+        """Solve the points, and trace each one's least margin over the intact grid and the active outages."""
         intact = self.solver.margins(points)
         least = intact.margin
-        if self.watched.size:
-            each = np.arange(len(points)).repeat(len(self.watched))
-            after = self._after.margins(points[each], np.tile(self.watched, len(points))).margin
+        if self.active_outages.size:
+            each = np.arange(len(points)).repeat(len(self.active_outages))
+            after = self._after.margins(points[each], np.tile(self.active_outages, len(points))).margin
             least = np.minimum(least, _or_zero(after).reshape(len(points), -1).min(axis=1))
         return SolvedPoints(intact.flow, self.solver.physics, least)
 
     def linearised(self, point: OperatingPoints) -> SolvedPoints:
-        """`traced` for one point, with each margin's gradient."""
-        outages = np.append(INTACT, self.watched)
+        """Solve one point as `traced` does, and add each margin's gradient."""
+        outages = np.append(INTACT, self.active_outages)
         margins: Margins | MarginsAfter
-        if self.watched.size:
+        if self.active_outages.size:
             margins = self._after.margins(point, outages, gradient=True)
             flow = self.solver.power_flow(point)
         else:
@@ -88,22 +88,22 @@ class MarginWatch:
             flow = margins.flow
         assert margins.gradient is not None
         least = np.minimum(margins.margin[:1], _or_zero(margins.margin[1:]).min(initial=np.inf))
-        return SolvedPoints(flow, self.solver.physics, least, WatchedMargins(outages, margins.margin, margins.gradient))
+        return SolvedPoints(flow, self.solver.physics, least, ActiveMargins(outages, margins.margin, margins.gradient))
 
-    def survey(self, point: OperatingPoints) -> bool:
-        """Watch the worst few of the other outages that leave this point too little. False if there are none."""
-        others = np.setdiff1d(np.arange(len(self._outages or ())), self.watched)
+    def screen_outages(self, point: OperatingPoints) -> bool:
+        """Activate the worst few outages that leave this point too little margin, and tell whether there were any."""
+        others = np.setdiff1d(np.arange(len(self._outages or ())), self.active_outages)
         if not others.size:
             return False
         margins = _or_zero(margins_below(self._after, point, others, self.least))
-        watched = self.traced(point).margin
-        assert watched is not None
-        # While a watched margin is short, another matters only if it is shorter.
-        worst = np.argsort(margins, kind="stable")[:_NEWLY_WATCHED]
+        least_active = self.traced(point).margin
+        assert least_active is not None
+        # While an active margin is short, another matters only if it is shorter.
+        worst = np.argsort(margins, kind="stable")[:_MOST_ADDED]
         worst = worst[margins[worst] < self.least]
-        if not worst.size or margins[worst[0]] >= watched[0]:
+        if not worst.size or margins[worst[0]] >= least_active[0]:
             return False
-        self.watched = np.union1d(self.watched, others[worst])
+        self.active_outages = np.union1d(self.active_outages, others[worst])
         return True
 
     @property
@@ -113,5 +113,5 @@ class MarginWatch:
 
 
 def _or_zero(margins: Floats) -> Floats:
-    """An outage that leaves no solution at any load has the margin 0."""
+    """Give the margin 0 to an outage that leaves no solution at any load."""
     return np.where(np.isnan(margins), 0.0, margins)

@@ -1,174 +1,137 @@
-"""The variables and equations that `opf`, `dispatch` and `shed` share. Each adds its objective.
+"""The power flow's variables and equations in the OPF model.
 
-Everything is per unit. A balance row sums what a bus sends into its branches, shunts and load, less what it is given.
+Each bus has a row of active and a row of reactive power balance. A row sums what the bus sends into its branches,
+shunts and load, less what it is given, and must be 0.
 """
 
 import numpy as np
 
-from ...common.arrays import Bools, Floats, Ints
-from ...grid import Physics
-from ...grid.network.topology import energised_buses, live_branches, slack_buses
-from ...grid.solver.preparation import series_admittance
-from ...optim.local.program import OBJECTIVE, Formula, Optimum
+from ...common.arrays import Floats, Ints
+from ...grid.limits.kinds import Quantity
+from ...grid.network.topology import slack_buses
 from . import formulas
-from .elastic import ElasticProgram
-from .freedom import Freedom
-from .limits import LimitCheck
-from .start import Start
+from .model import OpfModel
 
 _VM_RANGE = (0.1, 2.0)  # p.u.; it bounds the search where no limit does
 _STIFF_PU = 1e4  # across a greater admittance, the flows are always variables
-_CUT_LOAD_PRICE = 30.0  # a multiple of the price of violation
+_LOAD_CUT_PRICE = 30.0  # a multiple of the price of violation
 
 
-class Network:
-    """The power flow's equations in a programme. Each attribute of integers has a column or a row per element."""
+def add_bus_voltages(model: OpfModel) -> None:
+    """Add each bus's angle and magnitude. A slack's angle is fixed, and so is the voltage of a bus without supply."""
+    start = model.start
+    reach = np.where(slack_buses(model.case) | ~model.is_live, 0.0, np.inf)
+    model.va = model.program.variables("va", start.angles - reach, start.angles + reach, start.angles)
+    lowest, highest = (np.where(model.is_live, side, 1.0) for side in _VM_RANGE)
+    model.vm = model.program.variables("vm", lowest, highest, start.vm)
 
-    def __init__(
-        self, program: ElasticProgram, physics: Physics, freedom: Freedom, check: LimitCheck, start: Start, rated: Bools
-    ) -> None:
-        """`rated` marks the branches whose flows are variables, so that their ratings can be stated."""
-        self.program = program
-        self.physics = physics
-        self.freedom = freedom
-        self.check = check
-        self.start = start
-        self.case = case = freedom.controls.case
-        self.is_live = energised_buses(case, case.branches.in_service)
-        self.lines = np.flatnonzero(live_branches(case))
-        self._admittance = series_admittance(case)
 
-        is_given = slack_buses(case) | ~self.is_live
-        turn = np.where(is_given, 0.0, np.inf)
-        self.va = program.variables("va", start.angles - turn, start.angles + turn, start.angles)
-        lowest, highest = (np.where(self.is_live, side, 1.0) for side in _VM_RANGE)
-        self.vm = program.variables("vm", lowest, highest, start.vm)
-        unbounded = np.where(self.is_live, 0.0, np.inf)
-        self.p_balance = program.rows("P balance", -unbounded, unbounded)
-        self.q_balance = program.rows("Q balance", -unbounded, unbounded)
-        self.settings = np.zeros(len(freedom.controls), np.int64)  # ratios, susceptances and voltages
-        self.tap = self._taps()
-        self._add_shunts()
-        self.fractions = self._add_loads()
-        self.explicit = self.lines[rated[self.lines] | (np.abs(self._admittance[self.lines]) > _STIFF_PU)]
-        self.flows = self._add_branches()  # (4, explicit): P and Q into the from end, and into the to end
+def add_power_balance(model: OpfModel) -> None:
+    """Add each bus's two balance rows, still empty. Those of a bus without supply are unbounded."""
+    unbounded = np.where(model.is_live, 0.0, np.inf)
+    model.p_balance = model.program.rows("P balance", -unbounded, unbounded)
+    model.q_balance = model.program.rows("Q balance", -unbounded, unbounded)
 
-    def add_branch_terms(self, formula: Formula, branches: Ints, rows: list[Ints | int], *constants: object) -> None:
-        """Apply a formula of a branch's voltages, tap, admittance and shift, and of any more constants."""
-        ends = (self.case.from_index[branches], self.case.to_index[branches])
-        columns = [self.vm[ends[0]], self.vm[ends[1]], self.va[ends[0]], self.va[ends[1]], self.tap[branches]]
-        admittance = self._admittance[branches]
-        own = [admittance.real, admittance.imag, np.radians(self.case.branches.shift_deg[branches])]
-        self.program.add_terms(formula, columns, [*own, *constants], rows)  # type: ignore[list-item]
 
-    def add_loss(self, price_per_mw: float) -> None:
-        """Add the branches' loss to the objective."""
-        price = price_per_mw * self.case.base_mva
-        self.program.add_linear(OBJECTIVE, self.flows[[0, 2]], price)
-        self.add_branch_terms(formulas.branch_loss, np.setdiff1d(self.lines, self.explicit), [OBJECTIVE], price)
+def add_taps(model: OpfModel) -> None:
+    """Add each branch's ratio. It is fixed unless its tap changer is a control."""
+    controls = model.decisions.controls
+    ratios = model.decisions.point.tap[0] + model.start.added_tap
+    model.tap = model.program.variables("fixed taps", ratios, ratios, ratios).copy()
+    model.tap[controls.tap_rows] = _control_variables(model, "taps", controls.taps)
 
-    def add_injection(self, rows: Ints, values: Floats) -> None:
-        """Give these balance rows a constant power."""
-        for bounds in (self.program.row_lower, self.program.row_upper):
-            np.add.at(bounds, rows, values)
 
-    def physical(self, settings: Floats) -> Floats:
-        """The controls' settings as the values of their variables."""
-        controls = self.freedom.controls
-        values = controls.values(settings)
-        values[controls.banks] /= self.case.base_mva
-        values[controls.reactors] /= self.case.base_mva
-        return values
+def add_shunts(model: OpfModel) -> None:
+    """Add the fixed shunts, the capacitor banks and the reactors to the power balance."""
+    program = model.program
+    controls = model.decisions.controls
+    base = model.case.base_mva
+    g = model.case.buses.gs_mw / base
+    b = (model.decisions.point.bs_mvar[0] + model.start.added_mvar) / base
+    at = np.flatnonzero((g != 0) | (b != 0))
+    program.add_terms(formulas.shunt_power, [model.vm[at]], [g[at], b[at]], [model.p_balance[at], model.q_balance[at]])
+    kinds = {
+        "banks": (controls.banks, controls.bank_buses, -1),
+        "reactors": (controls.reactors, controls.reactor_buses, 1),
+    }
+    for name, (kind, buses, sign) in kinds.items():
+        columns = [_control_variables(model, name, kind), model.vm[buses]]
+        program.add_terms(formulas.scaled_by_voltage, columns, [sign, 2], [model.q_balance[buses]])
 
-    def settings_at(self, optimum: Optimum) -> Floats:
-        """The reverse of `physical`, within the settings' ranges."""
-        controls = self.freedom.controls
-        values = optimum.x[self.settings]
-        values[controls.banks] *= self.case.base_mva
-        values[controls.reactors] *= self.case.base_mva
-        return controls.settings_of(values).clip(*self.freedom.settings)
 
-    def _control_variables(self, name: str, kind: slice) -> Ints:
-        low, high, start = (self.physical(row)[kind] for row in (*self.freedom.settings, self.start.decision.settings))
-        self.settings[kind] = self.program.variables(name, low, high, start)
-        return self.settings[kind]
+def add_loads(model: OpfModel) -> None:
+    """Add the loads, less what is shed, to the power balance.
 
-    def _taps(self) -> Ints:
-        controls = self.freedom.controls
-        ratios = self.freedom.point.tap[0] + self.start.added_tap
-        columns = self.program.variables("fixed taps", ratios, ratios, ratios).copy()
-        columns[controls.tap_rows] = self._control_variables("taps", controls.taps)
-        return columns
+    An elastic programme may also cut every load alike. So it has a solution even where the power flow has none.
+    """
+    program = model.program
+    case = model.case
+    decisions = model.decisions
+    point = decisions.point
+    none = np.zeros(len(case.buses))
+    model.fractions = program.variables("shed", *(decisions.fractions or (none, none)), model.start.decision.fractions)
+    nominal = np.concatenate([point.pd_mw[0] * model.is_live, point.qd_mvar[0] * model.is_live]) / case.base_mva
+    rows = np.concatenate([model.p_balance, model.q_balance])
+    buses = np.tile(np.arange(len(none)), 2)
+    shares = np.concatenate(np.split(model.physics.load_coefficients(case), 2, axis=1))
+    is_constant_power = (shares == (0, 0, 1, 0)).all(axis=1)
+    model.add_injection(rows, -nominal * is_constant_power)
+    if decisions.fractions:
+        program.add_linear(rows, model.fractions[buses], -nominal * is_constant_power)
+    others = np.flatnonzero(~is_constant_power)
+    columns = [model.vm[buses[others]], model.fractions[buses[others]]]
+    program.add_terms(formulas.voltage_dependent_load, columns, [nominal[others], *shares[others].T], [rows[others]])
+    if program.is_elastic:
+        if decisions.fractions:
+            nominal *= 1 - decisions.fractions[1][buses]
+        elif decisions.generation == "slack":  # generation follows the load, as it does for a margin
+            scheduled = point.pg_mw[0] * case.generators.in_service * (model.physics.growth == "follow")
+            np.subtract.at(nominal, case.gen_index, scheduled / case.base_mva)
+        loaded = np.flatnonzero(nominal)
+        program.relax_together("load cut", rows[loaded], nominal[loaded], _LOAD_CUT_PRICE)
 
-    def _add_shunts(self) -> None:
-        controls = self.freedom.controls
-        base = self.case.base_mva
-        g = self.case.buses.gs_mw / base
-        b = (self.freedom.point.bs_mvar[0] + self.start.added_mvar) / base
-        at = np.flatnonzero((g != 0) | (b != 0))
-        rows = [self.p_balance[at], self.q_balance[at]]
-        self.program.add_terms(formulas.shunt_power, [self.vm[at]], [g[at], b[at]], rows)
-        kinds = {
-            "banks": (controls.banks, controls.bank_buses, -1),
-            "reactors": (controls.reactors, controls.reactor_buses, 1),
-        }
-        for name, (kind, buses, sign) in kinds.items():
-            columns = [self._control_variables(name, kind), self.vm[buses]]
-            self.program.add_terms(formulas.scaled_by_voltage, columns, [sign, 2], [self.q_balance[buses]])
 
-    def _add_loads(self) -> Ints:
-        """If there is no solution at all, an elastic programme cuts every load alike, and so finds the nearest."""
-        program = self.program
-        point = self.freedom.point
-        none = np.zeros(len(self.is_live))
-        fractions = program.variables("shed", *(self.freedom.fractions or (none, none)), self.start.decision.fractions)
-        nominal = np.concatenate([point.pd_mw[0] * self.is_live, point.qd_mvar[0] * self.is_live]) / self.case.base_mva
-        rows = np.concatenate([self.p_balance, self.q_balance])
-        buses = np.tile(np.arange(len(none)), 2)
-        shares = np.concatenate(np.split(self.physics.load_coefficients(self.case), 2, axis=1))
-        is_plain = (shares == (0, 0, 1, 0)).all(axis=1)
-        self.add_injection(rows, -nominal * is_plain)
-        if self.freedom.fractions:
-            program.add_linear(rows, fractions[buses], -nominal * is_plain)
-        shaped = np.flatnonzero(~is_plain)
-        columns = [self.vm[buses[shaped]], fractions[buses[shaped]]]
-        program.add_terms(formulas.shaped_load, columns, [nominal[shaped], *shares[shaped].T], [rows[shaped]])
-        if program.is_elastic:
-            if self.freedom.fractions:
-                nominal *= 1 - self.freedom.fractions[1][buses]
-            elif self.freedom.generation == "slack":  # generation follows, as it does for a margin
-                scheduled = point.pg_mw[0] * self.case.generators.in_service * (self.physics.growth == "follow")
-                np.subtract.at(nominal, self.case.gen_index, scheduled / self.case.base_mva)
-            loaded = np.flatnonzero(nominal)
-            program.give_together("load cut", rows[loaded], nominal[loaded], _CUT_LOAD_PRICE)
-        return fractions
+def add_branch_flows(model: OpfModel) -> None:
+    """Add the branches' flows to the power balance.
 
-    def _add_branches(self) -> Ints:
-        case = self.case
-        program = self.program
+    A branch whose rating is enforced, or whose impedance is tiny, gets variables for its flows.
+    """
+    case = model.case
+    program = model.program
+    limits = model.limits
+    has_variables = np.abs(model.admittance) > _STIFF_PU
+    has_variables[limits.elements(Quantity.FLOW)] |= model.is_enforced[limits.rows[Quantity.FLOW]]
+    explicit = model.explicit_branches = model.live_branches[has_variables[model.live_branches]]
+    implicit = np.setdiff1d(model.live_branches, explicit)
 
-        def balances(branches: Ints) -> list[Ints]:
-            ends = (case.from_index[branches], case.to_index[branches])
-            return [rows[end] for end in ends for rows in (self.p_balance, self.q_balance)]
+    def balance_rows(branches: Ints) -> list[Ints]:
+        ends = (case.from_index[branches], case.to_index[branches])
+        return [rows[end] for end in ends for rows in (model.p_balance, model.q_balance)]
 
-        implicit = np.setdiff1d(self.lines, self.explicit)
-        self.add_branch_terms(formulas.branch_flows, implicit, [*balances(implicit)], case.branches.b[implicit])
-        count = 4 * len(self.explicit)
-        flows = program.variables("flows", np.full(count, -np.inf), np.inf, self._flows_at_start().ravel()).reshape(
-            4, -1
-        )
-        ties = program.equations("flows", np.zeros(count)).reshape(4, -1)
-        self.add_branch_terms(formulas.branch_flows, self.explicit, [*ties], case.branches.b[self.explicit])
-        program.add_linear(ties, flows, -1.0)
-        program.add_linear(np.array(balances(self.explicit)), flows)
-        return flows
+    model.add_branch_terms(formulas.branch_flows, implicit, [*balance_rows(implicit)], case.branches.b[implicit])
+    count = 4 * len(explicit)
+    start = _initial_flows(model, explicit).ravel()
+    model.flows = program.variables("flows", np.full(count, -np.inf), np.inf, start).reshape(4, -1)
+    definitions = program.equations("flows", np.zeros(count)).reshape(4, -1)
+    model.add_branch_terms(formulas.branch_flows, explicit, [*definitions], case.branches.b[explicit])
+    program.add_linear(definitions, model.flows, -1.0)
+    program.add_linear(np.array(balance_rows(explicit)), model.flows)
 
-    def _flows_at_start(self) -> Floats:
-        case = self.case
-        lines = self.explicit
-        voltage = self.start.vm * np.exp(1j * self.start.angles)
-        ratio = self.program.start[self.tap[lines]] * np.exp(1j * np.radians(case.branches.shift_deg[lines]))
-        ends = np.array([voltage[case.from_index[lines]] / ratio, voltage[case.to_index[lines]]])
-        currents = (ends - ends[::-1]) * self._admittance[lines] + 0.5j * case.branches.b[lines] * ends
-        power = ends * currents.conj()
-        return np.array([power[0].real, power[0].imag, power[1].real, power[1].imag])
+
+def _control_variables(model: OpfModel, name: str, kind: slice) -> Ints:
+    """Add the variables of one kind of control, and return their columns."""
+    rows = (*model.decisions.settings, model.start.decision.settings)
+    low, high, start = (model.per_unit(row)[kind] for row in rows)
+    model.settings[kind] = model.program.variables(name, low, high, start)
+    return model.settings[kind]
+
+
+def _initial_flows(model: OpfModel, branches: Ints) -> Floats:
+    """Return P and Q into both ends of these branches at the initial point, in the shape (4, branches)."""
+    case = model.case
+    voltage = model.start.vm * np.exp(1j * model.start.angles)
+    ratio = model.program.start[model.tap[branches]] * np.exp(1j * np.radians(case.branches.shift_deg[branches]))
+    ends = np.array([voltage[case.from_index[branches]] / ratio, voltage[case.to_index[branches]]])
+    currents = (ends - ends[::-1]) * model.admittance[branches] + 0.5j * case.branches.b[branches] * ends
+    power = ends * currents.conj()
+    return np.array([power[0].real, power[0].imag, power[1].real, power[1].imag])

@@ -14,7 +14,7 @@ from ...grid.network.points import case_at
 from ...grid.network.topology import running_units
 from ...grid.network.total import case_load_mw
 from ...optim.problem import Space
-from ..formulation.freedom import Decision, Freedom
+from ..formulation.decisions import Decision, DecisionSpace
 
 
 class OpfControls:
@@ -39,7 +39,7 @@ class OpfControls:
         upper = np.r_[self._high[self._units], devices.upper]
         self.space = Space(lower, upper, np.zeros(len(lower), bool))
         self._own = OperatingPoints.of(case)
-        self.freedom = Freedom(devices, self._own, (devices.lower, devices.upper), "free")
+        self.decisions = DecisionSpace(devices, self._own, (devices.lower, devices.upper), "free")
 
     def initial(self) -> Floats:
         """The case's own settings, with any shortfall or surplus shared among the units by the room they have."""
@@ -59,12 +59,12 @@ class OpfControls:
 
     def decision(self, settings: Floats) -> Decision:
         """That of one row of settings."""
-        decision = self.freedom.decision(settings[len(self._units) :])
+        decision = self.decisions.decision(settings[len(self._units) :])
         return replace(decision, pg_mw=self.points(settings[None]).pg_mw[0])
 
     def case_at(self, decision: Decision) -> Case:
         """The case with these outputs and settings."""
-        case = case_at(self.case, self.freedom.points(decision))
+        case = case_at(self.case, self.decisions.points(decision))
         return replace(case, generators=replace(case.generators, qg_mvar=decision.qg_mvar))
 
     def with_set_points(self, settings: Floats, vm: Floats) -> Floats:

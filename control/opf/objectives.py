@@ -9,14 +9,15 @@ from ...common.arrays import Bools, Floats, Ints
 from ...common.errors import listing
 from ...grid import Case
 from ...grid.analyses.indices import LINE_INDICES, NO_FLOW, vcpi_at
+from ...grid.limits.solved_points import SolvedPoints
 from ...grid.network.costs import PiecewiseLinear, Polynomial
 from ...grid.network.topology import running_units
 from ...optim.local.program import OBJECTIVE
 from ..formulation import formulas
+from ..formulation.formulas import INDEX_FORMULAS
 from ..formulation.limits import indexed_branches
+from ..formulation.model import OpfModel
 from ..formulation.optimisation import Objective
-from ..formulation.state import SolvedPoints
-from ..formulation.statement import INDEX_FORMULAS, Statement
 
 ObjectiveName = Literal["cost", "loss", "lmn", "vcpi", "fvsi"]
 _VCPI_FADES = (1e-2, 1e-3, 1e-4)  # p.u.
@@ -58,8 +59,8 @@ def exact_values(name: ObjectiveName, state: SolvedPoints) -> Floats:
     return LINE_INDICES[name](state.flow)[:, indexed_branches(state.flow.case)].sum(axis=1)
 
 
-def stated_objectives(name: ObjectiveName, case: Case, start: SolvedPoints) -> list[list[Objective]]:
-    """Series of statements. Each series begins at `start`, and each statement where the one before it ends.
+def objective_sequences(name: ObjectiveName, case: Case, start: SolvedPoints) -> list[list[Objective]]:
+    """Series of model. Each series begins at `start`, and each statement where the one before it ends.
 
     VCPI jumps where a line's active flow turns round. So it fades out there ever more sharply; and since that hides the
     narrow dip beside a jump, a second series keeps each direction as it is at the start.
@@ -67,7 +68,7 @@ def stated_objectives(name: ObjectiveName, case: Case, start: SolvedPoints) -> l
     if name == "cost":
         return [[Objective(_add_costs, _STEEPEST / _steepest_cost(case))]]
     if name == "loss":
-        return [[Objective(lambda statement: statement.add_loss(1.0), _STEEPEST / case.base_mva)]]
+        return [[Objective(lambda model: model.add_loss(1.0), _STEEPEST / case.base_mva)]]
     if name != "vcpi":
         return [[Objective(partial(_add_index_sum, name), _STEEPEST)]]
     series = [[Objective(partial(_add_fading_vcpi, width), _STEEPEST) for width in _VCPI_FADES]]
@@ -86,17 +87,17 @@ def _steepest_cost(case: Case) -> float:
     return float(np.percentile(slopes[slopes > 0], 90)) * case.base_mva if slopes.any() else 1.0
 
 
-def _add_costs(statement: Statement) -> None:
-    gen = statement.case.generators
-    units = np.flatnonzero(running_units(statement.case))
-    _add_curves(statement, "P", statement.pg[units], gen.cost[units])
-    _add_curves(statement, "Q", statement.qg[units], gen.q_cost[units])
+def _add_costs(model: OpfModel) -> None:
+    gen = model.case.generators
+    units = np.flatnonzero(running_units(model.case))
+    _add_curves(model, "P", model.pg[units], gen.cost[units])
+    _add_curves(model, "Q", model.qg[units], gen.q_cost[units])
 
 
-def _add_curves(statement: Statement, name: str, columns: Ints, curves: np.ndarray) -> None:
+def _add_curves(model: OpfModel, name: str, columns: Ints, curves: np.ndarray) -> None:
     """A piecewise linear cost is its first segment, and a change of slope beyond each corner."""
-    program = statement.program
-    base = statement.case.base_mva
+    program = model.program
+    base = model.case.base_mva
     powers = np.zeros((len(columns), formulas.MOST_DEGREE + 1))  # coefficients, from the constant up
     corners = []
     for k, curve in enumerate(curves):
@@ -127,24 +128,24 @@ def _add_curves(statement: Statement, name: str, columns: Ints, curves: np.ndarr
     program.add_terms(formulas.rounded_corner, [outputs[~rises]], [bends[~rises], places[~rises]], [OBJECTIVE])
 
 
-def _add_index_sum(name: str, statement: Statement) -> None:
+def _add_index_sum(name: str, model: OpfModel) -> None:
     """A line's index is the largest of 0 and its two ends' values."""
-    program = statement.program
-    lines = indexed_branches(statement.case)
+    program = model.program
+    lines = indexed_branches(model.case)
     indices = program.variables("indices", np.zeros(len(lines)), np.inf)
     rows = [program.rows(f"index {side}", np.full(len(lines), -np.inf), 0.0) for side in ("from", "to")]
-    statement.add_branch_terms(INDEX_FORMULAS[name], lines, [*rows])
+    model.add_branch_terms(INDEX_FORMULAS[name], lines, [*rows])
     program.add_linear(np.array(rows), indices, -1.0)
     program.add_linear(OBJECTIVE, indices)
 
 
-def _add_fading_vcpi(width: float, statement: Statement) -> None:
-    statement.add_branch_terms(formulas.vcpi_ends, indexed_branches(statement.case), [OBJECTIVE] * 2, width, 1.0, 1.0)
+def _add_fading_vcpi(width: float, model: OpfModel) -> None:
+    model.add_branch_terms(formulas.vcpi_ends, indexed_branches(model.case), [OBJECTIVE] * 2, width, 1.0, 1.0)
 
 
-def _add_directed_vcpi(receives: list[Bools], statement: Statement) -> None:
-    lines = indexed_branches(statement.case)
-    statement.add_branch_terms(formulas.vcpi_ends, lines, [OBJECTIVE] * 2, 0.0, *receives)
+def _add_directed_vcpi(receives: list[Bools], model: OpfModel) -> None:
+    lines = indexed_branches(model.case)
+    model.add_branch_terms(formulas.vcpi_ends, lines, [OBJECTIVE] * 2, 0.0, *receives)
     least = [np.where(end, -np.inf, 1e-7) for end in receives]
-    rows = [statement.program.rows(f"sent {k}", low, np.inf) for k, low in enumerate(least)]
-    statement.add_branch_terms(formulas.sent_mw, lines, [*rows])
+    rows = [model.program.rows(f"sent {k}", low, np.inf) for k, low in enumerate(least)]
+    model.add_branch_terms(formulas.sent_mw, lines, [*rows])

@@ -19,15 +19,17 @@ from ...common.arrays import Floats
 from ...common.progress import Progress, silent
 from ...grid import Case, InputError, Physics, Solver
 from ...grid.analyses.indices import LINE_INDICES
+from ...grid.limits.solved_points import SolvedPoints
+from ...grid.limits.verdict import Verdict
 from ...grid.network.regulation import holds_own_bus_alone, regulator_counts
 from ...optim.problem import Optimiser, halfway, until
-from ..formulation.freedom import Decision
-from ..formulation.limits import Index, LimitCheck, Limits, Verdict, indexed_branches
-from ..formulation.margins import MarginWatch
-from ..formulation.optimisation import Answer, Effort, Optimisation
-from ..formulation.state import SolvedPoints
+from ..formulation.decisions import Decision
+from ..formulation.limits import Index, OperatingLimits, Requirements, indexed_branches
+from ..formulation.margins import MarginConstraint
+from ..formulation.optimisation import Answer, Optimisation, SearchState
+from ..formulation.wording import OPF_WORDING, limit_rows, worded
 from .controls import OpfControls
-from .objectives import ObjectiveName, exact_values, missing_costs, stated_objectives
+from .objectives import ObjectiveName, exact_values, missing_costs, objective_sequences
 
 _MISMATCH = 1e-7  # p.u.; a plant that is held at its limit is there only to within this
 
@@ -74,7 +76,9 @@ class OpfRun:
     def limits(self) -> pd.DataFrame:
         """The answer against each limit."""
         verdict = self.answer.verdict
-        return verdict.table(self.answer.prices, None if verdict.feasible else self.problem.untouched)
+        before = None if verdict.feasible else self.problem.untouched
+        rows = limit_rows(verdict, np.arange(len(verdict.limits)), self.answer.prices, before)
+        return worded(rows, verdict.limits.case, OPF_WORDING)
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +108,9 @@ class Opf:
         answer = searched or self.confirm(self.controls.decision(self.controls.initial()))
         if refined:
             with progress("IPOPT", None) as advance:
-                answer = self._refined(answer, Effort(self.iterations, deadline, advance, starts_flat=not searched))
+                answer = self._refined(
+                    answer, SearchState(self.iterations, deadline, advance, starts_flat=not searched)
+                )
         return OpfRun(self, searched, answer, refined, time.monotonic() > deadline)
 
     def tightened(self, answer: OpfSolution, indices: Iterable[Index], share: float) -> "Opf":
@@ -125,17 +131,17 @@ class Opf:
         if self.stability.min_margin is None and flow.solved[0]:
             return SolvedPoints(flow, self.physics)
         solver = Solver(case, self.physics, self.workers) if flow.solved[0] else held
-        return replace(MarginWatch(solver, 1.0).linearised(flow.points), flow=flow)
+        return replace(MarginConstraint(solver, 1.0).linearised(flow.points), flow=flow)
 
     @cached_property
     def untouched(self) -> Verdict:
         """That on the case as it is."""
         flow = Solver(self.controls.case, self.physics, self.workers).power_flow()
-        return self._check.verdict(SolvedPoints(flow, self.physics, np.full(1, np.nan)))
+        return self._limits.verdict(SolvedPoints(flow, self.physics, np.full(1, np.nan)))
 
     def _solution(self, decision: Decision, state: SolvedPoints, prices: Floats | None = None) -> OpfSolution:
         objective = float(exact_values(self.objective, state)[0])
-        return OpfSolution(decision, state, self._check.verdict(state), objective, prices)
+        return OpfSolution(decision, state, self._limits.verdict(state), objective, prices)
 
     def _holding_solver(self, case: Case) -> Solver:
         """Only plants that share a bus's regulation keep their limits, which decide how they share."""
@@ -168,7 +174,7 @@ class Opf:
             is_lost = is_lost and not flow.solved.any()
             overload = 1 - traced.margin if is_lost and traced else np.zeros(len(settings))
             advance(len(settings))
-            violations = np.c_[self._check.violations(state) - _MISMATCH, overload]
+            violations = np.c_[self._limits.violations(state) - _MISMATCH, overload]
             return exact_values(self.objective, state), np.maximum(violations, 0.0)
 
         with progress("Swarm", None) as advance:
@@ -176,32 +182,31 @@ class Opf:
         flow = limited.power_flow(controls.points(best[None]))
         return self.confirm(controls.decision(controls.with_set_points(best, flow.vm[0]) if flow.solved[0] else best))
 
-    def _refined(self, start: OpfSolution, effort: Effort) -> OpfSolution:
+    def _refined(self, start: OpfSolution, search: SearchState) -> OpfSolution:
         """Never worse than `start`."""
         solutions = [start]
-        freedom = self.controls.freedom
-        for series in stated_objectives(self.objective, self.controls.case, start.state):
-            effort.earlier = None
-            effort.stated = np.ones(len(self._check.low), bool)  # with the outputs free, any limit may bind
-            optimisation = Optimisation(self.physics, self._check, self.replay, effort)
+        decisions = self.controls.decisions
+        for series in objective_sequences(self.objective, self.controls.case, start.state):
+            search.warm_start = None
+            search.is_enforced = np.ones(len(self._limits), bool)  # with the outputs free, any limit may bind
+            optimisation = Optimisation(self.physics, self._limits, self.replay, search)
             answer = Answer(start.decision, start.state, start.verdict)
             for objective in series:
-                answer = optimisation.solve(freedom, objective, answer)
+                answer = optimisation.solve(decisions, objective, answer)
                 if not answer.verdict.feasible:
-                    answer = optimisation.around_standing(freedom, objective, answer, self.untouched)
+                    answer = optimisation.solve_with_preexisting(decisions, objective, answer, self.untouched)
                 solutions.append(self._solution(answer.decision, answer.state, answer.prices))
         return min(solutions, key=OpfSolution.rank)
 
     @cached_property
-    def _check(self) -> LimitCheck:
+    def _limits(self) -> OperatingLimits:
         buses = self.controls.case.buses
-        limits = Limits(
+        requirements = Requirements(
             buses.vm_min,
             buses.vm_max,
             self.stability.min_margin,
             slack_mw=True,
-            units=True,
+            unit_limits=True,
             largest=self.stability.largest,
-            rating_name="flow on branch {}",
         )
-        return LimitCheck(self.controls.case, limits)
+        return OperatingLimits(self.controls.case, requirements)

@@ -9,7 +9,7 @@ import pandas as pd
 from ...common.arrays import Floats
 from ...grid.analyses.indices import LINE_INDICES
 from ...security.analysis import Analysis, analyze
-from ..formulation.limits import limit_totals
+from ..formulation.wording import limit_totals
 from .objectives import missing_costs, unit_costs
 from .problem import OpfRun, OpfSolution
 

@@ -16,6 +16,8 @@ import numpy as np
 from ...common.arrays import Bools, Floats
 from ...common.progress import Progress, silent
 from ...grid import InputError, Margins, OperatingPoints, PowerFlow, Solver
+from ...grid.limits.solved_points import SolvedPoints
+from ...grid.limits.verdict import Verdict, verdicts_on
 from ...grid.network.controls import Controls
 from ...grid.network.plants import shares_imbalance
 from ...grid.network.regulation import plant_set_points
@@ -23,12 +25,11 @@ from ...grid.network.topology import energised_buses
 from ...optim.constraints import best_of
 from ...optim.local.program import OBJECTIVE
 from ...optim.problem import Optimiser, Space, until
-from ..formulation.freedom import Decision, Freedom, Generation
-from ..formulation.limits import ROUNDING, LimitCheck, Limits, Verdict
-from ..formulation.margins import MarginWatch
-from ..formulation.optimisation import OFF_THE_NOSE, Answer, Effort, Objective, Optimisation
-from ..formulation.state import SolvedPoints
-from ..formulation.statement import Statement
+from ..formulation.decisions import Decision, DecisionSpace, Generation
+from ..formulation.limits import ROUNDING, OperatingLimits, Requirements
+from ..formulation.margins import MarginConstraint
+from ..formulation.model import OpfModel
+from ..formulation.optimisation import OFF_THE_NOSE, Answer, Objective, Optimisation, SearchState
 from .loads import EVEN_SHARES, SheddableLoads, after_shedding, load_buses, margin_gain
 from .sharing import with_shared_imbalance
 
@@ -83,11 +84,11 @@ class Shedding:
         self._cost_term = self._full_cost if weights is None else self._cost_by_sensitivity(loads.price)
 
         floor = np.full(len(case.buses), vm_min)
-        limits = Limits(floor, floor + np.inf, min_margin, branches=ratings, slack_mw=generation != "slack")
-        self._check = LimitCheck(case, limits)
+        limits = Requirements(floor, floor + np.inf, min_margin, branches=ratings, slack_mw=generation != "slack")
+        self._limits = OperatingLimits(case, limits)
         ranges = ((_NO_SETTINGS, _NO_SETTINGS), generation, (loads.min_fraction, loads.max_fraction))
-        self._freedom = Freedom(Controls(case), OperatingPoints.of(case), *ranges)
-        self._watch = MarginWatch(solver, min_margin or 1.0)
+        self._decisions = DecisionSpace(Controls(case), OperatingPoints.of(case), *ranges)
+        self._margin = MarginConstraint(solver, min_margin or 1.0)
         set_point = plant_set_points(case)
         self.held_low: Bools = self._live & (set_point > 0) & (set_point < vm_min - ROUNDING)  # below the floor
         self.unshed = self.checked(np.zeros(len(case.buses)))
@@ -108,7 +109,7 @@ class Shedding:
             after = self._after(fractions)
             short = np.where(after.flow.solved & ~after.found, 0.0, OFF_THE_NOSE - after.margin).clip(min=0)
             advance(len(x))
-            return self._objective(fractions, after.flow), np.c_[self._check.violations(self._state(after)), short]
+            return self._objective(fractions, after.flow), np.c_[self._limits.violations(self._state(after)), short]
 
         with progress("Search", None) as advance:
             # On many buses every random plan sheds about half, while the slack can balance only a narrow range.
@@ -121,22 +122,22 @@ class Shedding:
 
     def refined(self, plan: Plan, progress: Progress = silent, deadline: float = np.inf) -> Plan:
         """IPOPT's answer from `plan`, or `plan` if that is better."""
-        freedom = self._freedom
-        if self.unshed.feasible or not (self._candidates.size or freedom.generation == "free"):
+        decisions = self._decisions
+        if self.unshed.feasible or not (self._candidates.size or decisions.generation == "free"):
             return plan
         with progress("IPOPT", None) as advance:
-            effort = Effort(deadline=deadline, advance=advance)
+            search = SearchState(deadline=deadline, advance=advance)
             # The least fractions apply only if anything is shed.
-            if freedom.generation == "free" and self._space.lower.any():
-                spared = self._solved(replace(freedom, fractions=None), self.unshed, replace(effort))
+            if decisions.generation == "free" and self._space.lower.any():
+                spared = self._solved(replace(decisions, fractions=None), self.unshed, replace(search))
                 if spared.feasible:
                     return spared
-            plans = [plan, self._solved(freedom, plan, replace(effort))]
+            plans = [plan, self._solved(decisions, plan, replace(search))]
             # Plants that reach and leave their limits make local optima.
             shares = np.array([0, 0.25, 1] if len(self._candidates) <= _FEW_CANDIDATES else [])
             for share, fractions in zip(shares, self._per_bus(self._even(shares)), strict=True):
-                wider = replace(effort, expects_absorption=bool(share > 0))
-                plans.append(self._solved(freedom, self.checked(fractions), wider))
+                wider = replace(search, expects_absorption=bool(share > 0))
+                plans.append(self._solved(decisions, self.checked(fractions), wider))
         return min(
             plans,
             key=lambda one: (round(one.verdict.violation, 3), not one.feasible, one.objective, one.verdict.violation),
@@ -148,48 +149,50 @@ class Shedding:
 
     def even_share_needed(self, buses: Bools) -> float | None:
         """The least share, in steps of 1%, that meets the limits if all these loads shed it, whatever their bounds."""
-        verdicts = self._check.verdicts(self._state(self._after(EVEN_SHARES[:, None] * buses)))
+        verdicts = verdicts_on(self._limits, self._state(self._after(EVEN_SHARES[:, None] * buses)))
         return next((float(share) for share, one in zip(EVEN_SHARES, verdicts, strict=True) if one.feasible), None)
 
-    def _solved(self, freedom: Freedom, start: Plan, effort: Effort) -> Plan:
-        optimisation = Optimisation(self._solver.physics, self._check, self._replay, effort)
+    def _solved(self, decisions: DecisionSpace, start: Plan, search: SearchState) -> Plan:
+        optimisation = Optimisation(self._solver.physics, self._limits, self._replay, search)
         objective = Objective(self._add_objective, self._weight())
-        decision = replace(freedom.decision(_NO_SETTINGS, start.fractions), pg_mw=start.after.flow.points.pg_mw[0])
-        answer = optimisation.solve(freedom, objective, optimisation.judged(decision))
+        decision = replace(decisions.decision(_NO_SETTINGS, start.fractions), pg_mw=start.after.flow.points.pg_mw[0])
+        answer = optimisation.solve(decisions, objective, optimisation.judged(decision))
         if not answer.verdict.feasible:
-            answer = optimisation.around_standing(freedom, objective, answer, self.unshed.verdict)
-        answer = self._tidied(optimisation, freedom, objective, answer)
+            answer = optimisation.solve_with_preexisting(decisions, objective, answer, self.unshed.verdict)
+        answer = self._tidied(optimisation, decisions, objective, answer)
         after = self._solver.margins(answer.state.flow.points)
         return self._plan(answer.decision.fractions, after, answer.prices)
 
-    def _tidied(self, optimisation: Optimisation, freedom: Freedom, objective: Objective, answer: Answer) -> Answer:
+    def _tidied(
+        self, optimisation: Optimisation, decisions: DecisionSpace, objective: Objective, answer: Answer
+    ) -> Answer:
         """IPOPT stays a crumb inside each bound, which would name buses that have nothing to do."""
-        if freedom.fractions is None:
+        if decisions.fractions is None:
             return answer
-        low, high = freedom.fractions
+        low, high = decisions.fractions
         fractions = answer.decision.fractions
         is_least = fractions < low + _CRUMB
         is_most = ~is_least & (fractions > high - _REMNANT)
         bounds = (np.where(is_most, high, low), np.where(is_least, low, high))
         start = optimisation.judged(replace(answer.decision, fractions=fractions.clip(*bounds)))
-        tidy = optimisation.solve(replace(freedom, fractions=bounds), objective, start)
+        tidy = optimisation.solve(replace(decisions, fractions=bounds), objective, start)
         return tidy if tidy.verdict.violation <= 1.001 * answer.verdict.violation else answer
 
     def _replay(self, decision: Decision) -> SolvedPoints:
-        point = self._freedom.points(decision)
-        if self._freedom.generation == "shared" and not shares_imbalance(self._solver.case, self._solver.physics):
+        point = self._decisions.points(decision)
+        if self._decisions.generation == "shared" and not shares_imbalance(self._solver.case, self._solver.physics):
             point = with_shared_imbalance(self._solver, point, is_guess=True)
-        return self._watch.linearised(point)
+        return self._margin.linearised(point)
 
     def _plan(self, fractions: Floats, after: Margins, prices: Floats | None = None) -> Plan:
         objective = float(self._objective(fractions[None], after.flow)[0])
         shed_mw = float(fractions @ self._solver.case.buses.pd_mw)
-        verdict = self._check.verdict(self._state(after))
+        verdict = self._limits.verdict(self._state(after))
         return Plan(fractions, after, verdict, objective, shed_mw, float(fractions @ self._full_cost), prices)
 
     def _after(self, fractions: Floats) -> Margins:
         points = after_shedding(self._solver.case, fractions)
-        if self._freedom.generation != "slack" and not shares_imbalance(self._solver.case, self._solver.physics):
+        if self._decisions.generation != "slack" and not shares_imbalance(self._solver.case, self._solver.physics):
             points = with_shared_imbalance(self._solver, points)
         return self._solver.margins(points)
 
@@ -222,19 +225,19 @@ class Shedding:
             return 10 / (float(np.median(self._rates())) * base)
         return 10 / (max(self._weights) * base / self._demand_mw)
 
-    def _add_objective(self, statement: Statement) -> None:
-        program = statement.program
-        base = statement.case.base_mva
+    def _add_objective(self, model: OpfModel) -> None:
+        program = model.program
+        base = model.case.base_mva
         of_loss, of_cost, of_deviation = self._weights or (0.0, 1.0, 0.0)
-        program.add_linear(OBJECTIVE, statement.fractions, of_cost * self._cost_term)
+        program.add_linear(OBJECTIVE, model.fractions, of_cost * self._cost_term)
         if of_loss:
-            statement.add_loss(of_loss / self._demand_mw)
+            model.add_loss(of_loss / self._demand_mw)
         if of_deviation:
-            program.add_distances("deviations", statement.vm[self._live], 1.0, of_deviation / self._live.sum())
-        if statement.freedom.generation == "free":
-            units = statement.moved_units
+            program.add_distances("deviations", model.vm[self._live], 1.0, of_deviation / self._live.sum())
+        if model.decisions.generation == "free":
+            units = model.moved_units
             price = _REDISPATCH_PRICE * float(self._rates().min()) * base
-            program.add_distances("moves", statement.pg[units], statement.case.generators.pg_mw[units] / base, price)
+            program.add_distances("moves", model.pg[units], model.case.generators.pg_mw[units] / base, price)
 
     def _cost_by_sensitivity(self, price: Floats) -> Floats:
         """price * load / (margin won per MW), scaled so that at the median bus it is the share of the demand shed."""

@@ -11,11 +11,13 @@ from ...common.arrays import Floats
 from ...grid import Margins, Physics
 from ...grid.formats.matpower.solution import solved_case
 from ...grid.formats.matpower.writer import write_solution
+from ...grid.limits.groups import rating_limits, slack_plant_limits
+from ...grid.limits.kinds import Quantity
+from ...grid.limits.solved_points import SolvedPoints
+from ...grid.limits.table import LimitTable, is_violated
 from ...grid.network.plants import balancing_units
-from ...grid.network.topology import rated_branches, running_units, slack_buses
-from ...grid.solver.flows import generation, loading_mva
-from ..formulation.limits import TOLERANCE
-from ..formulation.state import SolvedPoints
+from ...grid.network.topology import running_units, slack_buses
+from ...grid.solver.flows import generation
 from .loads import SheddableLoads, load_buses
 from .problem import Plan
 
@@ -86,24 +88,18 @@ def plan_totals(plan: Plan, before: Margins, physics: Physics) -> dict[str, Any]
         "margin_before": float(before.margin[0]),
         "slack_mw": slack.real,
         "slack_mvar": slack.imag,
-        **_passed_limits(SolvedPoints(flow, physics), slack.real),
+        **_broken_unasked(SolvedPoints(flow, physics)),
     }
 
 
-def _passed_limits(state: SolvedPoints, slack_mw: float) -> dict[str, Any]:
-    """Whether or not the plan was asked to keep them."""
-    flow = state.flow
-    allowed = TOLERANCE * flow.case.base_mva
-    case = flow.case
-    gen = flow.case.generators
-    rated = rated_branches(flow.case)
-    units = gen.in_service & slack_buses(case)[case.gen_index]
-    overloaded = loading_mva(flow, rated)[0] > case.branches.rating_mva[rated] + allowed
+def _broken_unasked(state: SolvedPoints) -> dict[str, Any]:
+    """Check the slack's active power and the ratings, whether or not the plan was asked to keep them."""
+    case = state.flow.case
+    limits = LimitTable(case, [slack_plant_limits(case), rating_limits(case)])
+    is_broken = is_violated(limits.excess(limits.values(state)[0]))
     return {
-        "slack_beyond_limits": bool(
-            slack_mw > gen.pg_max[units].sum() + allowed or slack_mw < gen.pg_min[units].sum() - allowed
-        ),
-        "overloaded_branches": (rated[overloaded] + 1).tolist(),
+        "slack_beyond_limits": bool(is_broken[limits.rows[Quantity.PMAX]].any()),
+        "overloaded_branches": (limits.element[is_broken & limits.is_of(Quantity.FLOW)] + 1).tolist(),
     }
 
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from ...common.arrays import Floats
 from ...grid import OperatingPoints, Solver
+from ...grid.limits.solved_points import SolvedPoints
 from ...grid.network.plants import balancing_units
 from ...grid.network.topology import islands, running_units
-from ..formulation.state import SolvedPoints
 from ..formulation.units import headrooms
 
 _LOSS_GUESS = 0.03  # of the load, for a point that has no solution yet

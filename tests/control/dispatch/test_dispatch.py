@@ -7,8 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from nosepoint.control.dispatch.policy import Policy
+from nosepoint.control.dispatch.results import broken_by_interval
 from nosepoint.control.dispatch.schedule import Dispatch
-from nosepoint.control.formulation.limits import Limits
+from nosepoint.control.formulation.limits import Requirements
+from nosepoint.control.formulation.wording import broken_limits
 from nosepoint.grid import Physics, Solver, load_case
 from nosepoint.grid.hours.daily_curve import daily_curve, scaled_points
 from nosepoint.grid.hours.series import TimeSeries
@@ -21,7 +23,7 @@ from support.relaxation import relaxed_day
 
 def schedule(controls, levels, min_margin=1.06, bound=None, vm_min=0.9, generations=30, hours=0.25, seed=0, **policy):
     case = controls.case
-    limits = Limits(np.full(len(case.buses), vm_min), np.full(len(case.buses), 1.1), min_margin)
+    limits = Requirements(np.full(len(case.buses), vm_min), np.full(len(case.buses), 1.1), min_margin)
     day = TimeSeries.even(scaled_points(case, np.array(levels)), hours)
     dispatch = Dispatch(Solver(case, workers=1), controls, limits, Policy(**policy), bound)
     return dispatch.schedule(day, AntColony(generations=generations), seed)
@@ -43,7 +45,7 @@ def test_it_switches_just_enough_steps_to_keep_the_margin(method):
     assert needed == [0, 4, 11, 0]
     assert found.settings[:, 0].tolist() == [0, 4, 11, 11]
     assert found.steps[:, 0].tolist() == [0, 4, 7, 0]
-    assert found.broken_before == [[], ["margin"], ["margin"], []] and found.feasible.all()
+    assert list(map(broken_limits, found.verdicts_before)) == [[], ["margin"], ["margin"], []] and found.feasible.all()
     assert found.after.margin == pytest.approx(margin(found.settings[:, 0], np.array(levels)))
 
 
@@ -150,7 +152,7 @@ def test_the_day_plan_keeps_its_rations_and_is_never_dearer(levels, most, start,
 def test_the_day_plan_saves_a_ration_for_the_peak():
     controls = Controls(two_bus(1, 0.4, r=0.05), banks=[Bank(2, 65, start=6, max_operations=7)])
     by_interval, planned = (schedule(controls, [0.3, 1.2], objective="loss", horizon=h) for h in ("interval", "day"))
-    assert by_interval.broken == [[], ["voltage at bus 2", "operations of bank_bus2"]]
+    assert broken_by_interval(by_interval) == [[], ["voltage at bus 2", "operations of bank_bus2"]]
     assert planned.feasible.all() and planned.steps.sum() <= 7
 
 
@@ -182,14 +184,15 @@ def test_an_interval_that_cannot_be_secured_names_its_limits(horizon):
     case = two_bus(1, 0.4)
     rated = replace(case, branches=replace(case.branches, rating_mva=[110.0]))
     found = schedule(Controls(rated, banks=[Bank(2, 65)]), [1.0, 1.2, 5.0], horizon=horizon)
-    assert found.broken == [[], ["rating of branch 1"], ["no power-flow solution"]]
+    assert broken_by_interval(found) == [[], ["rating of branch 1"], ["no power-flow solution"]]
     assert found.settings[2, 0] == 13
 
 
 @pytest.mark.parametrize("horizon", ["interval", "day"])
 def test_a_grid_without_controls_is_only_checked(horizon):
     found = schedule(Controls(two_bus(1, 0.4)), [0.5, 1.68], horizon=horizon)
-    assert found.broken == found.broken_before == [[], ["voltage at bus 2", "margin"]]
+    before = list(map(broken_limits, found.verdicts_before))
+    assert broken_by_interval(found) == before == [[], ["voltage at bus 2", "margin"]]
 
 
 def test_the_margins_price_is_what_a_little_more_of_it_costs():
@@ -213,7 +216,8 @@ def test_an_overload_that_no_control_relieves_stands_apart_and_the_rest_is_optim
     rated = Controls(case, free.tap_changers, free.capacitor_banks, free.shunt_reactors, free.plants)
     unrated, day = (schedule(controls, [1.2], objective="loss") for controls in (free, rated))
     verdict = day.verdicts[0]
-    assert day.broken == [["rating of branch 34"]] == [verdict.broken(verdict.standing(day.verdicts_before[0]))]
+    preexisting = broken_limits(verdict, among=verdict.preexisting(day.verdicts_before[0]))
+    assert broken_by_interval(day) == [["rating of branch 34"]] == [preexisting]
     assert day.after.flow.loss_mw[0] == pytest.approx(unrated.after.flow.loss_mw[0], rel=2e-3)
 
 
@@ -233,7 +237,7 @@ def test_it_is_never_dearer_than_touching_nothing_where_that_is_secure(level, ob
 def test_with_remote_control_and_a_statcom_no_neighbouring_set_point_is_better(physics):
     case = load_case(DATA / "formats" / "devices.raw")
     controls = Controls(case, set_points=[SetPoint(5, 0.95, 1.08)])
-    limits = Limits(np.full(8, 0.8), np.full(8, 1.2), 1.06)
+    limits = Requirements(np.full(8, 0.8), np.full(8, 1.2), 1.06)
     solver = Solver(case, physics, 1)
     day = TimeSeries.even(scaled_points(case, np.array([1.3])), 1.0)
     dispatched = Dispatch(solver, controls, limits, Policy("loss")).schedule(day, AntColony(), 0)

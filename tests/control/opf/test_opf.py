@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from nosepoint.control.formulation.wording import OPF_WORDING, broken_limits, limit_rows, worded
 from nosepoint.control.opf.controls import OpfControls
 from nosepoint.control.opf.problem import Opf, Stability
 from nosepoint.grid import Physics, Solver
@@ -95,7 +96,7 @@ def test_on_two_buses_the_largest_margin_is_that_of_the_highest_voltage():
     most = 1.1**2 * two_bus_margin(1.0, 0.3, r=0.05)
     assert refined(two_bus_problem(Stability(min_margin=most - 1e-3))).decision.settings == pytest.approx([1.1])
     nearest = two_bus_problem(Stability(min_margin=most + 1e-3)).solve(BRIEF, 0, refined=True).answer
-    assert nearest.verdict.broken() == ["margin"] and nearest.state.margin[0] == pytest.approx(most, abs=1e-5)
+    assert broken_limits(nearest.verdict) == ["margin"] and nearest.state.margin[0] == pytest.approx(most, abs=1e-5)
 
 
 def test_the_margin_leads_to_a_solution_where_the_first_candidates_have_none():
@@ -129,12 +130,14 @@ def test_a_limit_is_broken_from_1e_5_per_unit(table, column, row, limit, sign, u
         return Opf(controls, Physics(), "cost", Stability()).confirm(controls.decision(np.array([163.0, 85.0]))).verdict
 
     case = cached_case("case9")
-    value = confirmed(case).table().set_index("limit")["value"][limit]
+    verdict = confirmed(case)
+    rows = limit_rows(verdict, np.arange(len(verdict.limits)))
+    value = worded(rows, case, OPF_WORDING).set_index("limit")["value"][limit]
     for excess, broken in ((0.9e-5, []), (1.1e-5, [limit])):
         values = getattr(getattr(case, table), column).astype(float)
         values[row] = value + sign * excess * unit
         tight = replace(case, **{table: replace(getattr(case, table), **{column: values})})
-        assert confirmed(tight).broken() == broken
+        assert broken_limits(confirmed(tight), OPF_WORDING) == broken
 
 
 def test_a_search_from_an_answer_is_no_worse_than_it():

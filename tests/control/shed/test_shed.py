@@ -6,10 +6,10 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.optimize import brentq, minimize_scalar
 
-from nosepoint.control.formulation.state import SolvedPoints
 from nosepoint.control.shed.loads import SheddableLoads, after_shedding, by_fvsi, by_sensitivity, margin_gain
 from nosepoint.control.shed.problem import Shedding
 from nosepoint.grid import LoadModel, Physics, Solver
+from nosepoint.grid.limits.solved_points import SolvedPoints
 from nosepoint.optim.population.bees import BeeSwarm
 from support.grids import cached_case, star, two_bus, two_bus_margin
 from support.least_shedding import least_shedding
