@@ -11,7 +11,8 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 
 from ...common.errors import InputError, listing
-from ..network.case import Attachment, Case, Omission
+from ..network.case import Case
+from ..network.case_data import Attachment, Omission
 from ..network.checks import check_bus_count
 from ..network.opf_terms import Flexibility, OpfTerms
 from ..network.tables import OWN_BUS, Branches, Buses, BusType, Converters, Generators, SwitchedShunts, is_solution

@@ -12,7 +12,8 @@ import numpy as np
 
 from ...common.errors import InputError, suggestion, warn
 from ...common.user_files import read_bytes, warn_of_guessed_letters
-from ..network.case import Case, Origin
+from ..network.case import Case
+from ..network.case_data import Origin
 from ..network.checks import check_case, substitutions
 from .archives import archive_members, folder_members, is_archive
 from .catalogue import FORMATS, format_of

@@ -4,7 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from ...common.errors import listing
-from .case import Case, Omission
+from .case import Case
+from .case_data import Omission
 from .modelled import as_modelled
 from .physics import Physics
 from .regulation import automatic_shunts, automatic_taps

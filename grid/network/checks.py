@@ -9,7 +9,7 @@ import numpy as np
 
 from ...common.arrays import Bools, Ints
 from ...common.errors import InputError, listing
-from .case import Case
+from .case_data import CaseData
 from .regulation import imposed_voltages, leading_units, plant_set_points, plant_targets, regulating_units
 from .tables import CONVERTER_KINDS, NO_BUS, OWN_BUS, BusType
 from .topology import (
@@ -34,19 +34,19 @@ def check_bus_count(count: int, source: str) -> None:
         raise InputError(f"{source}: there are more than the limit of {MAX_BUSES:,} buses. Give a smaller grid.")
 
 
-def check_case(case: Case, source: str) -> None:
+def check_case(case: CaseData, source: str) -> None:
     """Raise InputError at the first fault, naming `source`."""
     _refuse_first(case, source, _base, _numbers, *_STRUCTURE, _branches, _generators, _supply)
 
 
-def check_structure(case: Case) -> None:
+def check_structure(case: CaseData) -> None:
     """The part of `check_case` without which the tables describe no grid at all."""
-    if not isinstance(case, Case):
+    if not isinstance(case, CaseData):
         raise InputError(f"case is a {type(case).__name__}. Give a Case, as load_case returns it.")
     _refuse_first(case, case.name, _base, *_STRUCTURE)
 
 
-def substitutions(case: Case) -> list[str]:
+def substitutions(case: CaseData) -> list[str]:
     """A note for each place where the model has to depart from the data as written."""
     bus = case.buses
     gen = case.generators
@@ -75,17 +75,17 @@ def substitutions(case: Case) -> list[str]:
     return notes
 
 
-def _refuse_first(case: Case, source: str, *checks: Callable[[Case], Iterator[str]]) -> None:
+def _refuse_first(case: CaseData, source: str, *checks: Callable[[CaseData], Iterator[str]]) -> None:
     for check in checks:
         for fault in check(case):
             raise InputError(f"{source}: {fault}")
 
 
-def _has_load(case: Case) -> Bools:
+def _has_load(case: CaseData) -> Bools:
     return (case.buses.pd_mw != 0) | (case.buses.qd_mvar != 0)
 
 
-def _regulation_notes(case: Case) -> Iterator[str]:
+def _regulation_notes(case: CaseData) -> Iterator[str]:
     gen = case.generators
     regulates = regulating_units(case)
     targets = plant_targets(case)[case.gen_index]
@@ -134,19 +134,19 @@ def _rows(mask: Bools) -> str:
     return listing(np.flatnonzero(mask) + 1)
 
 
-def _ends(case: Case, mask: Bools) -> str:
+def _ends(case: CaseData, mask: Bools) -> str:
     """Formats other than MATPOWER's know a branch by its buses or its name, not by its row."""
     branch = case.branches
     ends = zip(branch.name[mask], branch.from_bus[mask], branch.to_bus[mask], strict=True)
     return f" ({listing(f'{name} from bus {start} to {end}'.strip() for name, start, end in ends)})"
 
 
-def _base(case: Case) -> Iterator[str]:
+def _base(case: CaseData) -> Iterator[str]:
     if not 1 / _LARGEST < case.base_mva < _LARGEST:
         yield f"baseMVA is {case.base_mva}. Give a positive number, usually 100."
 
 
-def _numbers(case: Case) -> Iterator[str]:
+def _numbers(case: CaseData) -> Iterator[str]:
     tables = {
         "bus": case.buses,
         "generator": case.generators,
@@ -166,7 +166,7 @@ def _numbers(case: Case) -> Iterator[str]:
                 yield f"{element} row {_rows(is_wrong)}: {spec.name} is {values[is_wrong][0]}. Give a realistic number."
 
 
-def _bus_references(case: Case) -> Iterator[str]:
+def _bus_references(case: CaseData) -> Iterator[str]:
     numbers, counts = np.unique(case.buses.number, return_counts=True)
     if (counts > 1).any():
         yield f"bus {listing(numbers[counts > 1])} is listed more than once. Give each bus its own number."
@@ -193,7 +193,7 @@ def _bus_references(case: Case) -> Iterator[str]:
             )
 
 
-def _branches(case: Case) -> Iterator[str]:
+def _branches(case: CaseData) -> Iterator[str]:
     branch = case.branches
     is_closed = branch.in_service & usable_branches(case)
     is_loop = is_closed & (branch.from_bus == branch.to_bus)
@@ -215,7 +215,7 @@ def _branches(case: Case) -> Iterator[str]:
         )
 
 
-def _generators(case: Case) -> Iterator[str]:
+def _generators(case: CaseData) -> Iterator[str]:
     gen = case.generators
     regulates = regulating_units(case)
     crossed = regulates & _has_no_room(gen.qg_min, gen.qg_max)
@@ -236,7 +236,7 @@ def _has_no_room(least: np.ndarray, most: np.ndarray) -> Bools:
     return (least > most) | (least == np.inf) | (most == -np.inf)
 
 
-def _converters(case: Case) -> Iterator[str]:
+def _converters(case: CaseData) -> Iterator[str]:
     converter = case.converters
     is_odd = np.array([kind not in CONVERTER_KINDS for kind in converter.kind], bool)
     if is_odd.any():
@@ -250,7 +250,7 @@ def _converters(case: Case) -> Iterator[str]:
         yield f"the converter at bus {listing(converter.bus[is_negative])} has a negative set point. Give it in p.u."
 
 
-def _voltage_controls(case: Case) -> Iterator[str]:
+def _voltage_controls(case: CaseData) -> Iterator[str]:
     branch = case.branches
     shunt = case.switched_shunts
     for element, table in (("generator", case.generators), ("converter", case.converters), ("switched shunt", shunt)):
@@ -276,7 +276,7 @@ def _is_rising(levels: object) -> bool:
     return is_finite and all(low <= high for low, high in pairwise(levels))
 
 
-def _supply(case: Case) -> Iterator[str]:
+def _supply(case: CaseData) -> Iterator[str]:
     bus = case.buses
     if not (slack_buses(case).any() and ((bus.type == BusType.SLACK).any() or case.reference_buses)):
         yield "there is no slack bus with a generator in service. Give one generator bus type 3."

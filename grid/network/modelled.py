@@ -7,7 +7,8 @@ import numpy as np
 
 from ...common.arrays import Bools, Floats
 from ...common.errors import InputError, listing
-from .case import Case, Omission
+from .case import Case
+from .case_data import Omission
 from .names import NotFound, names_of
 from .physics import Physics
 from .plants import plant_with_most_headroom

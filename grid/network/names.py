@@ -11,7 +11,8 @@ import numpy as np
 
 from ...common.errors import listing
 from ...common.tables.table import column_key
-from .case import Attachment, Case
+from .case import Case
+from .case_data import Attachment
 
 _NEAREST = 3
 _WHOLE_NUMBER = re.compile(r"\d{1,15}(\.0*)?", re.ASCII)

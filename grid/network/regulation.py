@@ -3,14 +3,14 @@
 import numpy as np
 
 from ...common.arrays import Bools, Floats, Ints
-from .case import Case
+from .case_data import CaseData
 from .tables import NO_BUS, OWN_BUS, BusType
 from .topology import controlled_buses, energised_buses, island_converters, islands, slack_buses, unlimited_slacks
 
 _NO_LIMIT_MVAR = 9999.0
 
 
-def regulated_index(case: Case, own_index: Ints, regulated_bus: Ints) -> Ints:
+def regulated_index(case: CaseData, own_index: Ints, regulated_bus: Ints) -> Ints:
     """For elements at the positions `own_index`: the position of the bus that each regulates.
 
     As in PSS/E, that is its own bus if the one that it names is isolated or is a slack, or if it stands at a slack.
@@ -26,7 +26,7 @@ def regulated_index(case: Case, own_index: Ints, regulated_bus: Ints) -> Ints:
     return np.where(can_reach, named, own_index)
 
 
-def leading_units(case: Case) -> Ints:
+def leading_units(case: CaseData) -> Ints:
     """Return, per bus, the generator that says which bus its plant regulates, or -1.
 
     That is the last unit. Units in service come before others, and then those with a reactive range.
@@ -38,7 +38,7 @@ def leading_units(case: Case) -> Ints:
     return leaders
 
 
-def plant_targets(case: Case) -> Ints:
+def plant_targets(case: CaseData) -> Ints:
     """Per bus: the position of the bus that its plant regulates. A bus without a plant has its own."""
     own = np.arange(len(case.buses))
     leaders = leading_units(case)
@@ -46,13 +46,13 @@ def plant_targets(case: Case) -> Ints:
     return regulated_index(case, own, np.where(may_regulate, case.generators.regulated_bus[leaders], OWN_BUS))
 
 
-def regulating_units(case: Case) -> Bools:
+def regulating_units(case: CaseData) -> Bools:
     """Per generator: whether it is in service at a PV or slack bus."""
     in_service = case.generators.in_service
     return in_service & controlled_buses(case, in_service)[case.gen_index]
 
 
-def regulating_converters(case: Case) -> Bools:
+def regulating_converters(case: CaseData) -> Bools:
     """Per converter: whether it is in service, and holds a voltage within a reactive range.
 
     One that stands at a slack leaves that to the slack.
@@ -62,7 +62,7 @@ def regulating_converters(case: Case) -> Bools:
     return regulates & ~unlimited_slacks(case)[case.converter_index] if regulates.any() else regulates
 
 
-def idle_converter_mvar(case: Case) -> Floats:
+def idle_converter_mvar(case: CaseData) -> Floats:
     """Per converter: its MVAr at 1 p.u. if it regulates nothing."""
     converters = case.converters
     return np.where(
@@ -70,7 +70,7 @@ def idle_converter_mvar(case: Case) -> Floats:
     )
 
 
-def set_point_units(case: Case, gen_in_service: Bools) -> Ints:
+def set_point_units(case: CaseData, gen_in_service: Bools) -> Ints:
     """Return for each generator the position of the unit whose set point it follows, in the shape (points, generators).
 
     Of the running units that regulate one bus, the last with a reactive range sets its voltage. A unit without a
@@ -90,7 +90,7 @@ def set_point_units(case: Case, gen_in_service: Bools) -> Ints:
     return chosen[:, group[np.argsort(order)]]
 
 
-def has_placeholder_set_points(case: Case) -> bool:
+def has_placeholder_set_points(case: CaseData) -> bool:
     """Tell whether units with and without a reactive range may regulate one bus."""
     gen = case.generators
     has_range = gen.qg_min < gen.qg_max
@@ -98,7 +98,7 @@ def has_placeholder_set_points(case: Case) -> bool:
     return bool(np.isin(regulated[~has_range], regulated[has_range]).any())
 
 
-def plant_set_points(case: Case) -> Floats:
+def plant_set_points(case: CaseData) -> Floats:
     """Return, per bus, the voltage in p.u. that plants hold there, or 0."""
     gen = case.generators
     units = np.flatnonzero(regulating_units(case))
@@ -109,20 +109,20 @@ def plant_set_points(case: Case) -> Floats:
     return set_points
 
 
-def regulator_counts(case: Case) -> Ints:
+def regulator_counts(case: CaseData) -> Ints:
     """Per bus: how many plants and converters regulate it."""
     by_plants = plant_targets(case)[controlled_buses(case, case.generators.in_service)]
     by_converters = regulated_index(case, case.converter_index, case.converters.regulated_bus)
     return np.bincount(np.r_[by_plants, by_converters[regulating_converters(case)]], minlength=len(case.buses))
 
 
-def holds_own_bus_alone(case: Case) -> Bools:
+def holds_own_bus_alone(case: CaseData) -> Bools:
     """Per bus: whether it has a plant that regulates it, and no other plant or converter does."""
     regulates_own = plant_targets(case) == np.arange(len(case.buses))
     return controlled_buses(case, case.generators.in_service) & regulates_own & (regulator_counts(case) == 1)
 
 
-def imposed_voltages(case: Case) -> Floats:
+def imposed_voltages(case: CaseData) -> Floats:
     """Per bus: the set point in p.u. of the last converter without reactive limits that regulates it; or 0.
 
     Nothing could move that voltage, so whatever else regulates the bus follows it. Files write 9999 for no limit.
@@ -135,7 +135,7 @@ def imposed_voltages(case: Case) -> Floats:
     return imposed
 
 
-def held_voltages(case: Case) -> Floats:
+def held_voltages(case: CaseData) -> Floats:
     """Per bus: the voltage in p.u. that a plant or a converter holds there, or 0.
 
     A converter that feeds an island and has no set point holds the stored voltage.
@@ -155,19 +155,19 @@ def held_voltages(case: Case) -> Floats:
     return np.select([imposed > 0, by_plants > 0], [imposed, by_plants], held)
 
 
-def automatic_taps(case: Case) -> Ints:
+def automatic_taps(case: CaseData) -> Ints:
     """The positions of the branches whose tap changers can follow a voltage band."""
     branch = case.branches
     rows = np.flatnonzero((branch.tap_bus != NO_BUS) & (branch.tap_positions > 1) & (branch.tap_min > 0))
     return rows[_can_be_moved(case)[case.bus_index(branch.tap_bus[rows])]]
 
 
-def automatic_shunts(case: Case) -> Ints:
+def automatic_shunts(case: CaseData) -> Ints:
     """The positions of the switched shunts that can follow a voltage band."""
     shunts = case.switched_shunts
     has_range = np.array([levels[0] < levels[-1] for levels in shunts.levels], bool)
     return np.flatnonzero(has_range & _can_be_moved(case)[case.bus_index(shunts.bus)])
 
 
-def _can_be_moved(case: Case) -> Bools:
+def _can_be_moved(case: CaseData) -> Bools:
     return energised_buses(case, case.branches.in_service) & ~unlimited_slacks(case)

@@ -2,43 +2,46 @@
 
 from dataclasses import replace
 from functools import lru_cache
+from typing import TypeVar
 
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from ...common.arrays import Bools, Complexes, Floats, Ints
-from .case import Case
+from .case_data import CaseData
 from .columns import read_only
 from .tables import BusType
 
+_Case = TypeVar("_Case", bound=CaseData)
 
-def usable_branches(case: Case) -> Bools:
+
+def usable_branches(case: CaseData) -> Bools:
     """Per branch: False at a bus marked as isolated, where it is out whatever its own status."""
     is_usable = case.buses.type != BusType.ISOLATED
     return is_usable[case.from_index] & is_usable[case.to_index]
 
 
-def islands(case: Case, in_service: Bools) -> Ints:
+def islands(case: CaseData, in_service: Bools) -> Ints:
     """Per bus: a label that it shares with the buses connected to it, given each branch's status."""
     return _islands(case, np.asarray(in_service, bool).tobytes()).copy()
 
 
 @lru_cache(maxsize=16)
-def _islands(case: Case, statuses: bytes) -> Ints:
+def _islands(case: CaseData, statuses: bytes) -> Ints:
     closed = np.frombuffer(statuses, bool) & usable_branches(case)
     size = len(case.buses)
     links = coo_array((np.ones(closed.sum()), (case.from_index[closed], case.to_index[closed])), (size, size))
     return connected_components(links, directed=False)[1]
 
 
-def meshed_branches(case: Case, in_service: Bools) -> Ints:
+def meshed_branches(case: CaseData, in_service: Bools) -> Ints:
     """The positions of the closed, energised branches whose loss would not split the grid."""
     return _meshed_branches(case, np.asarray(in_service, bool).tobytes())
 
 
 @lru_cache(maxsize=1024)
-def _meshed_branches(case: Case, statuses: bytes) -> Ints:
+def _meshed_branches(case: CaseData, statuses: bytes) -> Ints:
     import networkx
 
     in_service = np.frombuffer(statuses, bool)
@@ -49,13 +52,13 @@ def _meshed_branches(case: Case, statuses: bytes) -> Ints:
     return rows[[frozenset(pair) not in bridges for pair in ends]]
 
 
-def controlled_buses(case: Case, gen_in_service: Bools) -> Bools:
+def controlled_buses(case: CaseData, gen_in_service: Bools) -> Bools:
     """Per bus: whether it is of type PV or slack and has a unit in service, so that its plant regulates a voltage."""
     has_unit = np.bincount(case.gen_index[gen_in_service], minlength=len(case.buses)) > 0
     return has_unit & np.isin(case.buses.type, (BusType.PV, BusType.SLACK))
 
 
-def slack_buses(case: Case) -> Bools:
+def slack_buses(case: CaseData) -> Bools:
     """Return, per bus, whether it holds its island's angle.
 
     That is a plant which takes the imbalance, a converter which does, or a bus whose imbalance the units share.
@@ -64,25 +67,25 @@ def slack_buses(case: Case) -> Bools:
 
 
 @lru_cache(maxsize=16)
-def _slack_buses(case: Case) -> Bools:
+def _slack_buses(case: CaseData) -> Bools:
     is_slack = generator_slacks(case) | shared_slacks(case)
     is_slack[case.converter_index[island_converters(case)]] = True
     return is_slack
 
 
-def generator_slacks(case: Case) -> Bools:
+def generator_slacks(case: CaseData) -> Bools:
     """Return, per bus, whether it is marked as a slack and has a unit in service to take the imbalance."""
     return (case.buses.type == BusType.SLACK) & controlled_buses(case, case.generators.in_service)
 
 
-def unlimited_slacks(case: Case) -> Bools:
+def unlimited_slacks(case: CaseData) -> Bools:
     """Return, per bus, whether it is a slack that holds its voltage whatever reactive power that takes."""
     is_limited = shared_slacks(case) | (generator_slacks(case) & case.slack_q_limits)
     return _slack_buses(case) & ~is_limited
 
 
 @lru_cache(maxsize=16)
-def shared_slacks(case: Case) -> Bools:
+def shared_slacks(case: CaseData) -> Bools:
     """Return, per bus, whether it holds only the angle of its island, whose running units share the imbalance.
 
     An island needs such a bus if it has plants, but none at a slack. The bus is its marked slack, or else a terminal
@@ -112,7 +115,7 @@ def shared_slacks(case: Case) -> Bools:
     return read_only(is_shared)
 
 
-def reference_bus(case: Case, is_in_island: Bools) -> int:
+def reference_bus(case: CaseData, is_in_island: Bools) -> int:
     """Return the position of a bus that can hold this island's angle: the lowest-numbered one with most branches.
 
     Buses with a unit or a converter come last, since the angle's bus can regulate no other.
@@ -123,12 +126,12 @@ def reference_bus(case: Case, is_in_island: Bools) -> int:
     return int(np.lexsort((case.buses.number, -branches, has_regulator, ~is_in_island))[0])
 
 
-def island_converters(case: Case) -> Ints:
+def island_converters(case: CaseData) -> Ints:
     """The positions of the converters that are slacks: each feeds an island that has no plant, over a DC link."""
     return feeding_links(case)[0]
 
 
-def feeding_links(case: Case) -> tuple[Ints, Ints]:
+def feeding_links(case: CaseData) -> tuple[Ints, Ints]:
     """`island_converters`, and for each the converter at its link's other end, which draws what the island needs."""
     terminals = np.flatnonzero(_link_terminals(case))
     if not terminals.size:
@@ -146,13 +149,13 @@ def feeding_links(case: Case) -> tuple[Ints, Ints]:
     return pairs[:, 0], pairs[:, 1]
 
 
-def energised_buses(case: Case, in_service: Bools) -> Bools:
+def energised_buses(case: CaseData, in_service: Bools) -> Bools:
     """Per bus: whether it has a path to a slack, given each branch's status."""
     island = islands(case, in_service)
     return np.bincount(island, slack_buses(case))[island] > 0
 
 
-def unsupplied_buses(case: Case) -> Bools:
+def unsupplied_buses(case: CaseData) -> Bools:
     """Return, per bus, whether it has load or generation but no path to a slack, and is not marked as isolated."""
     gen = case.generators
     in_use = (case.buses.pd_mw != 0) | (case.buses.qd_mvar != 0)
@@ -161,24 +164,24 @@ def unsupplied_buses(case: Case) -> Bools:
 
 
 @lru_cache(maxsize=16)
-def live_branches(case: Case) -> Bools:
+def live_branches(case: CaseData) -> Bools:
     """Per branch: whether it is in service and has a path to a slack."""
     is_closed = case.branches.in_service & usable_branches(case)
     return read_only(is_closed & energised_buses(case, case.branches.in_service)[case.from_index])
 
 
-def rated_branches(case: Case) -> Ints:
+def rated_branches(case: CaseData) -> Ints:
     """The positions of the live branches that have a rating."""
     rating = case.branches.rating_mva
     return np.flatnonzero((rating > 0) & np.isfinite(rating) & live_branches(case))
 
 
-def running_units(case: Case) -> Bools:
+def running_units(case: CaseData) -> Bools:
     """Per generator: whether it is in service and has a path to a slack."""
     return case.generators.in_service & energised_buses(case, case.branches.in_service)[case.gen_index]
 
 
-def with_also_in_service(case: Case, units: Bools, branches: Bools) -> Case:
+def with_also_in_service(case: _Case, units: Bools, branches: Bools) -> _Case:
     """Return the case with these units (generators,) and these branches (branches,) in service too."""
     gen = case.generators
     if not ((units & ~gen.in_service).any() or (branches & ~case.branches.in_service).any()):
@@ -190,13 +193,13 @@ def with_also_in_service(case: Case, units: Bools, branches: Bools) -> Case:
     )
 
 
-def without_cut_off_buses(case: Case) -> Case:
+def without_cut_off_buses(case: _Case) -> _Case:
     """Buses that have no path to a slack are marked as isolated."""
     types = np.where(energised_buses(case, case.branches.in_service), case.buses.type, BusType.ISOLATED)
     return replace(case, buses=replace(case.buses, type=types))
 
 
-def unwrapped_angles(case: Case, voltage: Complexes) -> Floats:
+def unwrapped_angles(case: CaseData, voltage: Complexes) -> Floats:
     """The angles of `voltage` (points, buses) in radians, with whole turns added so that no branch jumps by one."""
     angles = np.angle(voltage)
     lines = np.flatnonzero(live_branches(case))
@@ -217,7 +220,7 @@ def unwrapped_angles(case: Case, voltage: Complexes) -> Floats:
     return angles
 
 
-def running_converters(case: Case, is_energised: Bools) -> Bools:
+def running_converters(case: CaseData, is_energised: Bools) -> Bools:
     """Of shape (..., converters), from `is_energised` (..., buses). A link stops if any terminal has no supply."""
     converters = case.converters
     is_dead = converters.in_service & ~is_energised[..., case.converter_index]
@@ -225,6 +228,6 @@ def running_converters(case: Case, is_energised: Bools) -> Bools:
     return converters.in_service & ~is_dead & ~(is_dead @ same_link)
 
 
-def _link_terminals(case: Case) -> Bools:
+def _link_terminals(case: CaseData) -> Bools:
     """Per converter: whether it ends a DC link that is in service."""
     return (case.converters.link > 0) & running_converters(case, case.buses.type != BusType.ISOLATED)

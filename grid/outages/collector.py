@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...common.errors import InputError, listing
-from ..network.case import Attachment, Case
+from ..network.case import Case
+from ..network.case_data import Attachment
 from ..network.names import NotFound, names_of, plain_name
 from ..network.topology import live_branches, running_units
 from .events import Event, LostLoad, LostShunt, OutageList

@@ -28,10 +28,12 @@ def prose(thing):
 
 
 def members(kind):
-    fields = [name for name in inspect.get_annotations(kind) if not name.startswith("_")]
+    """A dataclass also lists what it has from the dataclass that holds its fields."""
+    own = [kind, *(base for base in kind.__bases__ if getattr(base, "__dataclass_fields__", None))]
+    fields = [name for one in own for name in inspect.get_annotations(one) if not name.startswith("_")]
     if fields:
         yield f"Attributes: {', '.join(f'`{name}`' for name in fields)}.\n"
-    for name, member in vars(kind).items():
+    for name, member in (item for one in own for item in vars(one).items()):
         is_property = isinstance(member, property | cached_property)
         if not name.startswith("_") and (is_property or inspect.isroutine(member)) and member.__doc__:
             shown = name if is_property else call_of(name, getattr(kind, name))

@@ -73,7 +73,8 @@ def _describe(name, thing, found):
         found[name] = parameters(thing)
         if dataclasses.is_dataclass(thing):
             found |= {f"{name}.{field.name}": None for field in dataclasses.fields(thing)}
-        for member in vars(thing):
+        own = [kind for kind in thing.__mro__ if kind.__module__.startswith("nosepoint")]
+        for member in (member for kind in own for member in vars(kind)):
             if not member.startswith(("_", "set_")) and f"{name}.{member}" not in found:
                 _describe(f"{name}.{member}", getattr(thing, member), found)
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ....common.arrays import Floats, Ints
-from ...network.case import Omission
+from ...network.case_data import Omission
 from ...network.tables import Converters
 
 DCLINE_COLUMNS = 17

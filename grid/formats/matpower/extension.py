@@ -14,7 +14,8 @@ import numpy as np
 
 from ....common.arrays import Floats
 from ....common.errors import InputError
-from ...network.case import TABLES, Case, Omission
+from ...network.case import Case
+from ...network.case_data import TABLES, Omission
 from ...network.columns import Table
 from ...network.tables import CONVERTER_KINDS
 
