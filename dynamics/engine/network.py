@@ -17,7 +17,7 @@ _ROUNDS = 12  # of iterations on the loads, each with a new factorisation
 _ITERATIONS = 12
 
 
-class Network:
+class NetworkEquations:
     """Arrays are (scenarios, ...). After changing `is_closed`, `tap`, `is_on`, `fault` or the loads, call `refresh`."""
 
     def __init__(self, case: Case, units: Units, loads: Loads, voltage: Complexes, scenarios: int) -> None:

@@ -17,7 +17,7 @@ from ..inputs.fleet import Fleet
 from ..inputs.settings import Settings
 from .automata import Relays, TapChangers
 from .loads import Loads
-from .network import Network
+from .network import NetworkEquations
 from .start import Start
 from .units import Units
 from .watch import Outcome, Watch
@@ -108,7 +108,7 @@ class _Batch:
         np.add.at(held, case.converter_index, start.converted)
         vm = np.where(start.voltage, np.abs(start.voltage), 1.0)
         self._loads = Loads(case, start.physics, vm, held / case.base_mva, settings, count)
-        self._network = Network(case, units, self._loads, start.voltage, count)
+        self._network = NetworkEquations(case, units, self._loads, start.voltage, count)
         self._relays = Relays(case, vm, settings, count) if settings.stages else None
         self._taps = TapChangers(case, settings.tap_delays_s, count)
 

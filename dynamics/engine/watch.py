@@ -6,7 +6,7 @@ import numpy as np
 
 from ...common.arrays import Bools, Floats
 from ..inputs.settings import Settings
-from .network import Network
+from .network import NetworkEquations
 from .units import Units
 
 STABLE, LOST_SYNCHRONISM, VOLTAGE_COLLAPSE = "stable", "lost_synchronism", "voltage_collapse"
@@ -40,7 +40,9 @@ class Outcome:
 class Watch:
     """Call `look` after each step. `is_open` has the scenarios that have no verdict yet."""
 
-    def __init__(self, network: Network, units: Units, angle: Floats, turns: Floats, settings: Settings) -> None:
+    def __init__(
+        self, network: NetworkEquations, units: Units, angle: Floats, turns: Floats, settings: Settings
+    ) -> None:
         """`angle` has the rotors' at the start, and `turns` the whole turns in radians that unwrap those."""
         self._network = network
         self._units = units

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..builder import Band, Row, Winding
 from ..elements import Element
-from .network import BASE_MVA, Network, name_of
+from .network import BASE_MVA, PowsyblTables, name_of
 
 _SIDES = {"1": "ONE", "2": "TWO", "3": "THREE"}
 _NO_LIMIT = 1e7
@@ -22,7 +22,7 @@ _EVEN = 0.25  # of a step
 class Branches:
     """Adds them to the network's grid."""
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: PowsyblTables) -> None:
         self._network = network
         self._grid = network.grid
         self._limits = _by_side(network, "operational_limits")
@@ -186,7 +186,7 @@ def voltage_band(control: Element, kv: float) -> tuple[float, float]:
     return (control.number("target_v") - half) / kv, (control.number("target_v") + half) / kv
 
 
-def _by_side(network: Network, table: str) -> dict[tuple[str, str], list[Element]]:
+def _by_side(network: PowsyblTables, table: str) -> dict[tuple[str, str], list[Element]]:
     """The rows by their equipment's id and side."""
     groups = defaultdict(list)
     for row in network.rows(table):

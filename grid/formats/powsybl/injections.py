@@ -9,12 +9,12 @@ from ..builder import MAX_STEPS, Row
 from ..elements import Element
 from ..fuels import fuel_name
 from .branches import voltage_band
-from .network import Network, name_of
+from .network import PowsyblTables, name_of
 
 _UNLIMITED = 1e9
 
 
-def add_loads(network: Network) -> None:
+def add_loads(network: PowsyblTables) -> None:
     """The part of a load that the file calls fixed, or not conforming, does not grow."""
     details = {row.text("index"): row for row in network.extension("detail")}
     for row, bus in _connected(network, "loads"):
@@ -24,7 +24,7 @@ def add_loads(network: Network) -> None:
         network.grid.add_load(bus, power, grows=not is_fixed, label=(row.text("index"), name_of(row)))
 
 
-def add_units(network: Network) -> dict[str, tuple[Row, float]]:
+def add_units(network: PowsyblTables) -> dict[str, tuple[Row, float]]:
     """Returns each generator's row by its id, with the set point in p.u. that it has even if it regulates nothing."""
     grid = network.grid
     units = {}
@@ -53,7 +53,7 @@ def add_units(network: Network) -> dict[str, tuple[Row, float]]:
     return units
 
 
-def add_boundary_units(network: Network, open_ends: dict[str, int]) -> None:
+def add_boundary_units(network: PowsyblTables, open_ends: dict[str, int]) -> None:
     """What lies beyond the boundary does not grow with the grid's load."""
     for row in network.rows("boundary_lines_generation"):
         if bus := open_ends.get(row.text("index")):
@@ -63,7 +63,7 @@ def add_boundary_units(network: Network, open_ends: dict[str, int]) -> None:
                 network.grid.add_generator(bus, power, True, vg, is_fixed=True, name=row.text("index"))
 
 
-def add_shunts(network: Network) -> None:
+def add_shunts(network: PowsyblTables) -> None:
     """One with several sections, or with a voltage control, is a bank."""
     grid = network.grid
     susceptances: dict[str, list[float]] = defaultdict(lambda: [0.0])
@@ -93,7 +93,7 @@ def _steps(levels: list[float]) -> list[float]:
     return [outer - inner for side in (below, above) for inner, outer in pairwise(side)]
 
 
-def add_compensators(network: Network) -> None:
+def add_compensators(network: PowsyblTables) -> None:
     """SVCs. Their reactive set points are signed as loads."""
     grid = network.grid
     for row, bus in _connected(network, "static_var_compensators"):
@@ -108,7 +108,7 @@ def add_compensators(network: Network) -> None:
             grid.note("the slope of the SVC {} is not modelled: it holds its set point.", name_of(row))
 
 
-def add_dc_links(network: Network) -> None:
+def add_dc_links(network: PowsyblTables) -> None:
     """The set point is what the rectifier draws. Each converter, and the line between them, loses some of it."""
     grid = network.grid
     stations = {
@@ -138,7 +138,7 @@ def add_dc_links(network: Network) -> None:
         grid.omit(f"the DC grid's line {name_of(row)!r}", math.nan, math.nan)
 
 
-def _add_station(network: Network, kind: str, row: Element, bus: int, mw: float, columns: Row) -> None:
+def _add_station(network: PowsyblTables, kind: str, row: Element, bus: int, mw: float, columns: Row) -> None:
     if kind == "lcc":
         mvar = -abs(mw) * math.tan(math.acos(min(abs(row.number("power_factor")), 1.0)))
     elif row.flag("voltage_regulator_on"):
@@ -150,18 +150,18 @@ def _add_station(network: Network, kind: str, row: Element, bus: int, mw: float,
     network.grid.add_converter(bus, kind, complex(mw, mvar), **columns)
 
 
-def _connected(network: Network, table: str) -> Iterator[tuple[Element, int]]:
+def _connected(network: PowsyblTables, table: str) -> Iterator[tuple[Element, int]]:
     for row in network.rows(table):
         bus, is_connected = network.terminal(row)
         if is_connected:
             yield row, bus
 
 
-def _regulated(network: Network, row: Element, bus: int) -> int:
+def _regulated(network: PowsyblTables, row: Element, bus: int) -> int:
     return network.number(row.text("regulated_bus_id")) or bus
 
 
-def _voltage_control(network: Network, row: Element, bus: int) -> Row:
+def _voltage_control(network: PowsyblTables, row: Element, bus: int) -> Row:
     regulated = _regulated(network, row, bus)
     return {
         "vm_set": row.number("target_v") / network.kv(regulated),

@@ -14,7 +14,7 @@ BASE_MVA = 100.0
 _NUMBERED = re.compile(r"(?i)(?:b|bus)?[ _-]*(\d{1,9})")
 
 
-class Network:
+class PowsyblTables:
     """Buses that closed switches join are one bus. All values in its rows are in kV, ohms, siemens, MW and MVAr."""
 
     def __init__(self, network: Any, source: str) -> None:

@@ -11,7 +11,7 @@ from ...network.tables import BusType
 from ..builder import Builder, Row
 from .branches import Branches
 from .injections import add_boundary_units, add_compensators, add_dc_links, add_loads, add_shunts, add_units
-from .network import Network
+from .network import PowsyblTables
 
 
 def read_network(opened: Any, source: str) -> Builder:
@@ -19,7 +19,7 @@ def read_network(opened: Any, source: str) -> Builder:
     from pypowsybl import PyPowsyblError
 
     try:
-        network = Network(opened, source)
+        network = PowsyblTables(opened, source)
         with network.grid.checking_arithmetic():
             branches = Branches(network)
             branches.add_lines()
@@ -37,7 +37,7 @@ def read_network(opened: Any, source: str) -> Builder:
     return network.grid
 
 
-def _choose_slacks(network: Network, units: dict[str, tuple[Row, float]]) -> None:
+def _choose_slacks(network: PowsyblTables, units: dict[str, tuple[Row, float]]) -> None:
     """Each island gets one: the unit or the bus that the file names, or else its largest regulating unit."""
     grid = network.grid
     for unit in grid.generators:
