@@ -4,13 +4,14 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from difflib import get_close_matches
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ...common.errors import listing
 from ...common.tables.table import column_key
+from .caching import cached_on_case
 from .case import Case
 from .case_data import Attachment
 
@@ -31,7 +32,7 @@ class ThreeWinding(NamedTuple):
     branches: tuple[int, ...]
 
 
-@lru_cache(maxsize=8)
+@cached_on_case()
 def names_of(case: Case) -> "Names":
     """The case's index of names, which is built once."""
     return Names(case)

@@ -1,7 +1,6 @@
 """Which buses hang together, and which of them hold the reference."""
 
 from dataclasses import replace
-from functools import lru_cache
 from typing import TypeVar
 
 import numpy as np
@@ -9,6 +8,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from ...common.arrays import Bools, Complexes, Floats, Ints
+from .caching import cached_on_case
 from .case_data import CaseData
 from .columns import read_only
 from .tables import BusType
@@ -27,7 +27,7 @@ def islands(case: CaseData, in_service: Bools) -> Ints:
     return _islands(case, np.asarray(in_service, bool).tobytes()).copy()
 
 
-@lru_cache(maxsize=16)
+@cached_on_case(most=16)
 def _islands(case: CaseData, statuses: bytes) -> Ints:
     closed = np.frombuffer(statuses, bool) & usable_branches(case)
     size = len(case.buses)
@@ -40,7 +40,7 @@ def meshed_branches(case: CaseData, in_service: Bools) -> Ints:
     return _meshed_branches(case, np.asarray(in_service, bool).tobytes())
 
 
-@lru_cache(maxsize=1024)
+@cached_on_case(most=1024)
 def _meshed_branches(case: CaseData, statuses: bytes) -> Ints:
     import networkx
 
@@ -66,7 +66,7 @@ def slack_buses(case: CaseData) -> Bools:
     return _slack_buses(case).copy()
 
 
-@lru_cache(maxsize=16)
+@cached_on_case()
 def _slack_buses(case: CaseData) -> Bools:
     is_slack = generator_slacks(case) | shared_slacks(case)
     is_slack[case.converter_index[island_converters(case)]] = True
@@ -84,7 +84,7 @@ def unlimited_slacks(case: CaseData) -> Bools:
     return _slack_buses(case) & ~is_limited
 
 
-@lru_cache(maxsize=16)
+@cached_on_case()
 def shared_slacks(case: CaseData) -> Bools:
     """Return, per bus, whether it holds only the angle of its island, whose running units share the imbalance.
 
@@ -163,7 +163,7 @@ def unsupplied_buses(case: CaseData) -> Bools:
     return in_use & ~energised_buses(case, case.branches.in_service) & (case.buses.type != BusType.ISOLATED)
 
 
-@lru_cache(maxsize=16)
+@cached_on_case()
 def live_branches(case: CaseData) -> Bools:
     """Per branch: whether it is in service and has a path to a slack."""
     is_closed = case.branches.in_service & usable_branches(case)
