@@ -23,11 +23,12 @@ NOW_FITTED = {
 def accepts_every_old_call(old, new):
     positional = [name for name, kind, _ in old if kind.startswith("POSITIONAL")]
     now = {name: (kind, default) for name, kind, default in new}
+    added = [now[name] for name in now.keys() - {name for name, *_ in old}]
     return (
         positional == [name for name, kind, _ in new if kind.startswith("POSITIONAL")][: len(positional)]
         and all(name in now and default in ("required", now[name][1]) for name, _, default in old)
         and all(now[name][0] in (kind, "POSITIONAL_OR_KEYWORD") for name, kind, _ in old)
-        and all(default != "required" for name, _, default in new if name not in {name for name, *_ in old})
+        and all(default != "required" or kind.startswith("VAR") for kind, default in added)
     )
 
 
