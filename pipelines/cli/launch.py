@@ -13,9 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import hydra
-from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
 from hydra.core.hydra_config import HydraConfig
-from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
@@ -30,7 +28,7 @@ from ...keys.presets import CONF, unknown_preset
 from ...reports.files import REPORT
 from ..runtime.config_folder import with_readable_settings
 from ..runtime.exits import BROKEN, DONE, INFEASIBLE, refuse
-from ..runtime.overrides import CONFIG_DIR_FLAGS, CommandLine, note_swept, parse_command_line, quoted
+from ..runtime.overrides import CONFIG_DIR_FLAGS, CommandLine, note_swept, parse_command_line, quoted, sweep_jobs
 from ..runtime.progress import announcing_compilation
 from ..schemas import declare_defaults, schema_of
 from .trainer_sweep import compare, like_for_like, note_finished
@@ -76,10 +74,8 @@ def _check_sweep(command: str, line: CommandLine) -> None:
     """Find a bad value in any job of a plain sweep before the first job starts."""
     if not line.multirun or line.value_of("--config-name", "-cn") or "${" in "".join(line.overrides):
         return
-    parsed = OverridesParser.create().parse_overrides(line.overrides)
-    if all(not item.is_sweep_override() or item.is_choice_sweep() or item.is_range_sweep() for item in parsed):
-        for overrides in BasicSweeper.split_arguments(parsed, None)[0]:
-            _checked(command, _compose(command, line, overrides))
+    for overrides in sweep_jobs(line):
+        _checked(command, _compose(command, line, overrides))
 
 
 def _run_jobs(command: str, line: CommandLine) -> int:

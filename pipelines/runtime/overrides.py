@@ -5,7 +5,7 @@ import re
 import sys
 from contextvars import ContextVar
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, product
 
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
@@ -102,6 +102,20 @@ def _with_path_quoted(override: str, multirun: bool) -> str:
         return override
     paths = value.split(",") if multirun else [value]
     return f"{key}={','.join(quoted(path) for path in paths)}"
+
+
+def sweep_jobs(line: CommandLine) -> list[list[str]]:
+    """Return the overrides of each job of a sweep. A sweep over anything but choices and ranges gives none."""
+    choices = {}
+    for override in OverridesParser.create().parse_overrides(line.overrides):
+        key = override.get_key_element()
+        if not override.is_sweep_override():
+            choices[key] = [f"{key}={override.get_value_element_as_str()}"]
+        elif override.is_choice_sweep() or override.is_range_sweep():
+            choices[key] = [f"{key}={value}" for value in override.sweep_string_iterator()]
+        else:
+            return []
+    return [list(job) for job in product(*choices.values())]
 
 
 def note_swept(line: CommandLine, job: list[str]) -> None:

@@ -44,6 +44,7 @@ pytestmark = pytest.mark.usefixtures("own_folder")
         ("run --experimental-rerun=config.pickle", "would unpickle"),
         ("run grid.taps=[{min:0.9}]", "grid.taps.0.branch is missing"),
         ("generate --multirun data.samples=10,-1", "data.samples is -1"),
+        ("generate --multirun seed=1,2 data.samples=range(5,-5,-5)", "data.samples is 0"),
         ("generate out=/dev/null/x", "not a folder"),
         ("analyze case=case_118", "Did you mean 'case118'?"),
         ("analyze stress.outages=[42]", "has no branch 42"),
