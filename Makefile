@@ -14,12 +14,13 @@ test: .venv/installed
 test-slow: .venv/installed
 	$(BIN)/pytest -m slow $(ARGS)
 
-# mypy needs the folders under their installed name, so it gets a temporary package of links to them.
+# import-linter and mypy need the folders under their installed name, so they get a temporary package of links.
 lint: .venv/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	root=$$(mktemp -d) && trap 'rm -rf "$$root"' EXIT && mkdir "$$root/nosepoint" && \
 	for package in api/* $(PACKAGES); do ln -s "$$PWD/$$package" "$$root/nosepoint/"; done && \
+	PYTHONPATH="$$root" $(BIN)/lint-imports --no-cache --no-logo && \
 	MYPYPATH="$$root" $(BIN)/mypy -p nosepoint
 
 docs: .venv/installed
