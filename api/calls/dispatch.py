@@ -138,7 +138,8 @@ class DispatchJob:
         fullest = self.case
         if self._own_day is not None:
             hours = self._own_day.points
-            fullest = with_also_in_service(fullest, hours.gen_in_service.any(axis=0), hours.in_service.any(axis=0))
+            units, branches = np.any(hours.gen_in_service, axis=0), np.any(hours.in_service, axis=0)
+            fullest = with_also_in_service(fullest, units, branches)
         if source is None:
             return OutageList.of_record(fullest, card.contingencies) if card and card.contingencies else None
         if self._config.dispatch.n1 is False:
