@@ -86,8 +86,8 @@ def _commitment_rule(reserve: float) -> str:
         "in each hour and area, the units start in order of their average cost at full output, until they cover the "
         f"area's share of the generation and a reserve of {100 * reserve:g}% of its load. More start if the hour has "
         "no power flow otherwise. Each runs equally far through its range. A slack's units always run, and units that "
-        "are off in the case start last. Wind, solar, fixed units and condensers take no part. Ratings, ramps and "
-        "least running times are not considered."
+        "are off in the case start last. Wind, solar, fixed units and condensers take no part, and wind and "
+        "solar stay within their Pmax. Ratings, ramps and least running times are not considered."
     )
 
 

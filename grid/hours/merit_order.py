@@ -21,8 +21,9 @@ class MeritOrder:
         gen = case.generators
         is_live = energised_buses(case, case.branches.in_service)
         takes_part = flexible_units(case) & is_live[case.gen_index] & (gen.pg_max > 0) & (gen.pg_min >= 0)
-        takes_part &= ~np.isin(gen.fuel, WEATHER_FUELS)
-        takes_part[stated] = False
+        self._follows_weather = np.isin(gen.fuel, WEATHER_FUELS)
+        takes_part &= ~self._follows_weather
+        takes_part[stated] = self._follows_weather[stated] = False
         units = np.flatnonzero(takes_part)
         _require_costs(case, units)
         average_cost = [float(gen.cost[unit](gen.pg_max[unit])) / gen.pg_max[unit] for unit in units]
@@ -45,7 +46,11 @@ class MeritOrder:
         scheduled_mw = pg_mw * is_on
         for region in np.unique(of_unit[self.units]):
             units = self.units[of_unit[self.units] == region]
-            needed_mw = scheduled_mw[:, units].sum(axis=1)
+            # Scaled with the load, a wind farm may have more than it can give. The committed units make that up.
+            farms = np.flatnonzero(self._follows_weather & (of_unit == region))
+            excess_mw = (scheduled_mw[:, farms] - np.maximum(gen.pg_max, gen.pg_mw)[farms]).clip(min=0)
+            pg_mw[:, farms] -= excess_mw
+            needed_mw = scheduled_mw[:, units].sum(axis=1) + excess_mw.sum(axis=1)
             reserve_mw = reserve * (columns["pd_mw"] @ (self._region == region)).clip(min=1e-9)
             capacity_before = np.cumsum(gen.pg_max[units]) - gen.pg_max[units]
             runs = self._must_run[units] | (capacity_before < (needed_mw + reserve_mw)[:, None])

@@ -77,6 +77,14 @@ def test_units_start_in_merit_order_until_load_and_reserve_are_covered():
     assert completed_series(series, Controls(case), Physics(), Completion(reserve=0.4)).points.gen_in_service[1].all()
 
 
+def test_a_wind_farm_stays_within_its_pmax_and_the_others_make_up_the_rest():
+    case = changed(priced_case9(), "generators", fuel=["coal", "ng", "wind"], pg_max=[100, 300, 85])
+    series = read_profile(LEVELS.assign(load_scale=[1.2, 1.0, 0.6]), case)
+    points = completed_series(series, Controls(case), Physics(), Completion(reserve=0.1)).points
+    assert points.pg_mw[:, 2] == pytest.approx([85, 85, 0.6 * 85])
+    assert points.pg_mw.sum(axis=1) == pytest.approx(series.points.pg_mw.sum(axis=1))
+
+
 def test_more_units_start_where_the_charging_leaves_no_power_flow():
     case = changed(priced_case9(), "buses", bs_mvar=[0, 0, 0, 0, 0, 60, 0, 60, 0])
     case = changed(case, "generators", qg_min=[-10, -300, -300])
