@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from ..common.errors import listing
 from ..control.dispatch.results import constrained_margin
 from ..grid.network.controls import Controls
-from .limits import limit_tables
+from .limits import limit_tables, what_was_not_checked
 from .page import Report
 from .plots import BLUE, GREY, ORANGE, RED, Plots
 from .sentences import Sentence
@@ -85,6 +85,7 @@ def dispatch_report(
             tables[f"{heading}: the first {_MOST_ROWS}; the CSV files have all"] = tables.pop(heading)[:_MOST_ROWS]
     verdict = _failure(summary, broken, min_margin) if len(broken) else _success(summary, margin, min_margin)
     answer = [*verdict, *_remarks(summary, schedule)]
+    answer += what_was_not_checked(summary["not_checked"], leads=summary["feasible"])
     return Report(f"Reactive dispatch for {summary['case']}", answer, plots, tables)
 
 

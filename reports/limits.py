@@ -1,17 +1,34 @@
 """What a report says of the limits that bind or are broken."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..common.errors import listing
+from ..grid.limits.coverage import Omitted
 from ..grid.limits.table import TOLERANCE
 from .sentences import Sentence
 
 _SHOWN = ["interval", "limit", "value", "min", "max", "unit", "excess_pu", "price"]
 _USUAL_BASE_MVA = 100  # sets prices of power beside those of voltage, which would otherwise fill the table's top
+_OMITTED = {
+    Omitted.VM_MIN: "lower voltage limits",
+    Omitted.VM_MAX: "upper voltage limits",
+    Omitted.RATING: "ratings",
+    Omitted.ANGLE: "angle limits",
+    Omitted.PMAX: "the Pmax of units away from the slack",
+    Omitted.SLACK_MW: "the slack's active limits",
+    Omitted.Q_LIMITS: "reactive limits",
+    Omitted.SLACK_MVAR: "the slack's reactive limits",
+    Omitted.MARGIN: "a least margin",
+    Omitted.OUTAGES: "N-1 security",
+    Omitted.OUTAGE_LIMITS: "voltages and ratings after outages",
+    Omitted.OTHER_OUTAGES: "outages of units or that split the grid",
+    Omitted.VOLTAGE_DROP: "the voltage drop after outages",
+    Omitted.HOUR_OUTAGES: "outages in the profile's hours",
+}
 
 
 def limit_tables(limits: pd.DataFrame) -> dict[str, pd.DataFrame]:
@@ -46,6 +63,12 @@ def limits_in_the_way(limits: pd.DataFrame) -> Iterator[Sentence]:
             yield Sentence(f"{opening}: {listing(facts, 3)}.")
     if len(broken) and broken["standing"].all():
         yield Sentence("Every other limit is met.")
+
+
+def what_was_not_checked(kinds: Iterable[str], leads: bool) -> Iterator[Sentence]:
+    """Say what a verdict leaves out. `kinds` are entries of a summary's `not_checked`."""
+    if phrases := [_OMITTED[Omitted(kind)] for kind in kinds]:
+        yield Sentence(f"Not checked: {'; '.join(phrases)}.", leads=leads)
 
 
 def margin_price(summary: Mapping[str, Any], unit: str) -> Iterator[Sentence]:

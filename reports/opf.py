@@ -9,7 +9,7 @@ import pandas as pd
 from ..control.opf.problem import OpfRun
 from ..control.opf.results import OpfTables
 from .analyze import plot_pv_curves
-from .limits import limit_tables, limits_in_the_way, margin_price
+from .limits import limit_tables, limits_in_the_way, margin_price, what_was_not_checked
 from .page import Report
 from .plots import BLUE, GREY, ORANGE, RED, Plots
 from .sentences import Sentence
@@ -44,6 +44,7 @@ def opf_report(results: OpfTables, outcome: OpfRun) -> Report:
     answer = list(_feasible(results, outcome) if summary["feasible"] else _infeasible(results, outcome))
     if outcome.timed_out:
         answer.append(Sentence("The search stopped at opf.time_limit_s, so a better answer may exist."))
+    answer += what_was_not_checked(summary["not_checked"], leads=summary["feasible"])
     return Report(f"Optimal power flow of {summary['case']}", answer, plots, shown)
 
 

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from ..common.errors import listing
 from ..grid.limits.kinds import Quantity
-from .limits import limit_tables, limits_in_the_way, margin_price
+from .limits import limit_tables, limits_in_the_way, margin_price, what_was_not_checked
 from .page import Report
 from .plots import BLUE, GREY, ORANGE, RED, Plots
 from .sentences import Bus, Sentence, Words, paragraph, some_buses
@@ -62,6 +62,7 @@ def shed_report(
     for heading, table in limit_tables(results["limits"]).items():
         tables[heading + _cut(table, "first", "limits")] = table.head(_MOST_ROWS)
     sentences = [*_plan(summary, vm_min, min_margin, results["limits"]), *_cautions(summary, results["limits"])]
+    sentences += what_was_not_checked(summary["not_checked"], leads=summary["feasible"])
     if summary["lost_mw"]:
         sentences.insert(
             0, Sentence(f"The outages cut off {_mw(summary['lost_mw'])}, which is lost whatever the plan.")

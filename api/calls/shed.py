@@ -21,6 +21,7 @@ from ..control.shed.results import generator_table, plan_table, plan_totals, wri
 from ..grid import Case, InputError, Physics, Solver
 from ..grid.formats.matpower.solution import solved_case
 from ..grid.formats.rewriting import write_back
+from ..grid.limits.coverage import not_checked
 from ..grid.network.caveats import caveats_of
 from ..grid.network.modelled import as_modelled
 from ..grid.network.tables import BusType
@@ -157,6 +158,7 @@ class ShedJob:
             "redispatch_mw": float(tables["generators"]["change_mw"][~tables["generators"]["balances"]].abs().sum()),
             **limit_totals(tables["limits"]),
             "timed_out": timed_out,
+            "not_checked": not_checked(problem.omitted()),
         }
         notes = []
         if self._in_time:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ...common.arrays import Floats
 from ...grid.hours.series import TimeSeries
+from ...grid.limits.coverage import not_checked
 from ...grid.limits.kinds import Quantity
 from ...grid.network.controls import Controls
 from ...models.surrogate.serving.stored import Assessment
@@ -158,6 +159,7 @@ def schedule_totals(schedule: Schedule, table: pd.DataFrame, min_margin: float) 
         "intervals_timed_out": int(schedule.timed_out.sum()),
         "intervals_reused": schedule.reused,
         **_loss_saved(table),
+        "not_checked": not_checked(schedule.omitted),
     }
     for name in dict.fromkeys(("margin", margin)):
         totals[f"{name}_min_before"] = float(table[f"{name}_before"].min(skipna=False))

@@ -11,6 +11,7 @@ from ...common.progress import Progress, silent
 from ...grid import Margins, OperatingPoints, Solver
 from ...grid.hours.daily_curve import STEP_HOURS
 from ...grid.hours.series import TimeSeries
+from ...grid.limits.coverage import Omitted
 from ...grid.limits.solved_points import SolvedPoints
 from ...grid.limits.verdict import Verdict, verdicts_on
 from ...grid.network.controls import Controls
@@ -59,6 +60,7 @@ class Schedule:
     reused: int  # intervals that an earlier run had finished
     saving: float | None  # $ of loss and switching that planning the whole day saved
     surrogate_share: float  # of the ants, those whose margin came from the surrogate
+    omitted: set[Omitted]  # what the verdicts do not check
 
     @property
     def feasible(self) -> Bools:
@@ -139,6 +141,7 @@ class Dispatch:
             reused=reused,
             saving=saving,
             surrogate_share=self._problems.surrogate_share(),
+            omitted=self._omitted(problems),
         )
 
     def relaxed(self, point: OperatingPoints) -> Answer:
@@ -150,6 +153,15 @@ class Dispatch:
     def verdicts(self, points: OperatingPoints) -> list[Verdict]:
         """On these points as they are."""
         return self._judged(points, self._problems.of(points), silent)[2]
+
+    def _omitted(self, problems: list[DispatchProblem]) -> set[Omitted]:
+        """Return what the verdicts do not check, in any interval."""
+        omitted = {kind for one in set(problems) for kind in one.limits.omitted(self._solver.physics, "slack")}
+        if not self._policy.n1:
+            return omitted | {Omitted.OUTAGES}
+        if self._policy.outages is None:
+            omitted.add(Omitted.OTHER_OUTAGES)
+        return omitted | {Omitted.OUTAGE_LIMITS}
 
     def _interval(
         self, problem: DispatchProblem, day: TimeSeries, plan: list[IntervalSolution], index: int

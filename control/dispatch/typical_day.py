@@ -79,7 +79,7 @@ class TypicalDay:
             secured = Dispatch(self._solver, self._controls, replace(self._limits, min_margin=USUAL_MARGIN), Policy())
             verdict = secured.relaxed(scaled_points(self._solver.case, np.ones(1))).verdict
             margin = max(margin, float(np.nan_to_num(verdict.margin)))
-        if keeps_margin(np.array(margin), USUAL_MARGIN) or margin <= 0:
+        if keeps_margin(margin, USUAL_MARGIN) or margin <= 0:
             return 1.0
         return max(np.floor(99 * margin / USUAL_MARGIN), 1.0) / 100
 

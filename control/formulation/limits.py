@@ -7,7 +7,8 @@ from typing import Literal
 import numpy as np
 
 from ...common.arrays import Floats, Ints
-from ...grid import Case
+from ...grid import Case, Physics
+from ...grid.limits.coverage import Omitted, omitted_limits
 from ...grid.limits.groups import rating_limits, voltage_limits_at
 from ...grid.limits.kinds import LimitGroup, Quantity
 from ...grid.limits.linear import angle_limits, capability_limits, power_factor_limits, user_limits
@@ -16,6 +17,7 @@ from ...grid.limits.table import TOLERANCE, LimitTable, is_violated
 from ...grid.limits.verdict import Verdict, verdicts_on
 from ...grid.network.plants import balancing_units, reactive_limits
 from ...grid.network.topology import controlled_buses, energised_buses, live_branches
+from .decisions import Generation
 
 Index = Literal["lmn", "vcpi", "fvsi"]
 ROUNDING = 1e-9  # a set point exactly on a limit must count as within it
@@ -51,6 +53,15 @@ class OperatingLimits(LimitTable):
     def verdict(self, points: SolvedPoints, row: int = 0) -> Verdict:
         """Return the verdict on one of the points."""
         return verdicts_on(self, points)[row]
+
+    def omitted(self, physics: Physics, generation: Generation) -> set[Omitted]:
+        """Return what a verdict on these limits leaves out, apart from outages."""
+        omitted = omitted_limits(self, physics)
+        if generation == "free":  # the outputs are decision variables, within their limits
+            omitted.discard(Omitted.PMAX)
+        if self.requirements.min_margin is None:
+            omitted.add(Omitted.MARGIN)
+        return omitted
 
     def relaxed(self, before: Verdict, least: Verdict) -> "OperatingLimits | None":
         """Return these limits, widened to admit the pre-existing violations; or None if there are none.

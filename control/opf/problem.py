@@ -19,6 +19,7 @@ from ...common.arrays import Floats
 from ...common.progress import Progress, silent
 from ...grid import Case, InputError, Physics, Solver
 from ...grid.analyses.indices import LINE_INDICES
+from ...grid.limits.coverage import Omitted
 from ...grid.limits.solved_points import SolvedPoints
 from ...grid.limits.verdict import Verdict
 from ...grid.network.regulation import holds_own_bus_alone, regulator_counts
@@ -138,6 +139,10 @@ class Opf:
         """That on the case as it is."""
         flow = Solver(self.controls.case, self.physics, self.workers).power_flow()
         return self._limits.verdict(SolvedPoints(flow, self.physics, np.full(1, np.nan)))
+
+    def omitted(self) -> set[Omitted]:
+        """Return what the verdict does not check."""
+        return self._limits.omitted(self.physics, "free") | {Omitted.OUTAGES}
 
     def _solution(self, decision: Decision, state: SolvedPoints, prices: Floats | None = None) -> OpfSolution:
         objective = float(exact_values(self.objective, state)[0])

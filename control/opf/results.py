@@ -8,6 +8,7 @@ import pandas as pd
 
 from ...common.arrays import Floats
 from ...grid.analyses.indices import LINE_INDICES
+from ...grid.limits.coverage import not_checked
 from ...security.analysis import Analysis, analyze
 from ..formulation.wording import limit_totals
 from .objectives import missing_costs, unit_costs
@@ -55,6 +56,7 @@ def opf_tables(outcome: OpfRun) -> OpfTables:
         "limits_broken": int(answer.verdict.is_broken.sum()) if flow.solved[0] else None,
         **limit_totals(outcome.limits),
         "timed_out": outcome.timed_out,
+        "not_checked": not_checked(problem.omitted()),
     }
     tables = {
         "generators": generators,

@@ -16,6 +16,7 @@ import numpy as np
 from ...common.arrays import Bools, Floats
 from ...common.progress import Progress, silent
 from ...grid import InputError, Margins, OperatingPoints, PowerFlow, Solver
+from ...grid.limits.coverage import Omitted
 from ...grid.limits.solved_points import SolvedPoints
 from ...grid.limits.verdict import Verdict, verdicts_on
 from ...grid.network.controls import Controls
@@ -151,6 +152,10 @@ class Shedding:
         """The least share, in steps of 1%, that meets the limits if all these loads shed it, whatever their bounds."""
         verdicts = verdicts_on(self._limits, self._state(self._after(EVEN_SHARES[:, None] * buses)))
         return next((float(share) for share, one in zip(EVEN_SHARES, verdicts, strict=True) if one.feasible), None)
+
+    def omitted(self) -> set[Omitted]:
+        """Return what the verdict does not check."""
+        return self._limits.omitted(self._solver.physics, self._decisions.generation) | {Omitted.OUTAGES}
 
     def _solved(self, decisions: DecisionSpace, start: Plan, search: SearchState) -> Plan:
         optimisation = Optimisation(self._solver.physics, self._limits, self._replay, search)

@@ -102,9 +102,12 @@ def is_violated(excess_pu: Floats) -> Bools:
     return excess_pu > TOLERANCE
 
 
-def keeps_margin(margin: Floats, least: Floats | float) -> Bools:
-    """Tell, for each margin, whether it meets its least value. One that was not found does not."""
-    return margin >= least - TOLERANCE
+def keeps_margin(margin: Floats | float, least: Floats | float) -> Bools:
+    """Tell, for each margin, whether it meets its least value. One that was not found does not.
+
+    The tolerance never admits a margin below 1, which has no power flow.
+    """
+    return np.greater_equal(margin, np.maximum(least - TOLERANCE, np.minimum(least, 1.0)))
 
 
 def _beyond(values: Floats, low: Floats, high: Floats) -> Floats:
