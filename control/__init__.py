@@ -1,3 +1,3 @@
-"""Control problems: their variables, objectives and constraints."""
+"""Solves the control problems: reactive dispatch, optimal power flow and load shedding."""
 
 __all__: list[str] = []

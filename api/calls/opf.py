@@ -1,4 +1,4 @@
-"""`nosepoint.opf`."""
+"""Offers `nosepoint.opf`."""
 
 import time
 from collections.abc import Set
@@ -38,7 +38,10 @@ _OPTIONS = Options(OpfConfig, "opf")
 
 
 class OpfResult(Result):
-    """An optimal power flow. If `summary["feasible"]` is false, it is the least violating point that was found."""
+    """Holds an optimal power flow.
+
+    If `summary["feasible"]` is false, it is the least violating point that was found.
+    """
 
     generators: pd.DataFrame
     controls: pd.DataFrame
@@ -59,7 +62,7 @@ class OpfResult(Result):
 
     @property
     def solution(self) -> Case:
-        """The solved operating point, as a case for further calls."""
+        """Return the solved operating point, as a case for further calls."""
         return solved_case(self._run.answer.state.flow, self._run.problem.physics)
 
     def _write_own_files(self, folder: Path) -> list[Path]:
@@ -74,7 +77,10 @@ class OpfResult(Result):
 
 
 class OpfJob:
-    """An optimal power flow whose inputs have been read and checked. `problem` lacks the limits that are `auto`."""
+    """Runs an optimal power flow whose inputs have been read and checked.
+
+    `problem` lacks the limits that are `auto`.
+    """
 
     def __init__(
         self, config: OpfConfig, source: CaseSource | None = None, stated_keys: Set[str] = frozenset()
@@ -95,7 +101,7 @@ class OpfJob:
         self._swarm = search_of(config.optimizer, "opf", keys.search, keys.refine, len(self.case.buses), stated_keys)
 
     def run(self, progress: Progress) -> OpfResult:
-        """A limit that is `auto` follows from a first answer without it."""
+        """Solve the problem. A limit that is `auto` follows from a first answer without it."""
         keys = self._config.opf
         how = (self._swarm, self._config.seed, keys.refine, progress, time.monotonic() + keys.time_limit_s)
         run = self.problem.solve(*how)

@@ -1,4 +1,4 @@
-"""`nosepoint.shed`."""
+"""Offers `nosepoint.shed`."""
 
 import time
 from collections.abc import Mapping, Sequence, Set
@@ -41,7 +41,7 @@ _IN_TIME = ("trajectory", "events", "relay_trajectory", "relay_events")
 
 
 class ShedResult(Result):
-    """A plan to shed load, and what the relays would do in its place."""
+    """Holds a plan to shed load, and what the relays would do in its place."""
 
     plan: pd.DataFrame
     timeline: pd.DataFrame
@@ -75,7 +75,7 @@ class ShedResult(Result):
 
     @property
     def solution(self) -> Case:
-        """The solved operating point after shedding, as a case for further calls."""
+        """Return the solved operating point after shedding, as a case for further calls."""
         return solved_case(self._plan.after.flow, self._physics)
 
     def _write_own_files(self, folder: Path) -> list[Path]:
@@ -84,7 +84,7 @@ class ShedResult(Result):
 
 
 class ShedJob:
-    """A shedding problem whose inputs have been read and checked."""
+    """Runs a shedding problem whose inputs have been read and checked."""
 
     def __init__(
         self,

@@ -21,14 +21,14 @@ from .simulators import relay_stages, simulator_of
 
 
 def priorities_of(case: Case, keys: PlanConfig, table: TableSource | None) -> Priorities:
-    """What the table says, with the buses of `shed.protected` protected too."""
+    """Return what the table says, with the buses of `shed.protected` protected too."""
     priorities = Priorities.none(case) if table is None else read_priorities(table, case)
     priorities.protected[case.bus_index(keys.protected, "shed.protected")] = True
     return priorities
 
 
 def loads_of(solver: Solver, keys: PlanConfig, priorities: Priorities) -> SheddableLoads:
-    """The candidates, with their prices and bounds."""
+    """Return the candidates, with their prices and bounds."""
     if keys.min_fraction > keys.max_fraction:
         raise InputError(
             f"shed.min_fraction is {keys.min_fraction}, above shed.max_fraction, {keys.max_fraction}. Correct one."
@@ -49,7 +49,7 @@ def loads_of(solver: Solver, keys: PlanConfig, priorities: Priorities) -> Shedda
 def relays_of(
     intact: Case, physics: Physics, keys: RelayConfig, workers: int | None
 ) -> Callable[[Case, Bools, Progress], list[EventState]]:
-    """The replay of an event on this grid, given the stressed case and the buses that have relays."""
+    """Return a function that replays an event on this grid, given the stressed case and the buses with relays."""
     stages = relay_stages(keys)
     # The governors are the replay's own way to share an imbalance.
     return partial(
@@ -60,7 +60,10 @@ def relays_of(
 def replay_in_time(
     config: ShedConfig, intact: Case, stressed: Case, physics: Physics, protected: Bools
 ) -> Replay | None:
-    """The grid carries its stressed load before the outages, if it can. Otherwise the load steps with them."""
+    """Return the time simulation, if one is asked for.
+
+    The grid carries its stressed load before the outages, if it can. Otherwise the load steps with them.
+    """
     is_set = config.simulate != DynamicsConfig()
     if config.shed.in_time is False and is_set:
         raise InputError("a simulate key is set, but shed.in_time is false. Leave one of them out.")

@@ -1,1 +1,1 @@
-"""Reactive dispatch over a day."""
+"""Dispatches taps, banks and set points over a series of intervals, which is mostly a day."""

@@ -1,4 +1,4 @@
-"""One interval's reactive dispatch.
+"""States one interval's reactive dispatch.
 
 minimise    price * hours * loss  +  sum over devices of step cost * |position - previous position|
 subject to  the power flow, with its reactive limits; the limits of buses and branches; margin >= its minimum
@@ -21,23 +21,23 @@ from ..formulation.margins import MarginConstraint
 
 @dataclass(frozen=True, eq=False)
 class IntervalSolution:
-    """Settings, and what the physics says of them."""
+    """Holds one interval's settings, and what the exact solver says of them."""
 
     settings: Floats
     loss_mw: float  # NaN without a solution
     violation: float  # as a verdict has it
-    limits: OperatingLimits  # that it is judged by, which leaves room for the interval's standing violations
+    limits: OperatingLimits  # that it is judged by, which admit the interval's pre-existing violations
     prices: Floats | None = None  # per limit, in $ for the interval, where IPOPT found them
 
     @property
     def secure(self) -> bool:
-        """Whether every limit holds, but for the standing violations."""
+        """Tell whether every limit holds, apart from the pre-existing violations."""
         return self.violation == 0
 
 
 @dataclass(frozen=True, eq=False)
 class DispatchProblem:
-    """What intervals with the same units, branches and fixed set points share.
+    """Holds what intervals with the same units, branches and fixed set points share.
 
     The prices are the objective's, so 0 for a term that it leaves out.
     """
@@ -49,14 +49,14 @@ class DispatchProblem:
     step_cost: Floats  # $ for each control
 
     def cost(self, plan: Sequence[IntervalSolution], hours: Floats) -> float:
-        """Of a whole day; NaN if an interval has no solution."""
+        """Return the cost of a whole plan in $; NaN if an interval has no solution."""
         steps = self.controls.steps(np.array([answer.settings for answer in plan])).sum(axis=0)
         return float(self.energy_price * hours @ [answer.loss_mw for answer in plan] + steps @ self.step_cost)
 
 
 @dataclass(frozen=True, eq=False)
 class Interval:
-    """One operating point, which lasts for `hours`, and the settings that the controls come from."""
+    """Holds one operating point, which lasts for `hours`, and the settings that the controls come from."""
 
     problem: DispatchProblem
     point: OperatingPoints
@@ -66,22 +66,22 @@ class Interval:
 
     @cached_property
     def space(self) -> Space:
-        """The settings that the controls can still reach."""
+        """Return the settings that the controls can still reach."""
         controls = self.problem.controls
         lower = np.maximum(controls.lower, self.previous - self.steps_left)
         return Space(lower, np.minimum(controls.upper, self.previous + self.steps_left), controls.discrete)
 
     def points(self, settings: Floats) -> OperatingPoints:
-        """A point for each row of `settings` (rows, controls)."""
+        """Return a point for each row of `settings` (rows, controls)."""
         return self.problem.controls.apply(self.point, settings)
 
     def cost(self, settings: Floats, loss_mw: Floats | float) -> Floats:
-        """In $, for each row of settings and its loss."""
+        """Return the cost in $ of each row of settings with its loss."""
         switching = np.abs(settings - self.previous) @ self.problem.step_cost
         return self.problem.energy_price * self.hours * loss_mw + switching
 
     def estimated(self, settings: Floats, cost_to_beat: float = np.inf) -> tuple[Floats, Floats]:
-        """Costs and violations, with the surrogate's word for the margin if there is one.
+        """Return each row's cost and violations, with the surrogate's margin if there is one.
 
         Given the `cost_to_beat` of a secure answer, only rows that could better it get an exact margin.
         """
@@ -95,11 +95,11 @@ class Interval:
         return self._judged(settings, state)
 
     def traced(self, settings: Floats) -> tuple[Floats, Floats]:
-        """Costs and violations, with margins from continuation."""
+        """Return each row's cost and violations, with margins from continuation."""
         return self._judged(settings, self.problem.margin.traced(self.points(settings)))
 
     def confirmed(self, settings: Floats) -> IntervalSolution:
-        """The exact verdict, which overlooks no outage."""
+        """Judge these settings exactly, against every outage."""
         point = self.points(settings[None])
         self.problem.margin.screen_outages(point)
         state = self.problem.margin.traced(point)

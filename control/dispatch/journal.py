@@ -18,7 +18,7 @@ _NAME = ".nosepoint.intervals"
 
 @dataclass(frozen=True, eq=False)
 class FinishedInterval:
-    """An interval's answer, and how it was found."""
+    """Holds an interval's answer, and how it was found."""
 
     solution: IntervalSolution
     least_cost: float  # in $, by the relaxation
@@ -28,14 +28,14 @@ class FinishedInterval:
 
 
 class Journal:
-    """A line of JSON for each interval, below one with the `digest` of all that decides them."""
+    """Stores a line of JSON for each interval, below one with the `digest` of all that decides them."""
 
     def __init__(self, folder: Path, digest: str) -> None:
         self._path = folder / _NAME
         self._digest = digest
 
     def restore(self, problems: Sequence[DispatchProblem]) -> list[FinishedInterval]:
-        """Return the whole lines of the same job, and give each interval's margin watch what it had learned."""
+        """Return the intervals that the same job has finished, and restore each one's active outages."""
         finished: list[FinishedInterval] = []
         lines = [self._digest]
         with suppress(FileNotFoundError, ValueError, KeyError, TypeError, IndexError):
@@ -48,19 +48,19 @@ class Journal:
         return finished
 
     def keep(self, interval: FinishedInterval, problem: DispatchProblem) -> None:
-        """A line that is cut short is dropped by `restore`."""
+        """Append a finished interval. `restore` drops a line that is cut short."""
         solution = interval.solution
         limits = solution.limits
-        margin_constraint = problem.margin
-        eased = np.flatnonzero((limits.low != problem.limits.low) | (limits.high != problem.limits.high))
+        margin = problem.margin
+        relaxed = np.flatnonzero((limits.low != problem.limits.low) | (limits.high != problem.limits.high))
         priced = None if solution.prices is None else np.flatnonzero(solution.prices)
         record = {
             "settings": solution.settings.tolist(),
             "outcome": [solution.loss_mw, solution.violation],
-            "eased": [eased.tolist(), limits.low[eased].tolist(), limits.high[eased].tolist()],
+            "relaxed": [relaxed.tolist(), limits.low[relaxed].tolist(), limits.high[relaxed].tolist()],
             "prices": None if solution.prices is None else [priced.tolist(), solution.prices[priced].tolist()],  # type: ignore[union-attr]
             "search": [interval.least_cost, interval.repaired, interval.generations, interval.timed_out],
-            "watch": [margin_constraint.active_outages.tolist(), margin_constraint.asked, margin_constraint.bounded],
+            "margin": [margin.active_outages.tolist(), margin.asked, margin.bounded],
         }
         if not self._path.exists():
             write_file(self._path, self._digest + "\n")
@@ -68,7 +68,7 @@ class Journal:
             file.write(json.dumps(record) + "\n")
 
     def discard(self) -> None:
-        """Once the results are written."""
+        """Delete the journal, once the results are written."""
         self._path.unlink(missing_ok=True)
 
 
@@ -76,9 +76,9 @@ def _restored(record: dict[str, Any], problem: DispatchProblem) -> FinishedInter
     limits = copy(problem.limits)
     limits.low = limits.low.copy()
     limits.high = limits.high.copy()
-    eased, low, high = record["eased"]
-    limits.low[eased] = low
-    limits.high[eased] = high
+    relaxed, low, high = record["relaxed"]
+    limits.low[relaxed] = low
+    limits.high[relaxed] = high
     prices = None
     if record["prices"] is not None:
         prices = np.zeros(len(limits.low))
@@ -86,6 +86,6 @@ def _restored(record: dict[str, Any], problem: DispatchProblem) -> FinishedInter
     settings = np.array(record["settings"], float).reshape(len(problem.controls))
     loss_mw, violation = record["outcome"]
     finished = FinishedInterval(IntervalSolution(settings, loss_mw, violation, limits, prices), *record["search"])
-    watched, problem.margin.asked, problem.margin.bounded = record["watch"]
-    problem.margin.active_outages = np.array(watched, np.int64)
+    active, problem.margin.asked, problem.margin.bounded = record["margin"]
+    problem.margin.active_outages = np.array(active, np.int64)
     return finished

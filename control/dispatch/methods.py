@@ -1,4 +1,4 @@
-"""The ways to solve one interval.
+"""Offers the ways to solve one interval.
 
 The surrogate proposes and the physics confirms: the colony may use predicted margins, but each answer's margin
 is computed exactly, and an answer that falls short is mended with exact margins.
@@ -24,7 +24,10 @@ _WORTH_STAYING = 0.1
 def by_relaxation(
     interval: Interval, colony: AntColony | None, random: np.random.Generator, search: SearchState
 ) -> FinishedInterval:
-    """IPOPT relaxes and rounds. The colony, if any, chooses the steps from there, and IPOPT tunes the rest for them."""
+    """Solve the continuous relaxation with IPOPT, and round it.
+
+    The colony, if any, chooses the steps from there, and IPOPT tunes the other controls for them.
+    """
     refinement = Refinement(interval, search)
     margin_constraint = interval.problem.margin
     steps = interval.space.discrete
@@ -65,7 +68,7 @@ def by_relaxation(
 def by_colony(
     interval: Interval, colony: AntColony, random: np.random.Generator, search: SearchState, from_previous: bool
 ) -> FinishedInterval:
-    """The colony alone sets every control. IPOPT only measures how far its answer is from the least cost."""
+    """Let the ant colony alone set every control. IPOPT only measures how far its answer is from the least cost."""
     margin_constraint = interval.problem.margin
     previous = interval.previous
     known = previous[None] if from_previous else None
@@ -86,7 +89,7 @@ def by_colony(
     merits = [(one.violation, interval.cost(one.settings, np.nan_to_num(one.loss_mw))) for one in (solution, first)]
     solution = first if merits[1] < merits[0] else solution
     timed_out = search.is_out_of_time
-    unwatched = replace(interval, problem=replace(interval.problem, margin=margin_constraint.copy()))
-    refinement = Refinement(unwatched, search)
+    apart = replace(interval, problem=replace(interval.problem, margin=margin_constraint.copy()))
+    refinement = Refinement(apart, search)
     least_cost = refinement.least_cost(refinement.relaxed(refinement.judged(solution.settings), may_relax=False))
     return FinishedInterval(solution, least_cost, repaired, generations, timed_out)

@@ -1,4 +1,4 @@
-"""What a dispatch minimises and keeps."""
+"""Describes what a dispatch minimises and keeps."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -13,7 +13,7 @@ USUAL_MARGIN = 1.06
 
 @dataclass(frozen=True)
 class Policy:
-    """What a dispatch minimises and keeps, and how."""
+    """Says what a dispatch minimises and keeps, and how."""
 
     objective: DispatchObjective = "total"
     energy_price: float = 60.0  # $/MWh

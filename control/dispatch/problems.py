@@ -16,18 +16,21 @@ from .policy import Policy
 
 
 class Problems:
-    """Intervals that agree in all three share one problem. Those with the same branches share their watched outages."""
+    """Makes one problem for all intervals that have the same units, branches and set points.
+
+    Intervals with the same branches also share their margin constraint, with its active outages.
+    """
 
     def __init__(
-        self, solver: Solver, controls: Controls, limits: Requirements, policy: Policy, bound: LowerBound | None
+        self, solver: Solver, controls: Controls, requirements: Requirements, policy: Policy, bound: LowerBound | None
     ) -> None:
         self._solver = solver
         self._controls = controls
-        self._limits = limits
+        self._requirements = requirements
         self._policy = policy
         self._bound = bound
         self._problems: dict[bytes, DispatchProblem] = {}
-        self._watches: dict[bytes, MarginConstraint] = {}
+        self._margins: dict[bytes, MarginConstraint] = {}
 
     def of(self, points: OperatingPoints) -> list[DispatchProblem]:
         """Return a problem for each point."""
@@ -42,31 +45,31 @@ class Problems:
 
     def surrogate_share(self) -> float:
         """Return the share of all candidates so far whose margin came from the surrogate."""
-        watches = self._watches.values()
-        return sum(margin_constraint.bounded for margin_constraint in watches) / max(
-            sum(margin_constraint.asked for margin_constraint in watches), 1
-        )
+        margins = self._margins.values()
+        return sum(margin.bounded for margin in margins) / max(sum(margin.asked for margin in margins), 1)
 
     def _problem(self, case: Case) -> DispatchProblem:
-        """A slack whose voltage is given has no voltage limits."""
+        """Return the problem of this case. A slack whose voltage is given has no voltage limits."""
         policy = self._policy
         is_given = unlimited_slacks(case)
-        vm_min = np.where(is_given, -np.inf, self._limits.vm_min)
-        vm_max = np.where(is_given, np.inf, self._limits.vm_max)
+        vm_min = np.where(is_given, -np.inf, self._requirements.vm_min)
+        vm_max = np.where(is_given, np.inf, self._requirements.vm_max)
         return DispatchProblem(
             self._controls.on(case),
-            OperatingLimits(case, replace(self._limits, vm_min=vm_min, vm_max=vm_max)),
+            OperatingLimits(case, replace(self._requirements, vm_min=vm_min, vm_max=vm_max)),
             self._margin(case.branches.in_service),
-            policy.energy_price * (policy.objective != "switching"),
-            self._controls.step_cost * (policy.objective != "loss"),
+            0.0 if policy.objective == "switching" else policy.energy_price,
+            np.zeros(len(self._controls)) if policy.objective == "loss" else self._controls.step_cost,
         )
 
     def _margin(self, is_closed: Bools) -> MarginConstraint:
         key = is_closed.tobytes()
-        if key not in self._watches:
+        if key not in self._margins:
             outages = outage_set(self._solver, self._policy.outages, is_closed) if self._policy.n1 else None
-            self._watches[key] = MarginConstraint(self._solver, self._limits.min_margin or 1.0, outages, self._bound)
-        return self._watches[key]
+            self._margins[key] = MarginConstraint(
+                self._solver, self._requirements.min_margin or 1.0, outages, self._bound
+            )
+        return self._margins[key]
 
 
 def _with_statuses(case: Case, is_on: Bools, is_closed: Bools, vg: Floats) -> Case:

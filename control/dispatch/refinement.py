@@ -1,4 +1,4 @@
-"""IPOPT's part in an interval: the relaxation, its rounding, and the continuous controls for given steps."""
+"""Solves one interval with IPOPT: the relaxation, its rounding, and the continuous controls for given steps."""
 
 from dataclasses import replace
 
@@ -21,7 +21,7 @@ _STEEPEST = 100.0  # of the weighted objective, per unit
 
 
 class Refinement:
-    """All solves of one interval. Every margin here is traced, never predicted."""
+    """Runs all solves of one interval. Every margin here is traced, never predicted."""
 
     def __init__(self, interval: Interval, search: SearchState) -> None:
         problem = interval.problem
@@ -29,15 +29,18 @@ class Refinement:
         self._margin = problem.margin
         self._controls = problem.controls
         self._decisions = DecisionSpace(problem.controls, interval.point, (interval.space.lower, interval.space.upper))
-        self._optimisation = Optimisation(problem.margin.solver.physics, problem.limits, self._replay, search)
+        self._optimisation = Optimisation(problem.margin.solver.physics, problem.limits, self._solve_exactly, search)
         self._mw_cost = max(problem.energy_price, _TIE_PRICE) * interval.hours
 
     def judged(self, settings: Floats) -> Answer:
-        """The settings as they are."""
+        """Solve these settings exactly, and return them with their verdict."""
         return self._optimisation.judged(self._decisions.decision(settings))
 
     def relaxed(self, start: Answer, may_relax: bool = True) -> Answer:
-        """With taps and banks continuous. With `may_relax`, `interval` then leaves room for the standing violations."""
+        """Solve the continuous relaxation, in which taps and banks may stand between their steps.
+
+        With `may_relax`, the limits of `interval` are then widened to admit the pre-existing violations.
+        """
         interval = self.interval
         objective = self._objective(self._controls.discrete)
         answer = self._optimisation.solve(self._decisions, objective, start)
@@ -50,14 +53,17 @@ class Refinement:
         return answer
 
     def least_cost(self, relaxed: Answer) -> float:
-        """In $: what no real steps can go below. NaN if the relaxation breaks a limit."""
+        """Return the relaxation's cost in $, which no real steps can go below; NaN if it breaks a limit."""
         if relaxed.prices is None or not relaxed.verdict.feasible:
             return np.nan
         tie = self._mw_cost - self.interval.problem.energy_price * self.interval.hours
         return max(relaxed.value - tie * float(relaxed.state.flow.loss_mw[0]), 0.0)
 
     def rounded(self, relaxed: Answer) -> Answer:
-        """All devices at once. If that costs much, the stiffest half go first, and the others make up for them."""
+        """Round all taps and banks to whole steps at once.
+
+        If that costs much, round first the half whose moves cost most, and let the others make up for them.
+        """
         space = self.interval.space
         is_free = space.discrete.copy()
         least_cost = self.least_cost(relaxed)
@@ -88,7 +94,7 @@ class Refinement:
             answer = trial
 
     def _snapped(self, answer: Answer, whole: Floats) -> Answer:
-        """For an answer whose positions are all but whole."""
+        """Put an answer whose positions are nearly whole on the `whole` ones."""
         if np.array_equal(whole, answer.decision.settings):
             return answer
         snapped = replace(self.judged(whole), prices=answer.prices)
@@ -96,15 +102,21 @@ class Refinement:
         return snapped if is_within and self.interval.problem.energy_price > 0 else self.tuned(snapped, whole)
 
     def tuned(self, near: Answer, settings: Floats, is_trial: bool = False) -> Answer:
-        """With taps and banks as in `settings`, from an answer close to them. A trial soon gives up on the limits."""
+        """Optimise the continuous controls from a `near` answer, with taps and banks as in `settings`.
+
+        A trial soon gives up if the limits cannot be met.
+        """
         return self._solved(near, settings, np.zeros(len(settings), bool), is_trial)
 
     def best(self, *answers: Answer) -> Answer:
-        """The first of the least violating, and of those the cheapest."""
+        """Return the least violating answer, and of several the cheapest."""
         return min(answers, key=self._merit)
 
     def confirmed(self, answer: Answer) -> IntervalSolution | None:
-        """None if another outage turns out to matter. It is watched from then on."""
+        """Return the answer as a solution, or None if screening finds another outage that matters.
+
+        That outage is active from then on.
+        """
         if self._screen_outages(answer):
             return None
         loss_mw = float(answer.state.flow.loss_mw[0])
@@ -113,7 +125,7 @@ class Refinement:
         return IntervalSolution(answer.decision.settings, loss_mw, answer.verdict.violation, limits, answer.prices)
 
     def finished(self, answer: Answer) -> IntervalSolution:
-        """`confirmed`, tuning again for as long as more outages turn up."""
+        """Confirm the answer, and tune it again for as long as more outages turn up."""
         while (solution := self.confirmed(answer)) is None:
             answer = self.tuned(self.judged(answer.decision.settings), answer.decision.settings)
         return solution
@@ -125,11 +137,14 @@ class Refinement:
     def _screen_outages(self, answer: Answer) -> bool:
         return self._margin.screen_outages(self._decisions.points(answer.decision))
 
-    def _replay(self, decision: Decision) -> SolvedPoints:
+    def _solve_exactly(self, decision: Decision) -> SolvedPoints:
         return self._margin.linearised(self._decisions.points(decision))
 
     def _solved(self, near: Answer, settings: Floats, is_free: Bools, is_trial: bool = False) -> Answer:
-        """The taps and banks that are not free stay at `settings`. If the solve gives up, all others do too."""
+        """Optimise with the taps and banks that are not free held at `settings`.
+
+        If the solve gives up, every control stays at `settings`.
+        """
         space = self.interval.space
         is_held = space.discrete & ~is_free
         bounds = (np.where(is_held, settings, space.lower), np.where(is_held, settings, space.upper))
@@ -142,7 +157,10 @@ class Refinement:
         return self.judged(settings) if rough.verdict.feasible else rough
 
     def _objective(self, is_free: Bools) -> Objective:
-        """A bank's uneven steps are all priced as its largest, so that the relaxation stays a bound."""
+        """Return the cost of loss and switching.
+
+        A bank's uneven steps are all priced as its largest, so that the relaxation stays a bound.
+        """
         controls = self._controls
         base = controls.case.base_mva
         sizes = controls.step_sizes()

@@ -1,4 +1,4 @@
-"""A schedule as the table and the totals that users read."""
+"""Turns a schedule into the tables and the totals that users read."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -10,6 +10,7 @@ from ...common.arrays import Floats
 from ...grid.hours.series import TimeSeries
 from ...grid.limits.coverage import not_checked
 from ...grid.limits.kinds import Quantity
+from ...grid.limits.table import keeps_margin
 from ...grid.network.controls import Controls
 from ...models.surrogate.serving.stored import Assessment
 from ..formulation.wording import (
@@ -31,17 +32,17 @@ _GOOD_IN_DOMAIN_PCT = 50
 
 
 def schedule_table(
-    schedule: Schedule, day: TimeSeries, controls: Controls, energy_price: float, assessment: Assessment | None
+    schedule: Schedule, series: TimeSeries, controls: Controls, energy_price: float, assessment: Assessment | None
 ) -> pd.DataFrame:
-    """`assessment` is the surrogate's word on the margin that is constrained."""
+    """Return a row for each interval. `assessment` has the surrogate's prediction of the constrained margin."""
     before = schedule.before
     after = schedule.after
     n1 = schedule.n1
     predicted = assessment.value if assessment else np.nan
     columns: dict[str, Any] = {
-        "interval": np.arange(len(day)),
-        "hour": day.starts,
-        "load_mw": day.load_mw(controls.case),
+        "interval": np.arange(len(series)),
+        "hour": series.starts,
+        "load_mw": series.load_mw(controls.case),
         "loss_mw_before": before.flow.loss_mw,
         "loss_mw": after.flow.loss_mw,
         "margin_before": before.margin,
@@ -49,7 +50,7 @@ def schedule_table(
         "margin": after.margin,
         "vm_min": np.fmin.reduce(after.flow.vm, axis=1),
         "vm_max": np.fmax.reduce(after.flow.vm, axis=1),
-        "loss_cost": after.flow.loss_mw * day.hours * energy_price,
+        "loss_cost": after.flow.loss_mw * series.hours * energy_price,
         "switching_cost": schedule.steps @ controls.step_cost,
         "tap_operations": schedule.steps[:, controls.taps].sum(axis=1),
         "capacitor_operations": schedule.steps[:, controls.banks].sum(axis=1),
@@ -61,8 +62,8 @@ def schedule_table(
     for name, values, discrete in zip(controls.names, schedule.settings.T, controls.discrete, strict=True):
         columns[name] = values.astype(int) if discrete else values
     columns |= {
-        "duration_hours": day.hours,
-        "loss_cost_before": before.flow.loss_mw * day.hours * energy_price,
+        "duration_hours": series.hours,
+        "loss_cost_before": before.flow.loss_mw * series.hours * energy_price,
         "vm_min_before": np.fmin.reduce(before.flow.vm, axis=1),
         "vm_max_before": np.fmax.reduce(before.flow.vm, axis=1),
         "broken_limits_before": ["; ".join(broken_limits(one, _wording(schedule))) for one in schedule.verdicts_before],
@@ -77,8 +78,8 @@ def schedule_table(
         columns["n1_branch"] = pd.array(rows, "Int64") if None in rows else rows
     if assessment:
         columns["in_domain"] = assessment.in_domain
-    if day.times is not None:
-        columns["time"] = day.times
+    if series.times is not None:
+        columns["time"] = series.times
     columns |= {
         "gap_pct": _gap_pct(schedule.cost, schedule.least_cost),
         "margin_price": _margin_prices(schedule),
@@ -126,18 +127,21 @@ def _wording(schedule: Schedule) -> Wording:
 
 
 def _gap_pct(cost: Floats, least: Floats) -> Floats:
-    """Where nothing need be spent and nothing is, there is no gap."""
+    """Return how far the cost is above its lower bound, in %. Where nothing need be spent and nothing is, it is 0."""
     with np.errstate(all="ignore"):
         return np.where(least > _NOTHING, 100 * (cost / least - 1), np.where(cost + least < 2 * _NOTHING, 0.0, np.nan))
 
 
 def constrained_margin(table: pd.DataFrame) -> str:
-    """The column that `min_margin` applies to."""
+    """Return the column that `min_margin` applies to."""
     return "n1_margin" if "n1_margin" in table else "margin"
 
 
 def schedule_totals(schedule: Schedule, table: pd.DataFrame, min_margin: float) -> dict[str, Any]:
-    """An interval without a solution has no loss, so a sum over it is unknown, not smaller."""
+    """Return the summary's figures.
+
+    An interval without a solution has no loss, so a sum over it is unknown, not smaller.
+    """
     costs = {name: float(table[name].sum(skipna=False)) for name in ("loss_cost", "loss_cost_before", "switching_cost")}
     total = costs["loss_cost"] + costs["switching_cost"]
     margin = constrained_margin(table)
@@ -148,7 +152,7 @@ def schedule_totals(schedule: Schedule, table: pd.DataFrame, min_margin: float) 
         "tap_operations": int(table["tap_operations"].sum()),
         "capacitor_operations": int(table["capacitor_operations"].sum()),
         "intervals": len(table),
-        "intervals_short_before": int((~(table[f"{margin}_before"] >= min_margin)).sum()),
+        "intervals_short_before": int((~keeps_margin(table[f"{margin}_before"].to_numpy(), min_margin)).sum()),
         "intervals_infeasible_before": sum(not verdict.feasible for verdict in schedule.verdicts_before),
         "intervals_infeasible": int((~table["feasible"]).sum()),
         "intervals_repaired": int(table["repaired"].sum()),
@@ -170,14 +174,14 @@ def schedule_totals(schedule: Schedule, table: pd.DataFrame, min_margin: float) 
 
 
 def _loss_saved(table: pd.DataFrame) -> dict[str, float]:
-    """Over the intervals in which the untouched grid has a solution."""
+    """Return the share of the loss that is saved, over the intervals in which the untouched grid has a solution."""
     compared = table[table["loss_mw_before"].notna()]
     before, after = (compared[name].to_numpy() @ compared["duration_hours"] for name in ("loss_mw_before", "loss_mw"))
     return {"loss_saved_pct": 100 * (1 - after / before) if before > 0 else np.nan, "intervals_compared": len(compared)}
 
 
 def surrogate_figures(assessment: Assessment, table: pd.DataFrame) -> dict[str, float]:
-    """How the surrogate does at the chosen points that have a margin, whether they are in its domain or not."""
+    """Return the surrogate's errors at the chosen points that have a margin, in its domain or not."""
     exact = table[constrained_margin(table)].to_numpy()
     is_known = np.isfinite(exact) & (exact > 0) & table["loss_mw"].notna().to_numpy()
     errors = pd.Series(100 * np.abs(assessment.value[is_known] / exact[is_known] - 1))
@@ -189,6 +193,6 @@ def surrogate_figures(assessment: Assessment, table: pd.DataFrame) -> dict[str, 
 
 
 def is_poor(figures: Mapping[str, float], test_error_pct: float | None) -> bool:
-    """Whether rows near the chosen points are worth adding, by `surrogate_figures`."""
+    """Tell whether rows near the chosen points are worth adding, by `surrogate_figures`."""
     good_error_pct = max(_GOOD_ERROR_PCT, _GOOD_ERROR_RATIO * (test_error_pct or 0.0))
     return figures["surrogate_error_pct"] > good_error_pct or figures["surrogate_in_domain_pct"] < _GOOD_IN_DOMAIN_PCT

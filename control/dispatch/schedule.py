@@ -1,4 +1,4 @@
-"""Reactive dispatch over a day."""
+"""Schedules the reactive controls over a series of intervals."""
 
 import time
 from dataclasses import dataclass, replace
@@ -33,7 +33,7 @@ _TIE_PRICE = 1e-6  # $/MWh; where loss costs nothing, the day plan still takes t
 
 
 class WorstOutage(NamedTuple):
-    """Per interval: the outage that leaves the least margin."""
+    """Holds each interval's outage that leaves the least margin, before and after the dispatch."""
 
     before: WorstOutages
     after: WorstOutages
@@ -41,7 +41,7 @@ class WorstOutage(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """One row per interval."""
+    """Holds the dispatch of all intervals. Each array and list has a row for each of them."""
 
     settings: Floats
     steps: Ints  # how far each tap and bank moved from the interval before; 0 for continuous controls
@@ -64,41 +64,54 @@ class Schedule:
 
     @property
     def feasible(self) -> Bools:
-        """Per interval: whether every limit holds."""
+        """Tell, per interval, whether every limit holds."""
         return np.array([verdict.feasible for verdict in self.verdicts])
 
 
 class Dispatch:
-    """The controls, limits and policy that all intervals share."""
+    """Schedules the intervals, which all share the controls, the limits and the policy."""
 
     def __init__(
-        self, solver: Solver, controls: Controls, limits: Requirements, policy: Policy, bound: LowerBound | None = None
+        self,
+        solver: Solver,
+        controls: Controls,
+        requirements: Requirements,
+        policy: Policy,
+        bound: LowerBound | None = None,
     ) -> None:
-        """With no `bound` from a surrogate, every margin is exact. A slack's voltage is given, and has no limits."""
+        """Set up the dispatch.
+
+        With no `bound` from a surrogate, every margin is exact. A slack's voltage is given, and has no limits.
+        """
         self._solver = solver
         self._controls = controls
         self._policy = policy
-        self._problems = Problems(solver, controls, limits, policy, bound)
+        self._problems = Problems(solver, controls, requirements, policy, bound)
         self._search = SearchState()
         self._last_load_mw = np.nan
         self._last_case = solver.case
 
     def schedule(
-        self, day: TimeSeries, colony: AntColony, seed: int, progress: Progress = silent, journal: Journal | None = None
+        self,
+        series: TimeSeries,
+        colony: AntColony,
+        seed: int,
+        progress: Progress = silent,
+        journal: Journal | None = None,
     ) -> Schedule:
         """Dispatch the intervals in turn, each from the settings of the one before."""
         controls = self._controls
-        recorded = day.points
-        if "bs_mvar" in day.given:
-            day = replace(day, points_at=controls.with_banks_as_stored(recorded).__getitem__)
-        problems = self._problems.of(day.points)
+        recorded = series.points
+        if "bs_mvar" in series.given:
+            series = replace(series, points_at=controls.with_banks_as_stored(recorded).__getitem__)
+        problems = self._problems.of(series.points)
         problem = problems[0]  # for the prices, which all share
         finished = journal.restore(problems) if journal else []
         reused = len(finished)
-        with progress("Dispatch", len(day)) as advance:
+        with progress("Dispatch", len(series)) as advance:
             advance(reused)
-            for index in range(reused, len(day)):
-                interval = self._interval(problems[index], day, [one.solution for one in finished], index)
+            for index in range(reused, len(series)):
+                interval = self._interval(problems[index], series, [one.solution for one in finished], index)
                 finished.append(self._solved(interval, colony, np.random.default_rng([seed, index])))
                 if journal:
                     journal.keep(finished[-1], problems[index])
@@ -110,16 +123,16 @@ class Dispatch:
         if self._policy.horizon == "day":
             by_interval = plan
             tie_broken = [replace(one, energy_price=max(one.energy_price, _TIE_PRICE)) for one in problems]
-            plan = DayPlanner(tie_broken, self._refinement, day, plan).plan(progress)
+            plan = DayPlanner(tie_broken, self._refinement, series, plan).plan(progress)
             billed = replace(problem, energy_price=self._policy.energy_price, step_cost=controls.step_cost)
-            saving = billed.cost(by_interval, day.hours) - billed.cost(plan, day.hours)
+            saving = billed.cost(by_interval, series.hours) - billed.cost(plan, series.hours)
             if plan is not by_interval:
-                least_cost = self._least_costs(problems, day, plan, progress)
+                least_cost = self._least_costs(problems, series, plan, progress)
 
         settings = np.array([solution.settings for solution in plan])
         steps = controls.steps(settings)
         before, n1_before, verdicts_before = self._judged(controls.untouched(recorded), problems, progress)
-        after, n1_after, verdicts = self._judged(controls.apply(day.points, settings), problems, progress)
+        after, n1_after, verdicts = self._judged(controls.apply(series.points, settings), problems, progress)
         is_spent = steps.cumsum(axis=0) >= controls.max_operations
         return Schedule(
             settings=settings,
@@ -130,10 +143,11 @@ class Dispatch:
             verdicts=verdicts,
             verdicts_before=verdicts_before,
             prices=[
-                None if one.prices is None else one.prices / hours for one, hours in zip(plan, day.hours, strict=True)
+                None if one.prices is None else one.prices / hours
+                for one, hours in zip(plan, series.hours, strict=True)
             ],
             spent=[[controls.names[device] for device in np.flatnonzero(row)] for row in is_spent],
-            cost=problem.energy_price * day.hours * after.flow.loss_mw + steps @ problem.step_cost,
+            cost=problem.energy_price * series.hours * after.flow.loss_mw + steps @ problem.step_cost,
             least_cost=least_cost,
             repaired=np.array([one.repaired for one in finished]),
             generations=np.array([one.generations for one in finished]),
@@ -145,13 +159,13 @@ class Dispatch:
         )
 
     def relaxed(self, point: OperatingPoints) -> Answer:
-        """The cheapest settings for one step of the day, from the initial ones, with taps and banks continuous."""
+        """Return the cheapest settings for one interval, from the initial ones, with taps and banks continuous."""
         interval = self._interval(self._problems.of(point)[0], TimeSeries.even(point, STEP_HOURS), [], 0)
         refinement = self._refinement(interval)
         return refinement.relaxed(refinement.judged(interval.previous))
 
     def verdicts(self, points: OperatingPoints) -> list[Verdict]:
-        """On these points as they are."""
+        """Return the verdict on each of these points as it is."""
         return self._judged(points, self._problems.of(points), silent)[2]
 
     def _omitted(self, problems: list[DispatchProblem]) -> set[Omitted]:
@@ -164,18 +178,21 @@ class Dispatch:
         return omitted | {Omitted.OUTAGE_LIMITS}
 
     def _interval(
-        self, problem: DispatchProblem, day: TimeSeries, plan: list[IntervalSolution], index: int
+        self, problem: DispatchProblem, series: TimeSeries, plan: list[IntervalSolution], index: int
     ) -> Interval:
-        """It follows the first `index` intervals of the plan."""
+        """Return the interval that follows the first `index` intervals of the plan."""
         controls = self._controls
         previous = plan[index - 1].settings if index else controls.initial()
         steps_left = controls.max_operations
         if index and np.isfinite(steps_left).any():
             steps_left = steps_left - controls.steps(np.array([one.settings for one in plan[:index]])).sum(axis=0)
-        return Interval(problem, day.points[index], day.hours[index], previous, steps_left)
+        return Interval(problem, series.points[index], series.hours[index], previous, steps_left)
 
     def _fresh_search(self, interval: Interval) -> SearchState:
-        """The last optimum is a good start only for a load that is close to its own, with the same units."""
+        """Return the search's state with a new deadline.
+
+        The last optimum is a good start only for a load that is close to its own, with the same units.
+        """
         load_mw = float(interval.point.pd_mw.sum())
         if not abs(load_mw - self._last_load_mw) < _LIKE_LOAD * abs(load_mw):
             self._search.warm_start = self._search.last_flow = None
@@ -199,16 +216,19 @@ class Dispatch:
         return by_colony(interval, colony, random, self._fresh_search(interval), from_previous=method == "colony")
 
     def _least_costs(
-        self, problems: list[DispatchProblem], day: TimeSeries, plan: list[IntervalSolution], progress: Progress
+        self, problems: list[DispatchProblem], series: TimeSeries, plan: list[IntervalSolution], progress: Progress
     ) -> Floats:
-        """For a day plan, the bound is each interval's least loss: no sequence of steps can cost less than none."""
+        """Return a lower bound on each interval's cost in a day plan.
+
+        It is the cost of its least loss, since no sequence of steps can cost less than none.
+        """
         least = []
         unlimited = np.full(len(self._controls), np.inf)
-        with progress("Relaxation", len(day)) as advance:
+        with progress("Relaxation", len(series)) as advance:
             for index, solution in enumerate(plan):
                 free = replace(problems[index], limits=solution.limits, step_cost=0 * problems[index].step_cost)
                 refinement = self._refinement(
-                    Interval(free, day.points[index], day.hours[index], solution.settings, unlimited)
+                    Interval(free, series.points[index], series.hours[index], solution.settings, unlimited)
                 )
                 least.append(
                     refinement.least_cost(refinement.relaxed(refinement.judged(solution.settings), may_relax=False))
@@ -219,7 +239,10 @@ class Dispatch:
     def _judged(
         self, points: OperatingPoints, problems: list[DispatchProblem], progress: Progress
     ) -> tuple[Margins, WorstOutages | None, list[Verdict]]:
-        """The margins, the worst outages if they count, and the verdicts. A margin that is not found is broken."""
+        """Return the margins, the worst outages if they count, and the verdicts.
+
+        A margin that is not found is broken.
+        """
         margins = self._solver.margins(points)
         n1 = worst_outages(self._solver, points, self._policy.outages, progress) if self._policy.n1 else None
         least = np.minimum(margins.margin, n1.margin) if n1 else margins.margin

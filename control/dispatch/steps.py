@@ -1,4 +1,4 @@
-"""The positions of an interval's taps and banks: by rounding the relaxation, and by the colony from there."""
+"""Chooses the positions of an interval's taps and banks: by rounding the relaxation, and by the colony from there."""
 
 from dataclasses import replace
 
@@ -18,7 +18,10 @@ _CHANGED = 2  # about so many devices stand elsewhere in each member of the firs
 
 
 def whole_positions(answer: Answer, space: Space, is_free: Bools) -> tuple[Floats, Ints]:
-    """The answer's settings on real steps; and the free devices that stood between two, the stiffest first."""
+    """Round the answer's settings to whole steps.
+
+    Also return the free devices that stood between two steps, with those first whose moves cost most.
+    """
     settings = answer.decision.settings
     whole = space.snap(settings)
     between = np.flatnonzero(is_free & (np.abs(settings - whole) > _WHOLE))
@@ -38,7 +41,10 @@ def whole_positions(answer: Answer, space: Space, is_free: Bools) -> tuple[Float
 def chosen_steps(
     interval: Interval, colony: AntColony, start: Answer, random: np.random.Generator, deadline: float
 ) -> tuple[Floats, int]:
-    """The best steps near the answer's, by the surrogate's margins, with its other settings; and the generations."""
+    """Let the colony search for better steps near the answer's, with the surrogate's margins.
+
+    Return the best settings, and the number of generations.
+    """
     seed = start.decision.settings
     whole = interval.space
     steps = whole.discrete

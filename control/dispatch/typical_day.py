@@ -1,4 +1,4 @@
-"""A synthetic day that a grid can carry, and the settings that dispatch would choose in it."""
+"""Finds a synthetic day that a grid can carry, and the settings that dispatch would choose in it."""
 
 from bisect import bisect_left
 from collections.abc import Callable
@@ -25,14 +25,14 @@ _HEAVIEST_NIGHT = 0.9  # of the peak
 
 
 class LoadRange(NamedTuple):
-    """A day's lightest and heaviest load, as multiples of the case's."""
+    """Holds a day's lightest and heaviest load, as multiples of the case's."""
 
     night: float
     peak: float
 
 
 class TypicalDay:
-    """Single steps of a day under the default dispatch, with the voltage limits `vm_min` and `vm_max` (buses,).
+    """Dispatches single intervals by the default policy, with the voltage limits `vm_min` and `vm_max` (buses,).
 
     Ratings are left out, since reactive controls move them little and an overload makes the solve slow.
     `point_at` gives the operating point at a load level; without it, that is the case, scaled.
@@ -49,17 +49,18 @@ class TypicalDay:
         self._point_at = point_at or (lambda level: scaled_points(solver.case, np.array([level])))
         self._solver = growing_alike(solver)
         self._controls = controls
-        self._limits = Requirements(vm_min, vm_max, branches=False)
+        self._requirements = Requirements(vm_min, vm_max, branches=False)
         self._answers: dict[tuple[float, bool], Answer] = {}
 
     def settings(self, level: float, prices_steps: bool) -> Floats | None:
-        """Those of the least cost at this load level, or of the least loss. None if they have no solution."""
+        """Return the settings of least cost at this load level, or of least loss; None if they have no solution."""
         answer = self._answer(level, prices_steps)
         return answer.decision.settings if answer.verdict.solved else None
 
     def carried(self, may_lower_peak: bool) -> LoadRange:
-        """The day peaks at the case's own load, unless no settings keep the usual margin there.
+        """Return the range of load that the grid can carry.
 
+        The day peaks at the case's own load, unless no settings keep the usual margin there.
         Its night is raised for as long as it has no solution, or breaks a voltage limit that a heavier one would not.
         """
         peak = min(self._heaviest(), 1.0) if may_lower_peak else 1.0
@@ -73,10 +74,12 @@ class TypicalDay:
         return LoadRange(nights[lightest] if lightest < len(nights) else usual_night, peak)
 
     def _heaviest(self) -> float:
-        """The greatest level, to two digits, at which the usual margin is kept; 1 or more if the case's own is."""
+        """Return the greatest level, to two digits, at which the usual margin is kept; 1 if the case's own keeps it."""
         margin = float(np.nan_to_num(self._solver.margins().margin[0]))
         if margin < USUAL_MARGIN and len(self._controls):
-            secured = Dispatch(self._solver, self._controls, replace(self._limits, min_margin=USUAL_MARGIN), Policy())
+            secured = Dispatch(
+                self._solver, self._controls, replace(self._requirements, min_margin=USUAL_MARGIN), Policy()
+            )
             verdict = secured.relaxed(scaled_points(self._solver.case, np.ones(1))).verdict
             margin = max(margin, float(np.nan_to_num(verdict.margin)))
         if keeps_margin(margin, USUAL_MARGIN) or margin <= 0:
@@ -99,4 +102,4 @@ class TypicalDay:
         return self._answers[level, prices_steps]
 
     def _dispatch(self, prices_steps: bool) -> Dispatch:
-        return Dispatch(self._solver, self._controls, self._limits, Policy("total" if prices_steps else "loss"))
+        return Dispatch(self._solver, self._controls, self._requirements, Policy("total" if prices_steps else "loss"))

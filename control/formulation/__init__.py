@@ -1,1 +1,1 @@
-"""The optimal power flow (OPF) model that `dispatch`, `opf` and `shed` share. `build.py` is its table of contents."""
+"""States the optimal power flow (OPF) model that `dispatch`, `opf` and `shed` share. Start reading at `build.py`."""

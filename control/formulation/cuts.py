@@ -1,4 +1,4 @@
-"""The margin constraint by cutting planes: each exact margin and its gradient give one linear cut."""
+"""Enforces the margin constraint by cutting planes: each exact margin and its gradient give one linear cut."""
 
 from typing import NamedTuple
 
@@ -16,7 +16,7 @@ _MOST_SHIFT = 1e-4  # a cut that lies further below the exact margin is dropped
 
 
 class _Cut(NamedTuple):
-    """The margin after this outage is about slopes @ x + offset."""
+    """Approximates the margin after one outage as slopes @ x + offset."""
 
     outage: int
     slopes: Floats  # by the model's decision columns
@@ -24,7 +24,7 @@ class _Cut(NamedTuple):
 
 
 class MarginCuts:
-    """The cuts of one operating point. Where the margin is concave, no cut excludes a feasible decision."""
+    """Holds the cuts of one operating point. Where the margin is concave, no cut excludes a feasible decision."""
 
     def __init__(self) -> None:
         self._cuts: list[_Cut] = []

@@ -1,4 +1,4 @@
-"""The decision variables of an optimisation: their ranges, and one choice of their values."""
+"""Describes the decision variables of an optimisation: their ranges, and one choice of their values."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -16,7 +16,7 @@ Generation = Literal["slack", "shared", "free"]
 
 @dataclass(frozen=True, eq=False)
 class Decision:
-    """A value for every decision variable."""
+    """Holds a value for every decision variable."""
 
     settings: Floats  # of the controls; the positions of taps and banks need not be whole
     pg_mw: Floats  # per generator, as scheduled
@@ -26,7 +26,10 @@ class Decision:
 
 @dataclass(frozen=True, eq=False)
 class DecisionSpace:
-    """The decision variables at one operating `point`. Each range is a pair: the least values, and the greatest."""
+    """Describes the decision variables at one operating `point`.
+
+    Each range is a pair: the least values, and the greatest.
+    """
 
     controls: Controls
     point: OperatingPoints  # before the controls apply

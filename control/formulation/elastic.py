@@ -1,4 +1,4 @@
-"""A nonlinear programme with slack variables and complementarity constraints.
+"""Defines a nonlinear programme with slack variables and complementarity constraints.
 
 An elastic programme lets its constraints be violated, through slack variables that carry an exact L1 penalty. So an
 infeasible problem still has an optimum, which is its least violating point. These slack variables have nothing to do
@@ -26,7 +26,10 @@ _SLACK_TOLERANCE = 1e-5
 
 
 class ElasticProgram(Program):
-    """A programme whose objective is multiplied by `weight`. The model adds slack variables only if it `is_elastic`."""
+    """Holds a programme whose objective is multiplied by `weight`.
+
+    The model adds slack variables only if it `is_elastic`.
+    """
 
     def __init__(self, weight: float, is_elastic: bool, releases_voltages: bool = False) -> None:
         super().__init__()

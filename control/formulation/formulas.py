@@ -1,4 +1,7 @@
-"""The formulas of one branch, bus or unit, in p.u. and radians. The variables come first, and then the constants."""
+"""Defines the formulas of one branch, bus or unit, in p.u. and radians.
+
+The variables come first, and then the constants.
+"""
 
 from typing import Any
 

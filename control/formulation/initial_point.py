@@ -1,4 +1,4 @@
-"""The initial point from which IPOPT starts."""
+"""Chooses the initial point from which IPOPT starts."""
 
 from dataclasses import dataclass, replace
 
@@ -15,7 +15,7 @@ from .decisions import Decision, DecisionSpace
 
 @dataclass(frozen=True, eq=False)
 class InitialPoint:
-    """A decision with its voltages and outputs, and with the steps that automatic taps and shunts have taken there."""
+    """Holds a decision with its voltages and outputs, and the steps that automatic taps and shunts took there."""
 
     decision: Decision
     vm: Floats  # per bus, in p.u.

@@ -28,7 +28,7 @@ _RATING_ALLOWANCE = 0.1  # of the rating
 
 @dataclass(frozen=True, eq=False)
 class Requirements:
-    """Which limits apply. Voltages are per bus in p.u., and infinite where there is no limit."""
+    """Says which limits apply. Voltages are per bus in p.u., and infinite where there is no limit."""
 
     vm_min: Floats
     vm_max: Floats
@@ -40,7 +40,7 @@ class Requirements:
 
 
 class OperatingLimits(LimitTable):
-    """The table of limits that these `requirements` give for one case."""
+    """Holds the table of limits that these `requirements` give for one case."""
 
     def __init__(self, case: Case, requirements: Requirements) -> None:
         super().__init__(case, _groups(case, requirements))

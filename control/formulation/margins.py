@@ -1,4 +1,4 @@
-"""The margin that must be kept: estimated for a population's search, and exact for the rest."""
+"""Evaluates the margin constraint: by a surrogate for a population's search, and exactly for the rest."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager

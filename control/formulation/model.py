@@ -1,4 +1,4 @@
-"""The OPF model: a nonlinear programme, and which of its columns and rows belong to which element of the grid."""
+"""Holds the OPF model: a nonlinear programme, and which of its columns and rows belong to which element."""
 
 from typing import NamedTuple
 
@@ -24,7 +24,7 @@ _BINDING = 1e-4  # p.u.; a limit further off than this has no price
 
 
 class ReactiveColumns(NamedTuple):
-    """Where the programme has the generators' reactive power."""
+    """Tells where the programme has the generators' reactive power."""
 
     by_unit: Ints
     by_plant: Ints  # in the order of their buses

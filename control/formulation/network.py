@@ -1,4 +1,4 @@
-"""The power flow's variables and equations in the OPF model.
+"""Adds the power flow's variables and equations to the OPF model.
 
 Each bus has a row of active and a row of reactive power balance. A row sums what the bus sends into its branches,
 shunts and load, less what it is given, and must be 0.
@@ -84,8 +84,8 @@ def add_loads(model: OpfModel) -> None:
     if program.is_elastic:
         if decisions.fractions:
             nominal *= 1 - decisions.fractions[1][buses]
-        elif decisions.generation == "slack":  # generation follows the load, as it does for a margin
-            scheduled = point.pg_mw[0] * case.generators.in_service * (model.physics.growth == "follow")
+        elif decisions.generation == "slack" and model.physics.growth == "follow":  # as it does for a margin
+            scheduled = point.pg_mw[0] * case.generators.in_service
             np.subtract.at(nominal, case.gen_index, scheduled / case.base_mva)
         loaded = np.flatnonzero(nominal)
         program.relax_together("load cut", rows[loaded], nominal[loaded], _LOAD_CUT_PRICE)

@@ -46,7 +46,10 @@ _NEAR_PU = 0.1  # and a linear limit, from this close
 
 
 class Objective(NamedTuple):
-    """`add` puts the objective into a model. `weight` brings its slopes, per unit, to about 100 at most."""
+    """Describes an objective.
+
+    `add` puts it into a model, and `weight` brings its slopes, per unit, to about 100 at most.
+    """
 
     add: Callable[[OpfModel], None]
     weight: float
@@ -54,7 +57,7 @@ class Objective(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Answer:
-    """A decision, and what the exact solver says of it."""
+    """Holds a decision, and what the exact solver says of it."""
 
     decision: Decision
     state: SolvedPoints  # one row
@@ -69,7 +72,7 @@ class Answer:
 
 
 class _Target(NamedTuple):
-    """The margin that one round asks of the cuts, and the trust region in which it relies on them."""
+    """Holds the margin that one round asks of the cuts, and the trust region in which it relies on them."""
 
     margin: float
     centre: Decision
@@ -78,7 +81,7 @@ class _Target(NamedTuple):
 
 @dataclass
 class SearchState:
-    """The budget of a series of solves, and what each passes on to the next."""
+    """Holds the budget of a series of solves, and what each passes on to the next."""
 
     iterations: int = 500  # of each run of IPOPT
     deadline: float = np.inf  # by time.monotonic
@@ -250,7 +253,7 @@ class Optimisation:
             return answer
         prices = model.prices(optimum, answer.verdict.excess)
         binds = answer.verdict.margin < self._least_margin + _BINDING
-        prices[self.limits.rows[Quantity.MARGIN]] = _margin_price(optimum) * binds
+        prices[self.limits.rows[Quantity.MARGIN]] = _margin_price(optimum) if binds else 0.0
         program = model.program
         if program.is_violated(optimum, MARGIN_ROWS) or (program.is_elastic and not answer.verdict.feasible):
             prices[:] = np.nan  # they reflect the penalty on the violation, not the objective

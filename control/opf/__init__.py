@@ -1,1 +1,1 @@
-"""Optimal power flow with limits on stability."""
+"""Solves an optimal power flow with limits on stability."""

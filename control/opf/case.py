@@ -20,7 +20,10 @@ _COLUMNS = {"min_mw": "pg_min", "max_mw": "pg_max", "min_mvar": "qg_min", "max_m
 
 
 def with_generator_changes(case: Case, changes: Sequence[Mapping[str, Any]]) -> Case:
-    """Each change has a 1-based `generator`, and any of its limits in MW and MVAr and its `cost` coefficients."""
+    """Return the case with other limits or costs for some generators.
+
+    Each change has a 1-based `generator`, and any of its limits in MW and MVAr and its `cost` coefficients.
+    """
     gen = case.generators
     columns = {name: getattr(gen, name).copy() for name in _COLUMNS.values()}
     rows = [change["generator"] for change in changes]
@@ -43,7 +46,7 @@ def with_generator_changes(case: Case, changes: Sequence[Mapping[str, Any]]) -> 
 
 
 def with_ratings(case: Case, ratings_mva: Sequence[float]) -> Case:
-    """The case with this rating for each branch."""
+    """Return the case with this rating for each branch."""
     if len(ratings_mva) != len(case.branches):
         raise InputError(
             f"opf.ratings has {len(ratings_mva)} values, and {case.name} has {len(case.branches)} branches. "
@@ -53,15 +56,16 @@ def with_ratings(case: Case, ratings_mva: Sequence[float]) -> Case:
 
 
 def without_shunts(case: Case) -> Case:
-    """The case with no shunt susceptance at any bus."""
+    """Return the case with no shunt susceptance at any bus."""
     return replace(case, buses=replace(case.buses, bs_mvar=np.zeros(len(case.buses))))
 
 
 def with_set_point_ranges(
     case: Case, vm_min: Floats, vm_max: Floats, listed: Sequence[SetPoint] | None
 ) -> tuple[Case, list[SetPoint]]:
-    """A set point for every regulated bus, the slacks included, and the case with their ranges as its voltage limits.
+    """Return a set point for every regulated bus, and the case with their ranges as its voltage limits.
 
+    The slacks have set points too.
     `vm_min` and `vm_max` are per bus, in p.u. If any set points are `listed`, the other plants keep their own.
     """
     low = vm_min.copy()
@@ -91,8 +95,9 @@ def with_set_point_ranges(
 
 
 def with_flexible_units(case: Case) -> Case:
-    """Each controllable load becomes a generator that consumes, after the case's own. Stores get their ranges.
+    """Return the case with each controllable load as a generator that consumes, and each store with its range.
 
+    The new generators follow the case's own.
     What the file asks of an optimal power flow and we cannot model is refused.
     """
     terms = case.opf_terms

@@ -1,4 +1,4 @@
-"""What an optimal power flow may change: generator outputs, and the reactive controls, all continuously."""
+"""Describes what an optimal power flow may change: the outputs and the reactive controls, all continuously."""
 
 from dataclasses import replace
 
@@ -18,7 +18,10 @@ from ..formulation.decisions import Decision, DecisionSpace
 
 
 class OpfControls:
-    """A row of settings holds the MW of each unit but the balancing ones, then the settings of `devices`."""
+    """Maps rows of settings to operating points.
+
+    A row holds the MW of each unit but the balancing ones, and then the settings of `devices`.
+    """
 
     def __init__(self, devices: Controls) -> None:
         self.case = devices.case
@@ -42,7 +45,7 @@ class OpfControls:
         self.decisions = DecisionSpace(devices, self._own, (devices.lower, devices.upper), "free")
 
     def initial(self) -> Floats:
-        """The case's own settings, with any shortfall or surplus shared among the units by the room they have."""
+        """Return the case's own settings, with any shortfall or surplus shared among the units by their headroom."""
         pg_mw = self.case.generators.pg_mw.clip(self._low, self._high)
         total = pg_mw @ self.running
         # A surplus of up to 6% is taken for the case's own losses. Otherwise they are guessed at 2%.
@@ -52,28 +55,28 @@ class OpfControls:
         return self.space.snap(np.r_[pg_mw[self._units], self._devices.initial()])
 
     def points(self, settings: Floats) -> OperatingPoints:
-        """A point for each row of `settings` (rows, controls)."""
+        """Return a point for each row of `settings` (rows, controls)."""
         pg_mw = np.tile(self.case.generators.pg_mw.astype(float), (len(settings), 1))
         pg_mw[:, self._units] = settings[:, : len(self._units)]
         return self._devices.apply(self._own, settings[:, len(self._units) :]).replace(pg_mw=pg_mw)
 
     def decision(self, settings: Floats) -> Decision:
-        """That of one row of settings."""
+        """Return the decision that one row of settings stands for."""
         decision = self.decisions.decision(settings[len(self._units) :])
         return replace(decision, pg_mw=self.points(settings[None]).pg_mw[0])
 
     def case_at(self, decision: Decision) -> Case:
-        """The case with these outputs and settings."""
+        """Return the case with these outputs and settings."""
         case = case_at(self.case, self.decisions.points(decision))
         return replace(case, generators=replace(case.generators, qg_mvar=decision.qg_mvar))
 
     def with_set_points(self, settings: Floats, vm: Floats) -> Floats:
-        """The settings with each set point at its bus's voltage."""
+        """Return the settings with each set point at its bus's voltage."""
         buses = self._devices.set_point_buses
         return self.space.snap(np.r_[settings[: len(settings) - len(buses)], vm[buses]])
 
     def table(self, decision: Decision) -> pd.DataFrame:
-        """Each reactive control's value and range: a ratio, MVAr at 1 p.u., or p.u."""
+        """Return each reactive control's value and range: a ratio, MVAr at 1 p.u., or p.u."""
         rows: list[tuple[str, int | None, int | None, float, float, float]] = []
         for device, setting in zip(self._devices.devices, decision.settings, strict=True):
             match device:

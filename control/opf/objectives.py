@@ -1,4 +1,4 @@
-"""What an optimal power flow minimises: its exact value, and its statement in a programme."""
+"""Defines the objectives of an optimal power flow: their exact values, and their terms in the OPF model."""
 
 from functools import partial
 from typing import Literal
@@ -25,7 +25,7 @@ _STEEPEST = 100.0  # of the weighted objective, per unit
 
 
 def missing_costs(case: Case) -> str | None:
-    """Why the fuel cost cannot be known, if it cannot."""
+    """Return the reason why the fuel cost cannot be known, or None if it can."""
     gen = case.generators
     running = running_units(case)
     unpriced = running & ~gen.cost.astype(bool)
@@ -39,7 +39,7 @@ def missing_costs(case: Case) -> str | None:
 
 
 def unit_costs(state: SolvedPoints) -> Floats:
-    """In $/h, of shape (points, generators)."""
+    """Return each unit's cost in $/h, in the shape (points, generators)."""
     case = state.flow.case
     gen = case.generators
     costs = np.zeros(state.unit_mva.shape)
@@ -51,7 +51,7 @@ def unit_costs(state: SolvedPoints) -> Floats:
 
 
 def exact_values(name: ObjectiveName, state: SolvedPoints) -> Floats:
-    """Per point: $/h, MW, or the sum of an index."""
+    """Return each point's objective: $/h, MW, or the sum of an index."""
     if name == "cost":
         return unit_costs(state).sum(axis=1)
     if name == "loss":
@@ -60,10 +60,11 @@ def exact_values(name: ObjectiveName, state: SolvedPoints) -> Floats:
 
 
 def objective_sequences(name: ObjectiveName, case: Case, start: SolvedPoints) -> list[list[Objective]]:
-    """Series of model. Each series begins at `start`, and each statement where the one before it ends.
+    """Return sequences of objectives to minimise in turn.
 
+    Each sequence begins at `start`, and each solve begins where the one before it ended.
     VCPI jumps where a line's active flow turns round. So it fades out there ever more sharply; and since that hides the
-    narrow dip beside a jump, a second series keeps each direction as it is at the start.
+    narrow dip beside a jump, a second sequence keeps each direction as it is at the start.
     """
     if name == "cost":
         return [[Objective(_add_costs, _STEEPEST / _steepest_cost(case))]]
@@ -71,15 +72,15 @@ def objective_sequences(name: ObjectiveName, case: Case, start: SolvedPoints) ->
         return [[Objective(lambda model: model.add_loss(1.0), _STEEPEST / case.base_mva)]]
     if name != "vcpi":
         return [[Objective(partial(_add_index_sum, name), _STEEPEST)]]
-    series = [[Objective(partial(_add_fading_vcpi, width), _STEEPEST) for width in _VCPI_FADES]]
+    sequences = [[Objective(partial(_add_fading_vcpi, width), _STEEPEST) for width in _VCPI_FADES]]
     if start.flow.solved[0]:
         receives = [vcpi_at(start.flow, end)[1][0, indexed_branches(case)] >= -NO_FLOW for end in (False, True)]
-        series.append([Objective(partial(_add_directed_vcpi, receives), _STEEPEST)])
-    return series
+        sequences.append([Objective(partial(_add_directed_vcpi, receives), _STEEPEST)])
+    return sequences
 
 
 def _steepest_cost(case: Case) -> float:
-    """In $/h per unit: the slope that most units stay below."""
+    """Return the marginal cost that most units stay below, in $/h for 1 p.u."""
     gen = case.generators
     units = np.flatnonzero(running_units(case))
     middle = np.clip(0.0, gen.pg_min, gen.pg_max) + np.minimum(gen.pg_max - gen.pg_min, 2 * case.base_mva) / 2
@@ -95,7 +96,10 @@ def _add_costs(model: OpfModel) -> None:
 
 
 def _add_curves(model: OpfModel, name: str, columns: Ints, curves: np.ndarray) -> None:
-    """A piecewise linear cost is its first segment, and a change of slope beyond each corner."""
+    """Add these cost curves to the objective.
+
+    A piecewise linear cost is its first segment, and a change of slope beyond each corner.
+    """
     program = model.program
     base = model.case.base_mva
     powers = np.zeros((len(columns), formulas.MOST_DEGREE + 1))  # coefficients, from the constant up
@@ -129,7 +133,10 @@ def _add_curves(model: OpfModel, name: str, columns: Ints, curves: np.ndarray) -
 
 
 def _add_index_sum(name: str, model: OpfModel) -> None:
-    """A line's index is the largest of 0 and its two ends' values."""
+    """Add the sum of the lines' indices to the objective.
+
+    A line's index is the largest of 0 and its two ends' values.
+    """
     program = model.program
     lines = indexed_branches(model.case)
     indices = program.variables("indices", np.zeros(len(lines)), np.inf)

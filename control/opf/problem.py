@@ -1,10 +1,10 @@
-"""Optimal power flow.
+"""Solves the optimal power flow.
 
     minimise    fuel cost, or loss, or the sum of a line index
     over        generator outputs, voltage set points, taps and shunts, each within its range
     subject to  the power flow; the limits of buses, generators and branches; and those on line indices and the margin
 
-A swarm may search first, and IPOPT goes on from there. Neither decides what is feasible: `replay` solves afresh.
+A swarm may search first, and IPOPT goes on from there. Neither decides what is feasible: `solve_exactly` solves afresh.
 """
 
 import time
@@ -37,7 +37,7 @@ _MISMATCH = 1e-7  # p.u.; a plant that is held at its limit is there only to wit
 
 @dataclass(frozen=True)
 class Stability:
-    """The limits on stability."""
+    """Holds the limits on stability."""
 
     largest: Mapping[Index, float] = field(default_factory=dict)  # of each index, on every line
     min_margin: float | None = None
@@ -45,7 +45,7 @@ class Stability:
 
 @dataclass(frozen=True, eq=False)
 class OpfSolution:
-    """A decision, and what the exact solver says of it."""
+    """Holds a decision, and what the exact solver says of it."""
 
     decision: Decision
     state: SolvedPoints  # one row, of a case that holds the decision
@@ -55,17 +55,17 @@ class OpfSolution:
 
     @property
     def feasible(self) -> bool:
-        """Whether every limit holds."""
+        """Tell whether every limit holds."""
         return self.verdict.feasible
 
     def rank(self) -> tuple[float, float]:
-        """The lower, the better."""
+        """Return a key that sorts solutions from the best: by their violation, and then by their objective."""
         return self.verdict.violation, self.objective
 
 
 @dataclass(frozen=True, eq=False)
 class OpfRun:
-    """A problem with its answers."""
+    """Holds a problem with its answers."""
 
     problem: "Opf"
     swarm: OpfSolution | None  # if one searched
@@ -75,7 +75,7 @@ class OpfRun:
 
     @cached_property
     def limits(self) -> pd.DataFrame:
-        """The answer against each limit."""
+        """Return the answer against each limit, as `limits.csv` has it."""
         verdict = self.answer.verdict
         before = None if verdict.feasible else self.problem.untouched
         rows = limit_rows(verdict, np.arange(len(verdict.limits)), self.answer.prices, before)
@@ -84,7 +84,7 @@ class OpfRun:
 
 @dataclass(frozen=True, eq=False)
 class Opf:
-    """One optimal power flow."""
+    """States and solves one optimal power flow."""
 
     controls: OpfControls
     physics: Physics  # reactive limits always bind the answer; `q_limits` says whether they apply to its margin
@@ -115,16 +115,16 @@ class Opf:
         return OpfRun(self, searched, answer, refined, time.monotonic() > deadline)
 
     def tightened(self, answer: OpfSolution, indices: Iterable[Index], share: float) -> "Opf":
-        """With a limit on each of these indices, at a share of its largest value in `answer`."""
+        """Return the problem with a limit on each of these indices, at a share of its largest value in `answer`."""
         lines = indexed_branches(self.controls.case)
         limits = {name: share * LINE_INDICES[name](answer.state.flow)[0, lines].max(initial=0) for name in indices}
         return replace(self, stability=replace(self.stability, largest={**self.stability.largest, **limits}))
 
     def confirm(self, decision: Decision) -> OpfSolution:
-        """The verdict on a decision."""
-        return self._solution(decision, self.replay(decision))
+        """Solve a decision exactly, and return it with its verdict."""
+        return self._solution(decision, self.solve_exactly(decision))
 
-    def replay(self, decision: Decision) -> SolvedPoints:
+    def solve_exactly(self, decision: Decision) -> SolvedPoints:
         """Solve the decision as a case of its own, with every set point held."""
         case = self.controls.case_at(decision)
         held = self._holding_solver(case)
@@ -136,7 +136,7 @@ class Opf:
 
     @cached_property
     def untouched(self) -> Verdict:
-        """That on the case as it is."""
+        """Return the verdict on the case as it is."""
         flow = Solver(self.controls.case, self.physics, self.workers).power_flow()
         return self._limits.verdict(SolvedPoints(flow, self.physics, np.full(1, np.nan)))
 
@@ -149,7 +149,10 @@ class Opf:
         return OpfSolution(decision, state, self._limits.verdict(state), objective, prices)
 
     def _holding_solver(self, case: Case) -> Solver:
-        """Only plants that share a bus's regulation keep their limits, which decide how they share."""
+        """Return a solver in which every plant holds its set point.
+
+        Only plants that share a bus's regulation keep their limits, which decide how they share.
+        """
         if regulator_counts(case).max() < 2:
             return Solver(case, replace(self.physics, q_limits=False), self.workers)
         gen = case.generators
@@ -162,7 +165,10 @@ class Opf:
     def _search(
         self, swarm: Optimiser, random: np.random.Generator, progress: Progress, deadline: float
     ) -> OpfSolution:
-        """A plant at a reactive limit lets its voltage go, so every candidate keeps those limits unaided."""
+        """Return the swarm's best solution.
+
+        A plant at a reactive limit lets its voltage go, so every candidate keeps those limits unaided.
+        """
         controls = self.controls
         start = controls.case_at(controls.decision(controls.initial()))
         limited = Solver(start, replace(self.physics, q_limits=True), self.workers)
@@ -188,15 +194,15 @@ class Opf:
         return self.confirm(controls.decision(controls.with_set_points(best, flow.vm[0]) if flow.solved[0] else best))
 
     def _refined(self, start: OpfSolution, search: SearchState) -> OpfSolution:
-        """Never worse than `start`."""
+        """Return IPOPT's solution from `start`, or `start` itself if that is better."""
         solutions = [start]
         decisions = self.controls.decisions
-        for series in objective_sequences(self.objective, self.controls.case, start.state):
+        for sequence in objective_sequences(self.objective, self.controls.case, start.state):
             search.warm_start = None
             search.is_enforced = np.ones(len(self._limits), bool)  # with the outputs free, any limit may bind
-            optimisation = Optimisation(self.physics, self._limits, self.replay, search)
+            optimisation = Optimisation(self.physics, self._limits, self.solve_exactly, search)
             answer = Answer(start.decision, start.state, start.verdict)
-            for objective in series:
+            for objective in sequence:
                 answer = optimisation.solve(decisions, objective, answer)
                 if not answer.verdict.feasible:
                     answer = optimisation.solve_with_preexisting(decisions, objective, answer, self.untouched)

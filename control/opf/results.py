@@ -1,4 +1,4 @@
-"""The figures and tables of a solved optimal power flow."""
+"""Makes the figures and tables of a solved optimal power flow."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -17,7 +17,7 @@ from .problem import OpfRun, OpfSolution
 
 @dataclass(frozen=True, eq=False)
 class OpfTables:
-    """What the files and the report show."""
+    """Holds what the files and the report show."""
 
     summary: dict[str, Any]
     tables: dict[str, pd.DataFrame]

@@ -1,1 +1,1 @@
-"""Under-voltage load shedding, and the relays that it is compared with."""
+"""Plans under-voltage load shedding, and replays the relays that would otherwise do it."""

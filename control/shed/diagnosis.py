@@ -1,4 +1,4 @@
-"""Why no plan meets the limits."""
+"""Explains why no plan meets the limits."""
 
 from ...common.arrays import Bools
 from .loads import SheddableLoads
@@ -6,7 +6,7 @@ from .problem import Shedding
 
 
 def obstacle(problem: Shedding, loads: SheddableLoads, every_load: Bools, unprotected: Bools) -> str:
-    """What stands in the way of a feasible plan, and what to change. The masks are per bus."""
+    """Say what stands in the way of a feasible plan, and what to change. The masks are per bus."""
     share = problem.even_share_needed(unprotected)
     if share is None:
         if (every_load != unprotected).any() and problem.even_share_needed(every_load) is not None:

@@ -1,4 +1,4 @@
-"""The steady state of governors: at a frequency f per unit below nominal, a unit gives f * rating / droop more."""
+"""Models governors in steady state: at a frequency f per unit below nominal, a unit adds f * rating / droop."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ _MOST_ZOOMS = 12
 
 @dataclass(frozen=True, eq=False)
 class Balance:
-    """A power flow in which the governors have shared the imbalance."""
+    """Holds a power flow in which the governors have shared the imbalance."""
 
     flow: PowerFlow  # one row
     frequency: float  # per unit above nominal
@@ -27,10 +27,13 @@ class Balance:
 
 
 class Governors:
-    """Those of the island with the most load. Units stop at their limits, but for the slack, which has none."""
+    """Models the governors of the island with the most load.
+
+    Units stop at their limits, but for the slack, which has none.
+    """
 
     def __init__(self, solver: Solver, droop: float | Sequence[float]) -> None:
-        """They start from the case's own solution. A list has a droop for each generator, and 0 for no governor."""
+        """Start from the case's own solution. A list has a droop for each generator, and 0 for no governor."""
         case = solver.case
         gen = solver.case.generators
         island = islands(case, case.branches.in_service)
@@ -60,7 +63,7 @@ class Governors:
         self._most = np.where(self._at_slack, np.inf, np.maximum(gen.pg_max - gen.pg_mw, 0))
 
     def balance(self, point: OperatingPoints) -> Balance | None:
-        """The power flow in which the slack gives its own share and no more. None if there is no such solution.
+        """Return the power flow in which the slack gives its own share and no more, or None if there is none.
 
         Whether there is a solution depends on who generates, so a range of frequencies is solved, and narrowed.
         """
@@ -87,7 +90,7 @@ class Governors:
         return (drops[:, None] * self._gain).clip(self._least, self._most)
 
     def _drops_for(self, totals: Floats) -> Floats:
-        """The drops in frequency at which the units give these MW more, in all."""
+        """Return the drops in frequency at which the units give these MW more, in all."""
         moving = self._gain > 0
         reach = np.abs(totals).max() / (self._gain @ self._answering)
         corners = np.unique((np.array([self._least, self._most])[:, moving] / self._gain[moving]).clip(-reach, reach))

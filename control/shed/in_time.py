@@ -21,7 +21,10 @@ _TRIALS = 7  # in each further batch
 
 @dataclass(frozen=True, eq=False)
 class Replay:
-    """At `EVENT_S`, the simulator's grid gets the branches of `stressed`, and `load_scale` times its loads."""
+    """Simulates the event in time.
+
+    At `EVENT_S`, the simulator's grid gets the branches of `stressed`, and `load_scale` times its loads.
+    """
 
     simulator: Simulator
     stressed: Case
@@ -30,7 +33,10 @@ class Replay:
     def events(
         self, clear_s: float | None = None, fractions: Floats | None = None, delay_s: float = 0.0
     ) -> list[Event]:
-        """The outages may clear. `fractions` (buses,) of the stressed loads are shed after `delay_s`."""
+        """Return the events to simulate.
+
+        The outages clear after `clear_s`, and `fractions` (buses,) of the stressed loads are shed after `delay_s`.
+        """
         start = self.simulator.start.case
         opened = np.flatnonzero(start.branches.in_service & ~self.stressed.branches.in_service).tolist()
         own_mw = start.buses.pd_mw
@@ -48,11 +54,11 @@ class Replay:
         return events
 
     def without_relays(self) -> "Replay":
-        """For a plan, which must save the grid by itself."""
+        """Return the same replay without relays, since a plan must save the grid by itself."""
         return replace(self, simulator=self.simulator.with_settings(stages=()))
 
     def recorded(self, events: list[Event], progress: Progress) -> tuple[dict[str, Any], pd.DataFrame, pd.DataFrame]:
-        """The figures, the trajectory and the table of events."""
+        """Simulate these events, and return the figures, the trajectory and the table of events."""
         simulator = self.simulator
         buses = recorded_buses(simulator, np.empty(0, int), events)
         with progress("Seconds", int(simulator.settings.end_s)) as advance:
@@ -60,7 +66,7 @@ class Replay:
         return figures_of(run, simulator), trajectory_table(run, simulator, buses), event_table(run, simulator)
 
     def latest_delay(self, fractions: Floats, progress: Progress) -> tuple[float, bool]:
-        """The longest delay, to one step, up to which the plan keeps the grid stable while the outages last.
+        """Return the longest delay, to one step, up to which the plan keeps the grid stable while the outages last.
 
         It is NaN if the plan fails even at once, and infinite if the grid is stable without it. The second value says
         whether a numerical failure, and not a verdict, ends the range.
@@ -92,7 +98,10 @@ class Replay:
 def replayed_plan(
     replay: Replay, fractions: Floats, clear_s: float | None, progress: Progress
 ) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
-    """Entries for the summary, and tables: the event under the relays alone, and under the plan at its latest."""
+    """Simulate the event under the relays alone, and under the plan at its latest.
+
+    Return entries for the summary, and tables.
+    """
     by_relays, relay_trajectory, relay_events = replay.recorded(replay.events(clear_s), progress)
     planned = replay.without_relays()
     latest_s, is_uncertain = planned.latest_delay(fractions, progress)

@@ -1,4 +1,4 @@
-"""What may be shed at each bus, at what price, and which loads are candidates."""
+"""Describes what may be shed at each bus, at what price, and which loads are candidates."""
 
 from dataclasses import dataclass, replace
 
@@ -15,7 +15,7 @@ EVEN_SHARES = np.linspace(0, 1, 101)
 
 @dataclass(frozen=True, eq=False)
 class SheddableLoads:
-    """A value for each bus. A fraction is of the bus's load, P and Q alike."""
+    """Holds each bus's price and bounds. A fraction is of the bus's load, P and Q alike."""
 
     price: Floats  # $/MWh; 1 everywhere makes the cost the MW shed
     min_fraction: Floats
@@ -25,34 +25,34 @@ class SheddableLoads:
     def of(
         cls, case: Case, price: Floats | float = 1.0, low: Floats | float = 0.0, high: Floats | float = 1.0
     ) -> "SheddableLoads":
-        """Every load is a candidate. Each argument is a number, or has a value for each bus."""
+        """Make every load a candidate. Each argument is a number, or has a value for each bus."""
         everywhere = np.ones(len(case.buses))
         return cls(price * everywhere, low * everywhere, high * everywhere).only(load_buses(case))
 
     @property
     def sheddable(self) -> Bools:
-        """Per bus: whether its load is a candidate."""
+        """Tell, per bus, whether its load is a candidate."""
         return self.max_fraction > 0
 
     def only(self, buses: Bools) -> "SheddableLoads":
-        """With no candidate outside this mask of buses."""
+        """Return the same loads with no candidate outside this mask of buses."""
         return replace(self, min_fraction=self.min_fraction * buses, max_fraction=self.max_fraction * buses)
 
 
 def load_buses(case: Case) -> Bools:
-    """Buses that draw active power. A negative load is generation, and is never shed."""
+    """Tell, per bus, whether it draws active power. A negative load is generation, and is never shed."""
     return (case.buses.pd_mw > 0) & energised_buses(case, case.branches.in_service)
 
 
 def after_shedding(case: Case, fractions: Floats) -> OperatingPoints:
-    """A point for each row of fractions, which has one for each bus."""
+    """Return an operating point for each row of `fractions` (points, buses)."""
     return OperatingPoints.of(
         case, pd_mw=case.buses.pd_mw * (1 - fractions), qd_mvar=case.buses.qd_mvar * (1 - fractions)
     )
 
 
 def margin_gain(solver: Solver) -> Floats:
-    """For each bus, the margin won by shedding a MW with its share of MVAr. NaN where that is not known."""
+    """Return, per bus, the margin won by shedding a MW with its share of MVAr; NaN where that is not known."""
     buses = solver.case.buses
     collapse = find_collapse(solver)
     mvar_per_mw = buses.qd_mvar / np.where(load_buses(solver.case), buses.pd_mw, np.nan)
@@ -60,13 +60,13 @@ def margin_gain(solver: Solver) -> Floats:
 
 
 def by_sensitivity(solver: Solver, loads: SheddableLoads, threshold: float) -> Bools:
-    """The loads whose shedding wins at least this share of the margin that the best one's does."""
+    """Choose the loads whose shedding wins at least this share of the margin that the best one's does."""
     gain = np.nan_to_num(margin_gain(solver)) * loads.sheddable
     return (gain > 0) & (gain >= threshold * gain.max())
 
 
 def by_fvsi(solver: Solver, threshold: float) -> Bools:
-    """The loads at either end of a branch whose FVSI is above the threshold.
+    """Choose the loads at either end of a branch whose FVSI is above the threshold.
 
     A grid with no solution has no FVSI, so it is taken after the least even shedding that gives one.
     """

@@ -19,7 +19,7 @@ _NO = ("no", "n", "false", "0", "")
 
 @dataclass(frozen=True, eq=False)
 class Priorities:
-    """A value for each bus. Where the table is silent it is NaN, empty or false."""
+    """Holds what the user's table says of each bus. Where it is silent, a value is NaN, empty or false."""
 
     classes: np.ndarray
     price: Floats
@@ -30,13 +30,13 @@ class Priorities:
 
     @classmethod
     def none(cls, case: Case) -> "Priorities":
-        """No load has a class, a price, a cap or protection."""
+        """Return priorities in which no load has a class, a price, a cap or protection."""
         size = len(case.buses)
         price, low, high = np.full((3, size), np.nan)
         return cls(np.full(size, "", object), price, low, high, np.zeros(size, bool))
 
     def bounds(self, case: Case, min_fraction: float, max_fraction: float) -> tuple[Floats, Floats]:
-        """The least and the greatest share that each bus may shed: its own, or else the given one."""
+        """Return the least and the greatest share that each bus may shed: its own, or else the given one."""
         high = np.nan_to_num(self.max_fraction, nan=max_fraction)
         is_crossed = self.min_fraction > high
         if is_crossed.any():
@@ -47,11 +47,11 @@ class Priorities:
         return np.minimum(np.nan_to_num(self.min_fraction, nan=min_fraction), high), high
 
     def is_priced(self, default_price: float | None) -> bool:
-        """Whether any load has a price."""
+        """Tell whether any load has a price."""
         return default_price is not None or bool(np.isfinite(self.price).any())
 
     def prices(self, case: Case, default_price: float | None) -> Floats:
-        """Each bus's price in $/MWh. Where no load has one, it is 1, so that the cost is the MW shed."""
+        """Return each bus's price in $/MWh. Where no load has one, it is 1, so that the cost is the MW shed."""
         if not self.is_priced(default_price):
             return np.ones(len(case.buses))
         price = np.nan_to_num(self.price, nan=default_price or np.nan)
@@ -65,7 +65,7 @@ class Priorities:
 
 
 def read_priorities(source: TableSource, case: Case) -> Priorities:
-    """The user's table, by the case's buses."""
+    """Read the user's table into arrays in the order of the case's buses."""
     table = read_table(source, "priorities")
     priorities = Priorities.none(case)
     _check_columns(table)
@@ -99,7 +99,7 @@ def read_priorities(source: TableSource, case: Case) -> Priorities:
 
 
 def _check_columns(table: UserTable) -> None:
-    """Other columns are the user's own, but a misspelt one would silently leave a load unprotected."""
+    """Refuse a misspelt column, which would silently leave a load unprotected. Other columns are the user's own."""
     table.require("bus")
     absent = [name for name in _COLUMNS if name not in table]
     for key, heading in zip(table.columns, table.headings, strict=True):

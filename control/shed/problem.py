@@ -1,4 +1,4 @@
-"""Under-voltage load shedding.
+"""Plans under-voltage load shedding.
 
     minimise    sum over buses of price * fraction * load,  or the three weighted terms of Kisengeu et al.
     subject to  the power flow, with its reactive limits; every voltage >= the floor; margin >= its minimum;
@@ -18,6 +18,7 @@ from ...common.progress import Progress, silent
 from ...grid import InputError, Margins, OperatingPoints, PowerFlow, Solver
 from ...grid.limits.coverage import Omitted
 from ...grid.limits.solved_points import SolvedPoints
+from ...grid.limits.table import is_violated
 from ...grid.limits.verdict import Verdict, verdicts_on
 from ...grid.network.controls import Controls
 from ...grid.network.plants import shares_imbalance
@@ -27,7 +28,7 @@ from ...optim.constraints import best_of
 from ...optim.local.program import OBJECTIVE
 from ...optim.problem import Optimiser, Space, until
 from ..formulation.decisions import Decision, DecisionSpace, Generation
-from ..formulation.limits import ROUNDING, OperatingLimits, Requirements
+from ..formulation.limits import OperatingLimits, Requirements
 from ..formulation.margins import MarginConstraint
 from ..formulation.model import OpfModel
 from ..formulation.optimisation import OFF_THE_NOSE, Answer, Objective, Optimisation, SearchState
@@ -35,15 +36,15 @@ from .loads import EVEN_SHARES, SheddableLoads, after_shedding, load_buses, marg
 from .sharing import with_shared_imbalance
 
 _FEW_CANDIDATES = 150  # up to here, it is cheap to solve from several starts
-_CRUMB = 1e-4  # of a load; less is not shed
-_REMNANT = 2e-3  # and less is not kept
+_LEAST_SHED = 1e-4  # of a load; less is not shed
+_LEAST_KEPT = 2e-3  # and less is not kept
 _REDISPATCH_PRICE = 1e-3  # of the cheapest load's, so that no unit moves for nothing
 _NO_SETTINGS = np.empty(0)
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """What each bus sheds, and the grid after that."""
+    """Holds what each bus sheds, and the grid after that."""
 
     fractions: Floats  # for each bus
     after: Margins  # one row
@@ -55,12 +56,12 @@ class Plan:
 
     @property
     def feasible(self) -> bool:
-        """Whether every limit holds."""
+        """Tell whether every limit holds."""
         return self.verdict.feasible
 
 
 class Shedding:
-    """One load-shedding problem."""
+    """States and solves one load-shedding problem."""
 
     def __init__(
         self,
@@ -72,7 +73,10 @@ class Shedding:
         generation: Generation = "shared",
         ratings: bool = False,
     ) -> None:
-        """`weights` are those of loss, interruption cost and voltage deviation. With none, the cost alone counts."""
+        """Set up the problem.
+
+        `weights` are those of loss, interruption cost and voltage deviation. With none, the cost alone counts.
+        """
         case = solver.case
         self._solver = solver
         self._weights = weights
@@ -85,13 +89,13 @@ class Shedding:
         self._cost_term = self._full_cost if weights is None else self._cost_by_sensitivity(loads.price)
 
         floor = np.full(len(case.buses), vm_min)
-        limits = Requirements(floor, floor + np.inf, min_margin, branches=ratings, slack_mw=generation != "slack")
-        self._limits = OperatingLimits(case, limits)
+        required = Requirements(floor, floor + np.inf, min_margin, branches=ratings, slack_mw=generation != "slack")
+        self._limits = OperatingLimits(case, required)
         ranges = ((_NO_SETTINGS, _NO_SETTINGS), generation, (loads.min_fraction, loads.max_fraction))
         self._decisions = DecisionSpace(Controls(case), OperatingPoints.of(case), *ranges)
         self._margin = MarginConstraint(solver, min_margin or 1.0)
         set_point = plant_set_points(case)
-        self.held_low: Bools = self._live & (set_point > 0) & (set_point < vm_min - ROUNDING)  # below the floor
+        self.held_low: Bools = self._live & (set_point > 0) & is_violated(vm_min - set_point)  # below the floor
         self.unshed = self.checked(np.zeros(len(case.buses)))
 
     def search(
@@ -101,7 +105,7 @@ class Shedding:
         progress: Progress = silent,
         deadline: float = np.inf,
     ) -> Plan:
-        """The optimiser's answer, or without one the best even cut. A grid that meets the limits sheds nothing."""
+        """Return the optimiser's plan, or without one the best even cut. A grid that meets the limits sheds nothing."""
         if self.unshed.feasible or not self._candidates.size:
             return self.unshed
 
@@ -122,7 +126,7 @@ class Shedding:
         return self.checked(self._per_bus(best))
 
     def refined(self, plan: Plan, progress: Progress = silent, deadline: float = np.inf) -> Plan:
-        """IPOPT's answer from `plan`, or `plan` if that is better."""
+        """Return IPOPT's answer from `plan`, or `plan` if that is better."""
         decisions = self._decisions
         if self.unshed.feasible or not (self._candidates.size or decisions.generation == "free"):
             return plan
@@ -145,11 +149,14 @@ class Shedding:
         )
 
     def checked(self, fractions: Floats) -> Plan:
-        """A plan, with its exact margin."""
+        """Return the plan that sheds these `fractions` (buses,), with its exact margin and its verdict."""
         return self._plan(fractions, self._after(fractions))
 
     def even_share_needed(self, buses: Bools) -> float | None:
-        """The least share, in steps of 1%, that meets the limits if all these loads shed it, whatever their bounds."""
+        """Return the least share, in steps of 1%, that meets the limits if all these loads shed it.
+
+        Their bounds do not count.
+        """
         verdicts = verdicts_on(self._limits, self._state(self._after(EVEN_SHARES[:, None] * buses)))
         return next((float(share) for share, one in zip(EVEN_SHARES, verdicts, strict=True) if one.feasible), None)
 
@@ -158,32 +165,35 @@ class Shedding:
         return self._limits.omitted(self._solver.physics, self._decisions.generation) | {Omitted.OUTAGES}
 
     def _solved(self, decisions: DecisionSpace, start: Plan, search: SearchState) -> Plan:
-        optimisation = Optimisation(self._solver.physics, self._limits, self._replay, search)
+        optimisation = Optimisation(self._solver.physics, self._limits, self._solve_exactly, search)
         objective = Objective(self._add_objective, self._weight())
         decision = replace(decisions.decision(_NO_SETTINGS, start.fractions), pg_mw=start.after.flow.points.pg_mw[0])
         answer = optimisation.solve(decisions, objective, optimisation.judged(decision))
         if not answer.verdict.feasible:
             answer = optimisation.solve_with_preexisting(decisions, objective, answer, self.unshed.verdict)
-        answer = self._tidied(optimisation, decisions, objective, answer)
+        answer = self._snapped_to_bounds(optimisation, decisions, objective, answer)
         after = self._solver.margins(answer.state.flow.points)
         return self._plan(answer.decision.fractions, after, answer.prices)
 
-    def _tidied(
+    def _snapped_to_bounds(
         self, optimisation: Optimisation, decisions: DecisionSpace, objective: Objective, answer: Answer
     ) -> Answer:
-        """IPOPT stays a crumb inside each bound, which would name buses that have nothing to do."""
+        """Fix each fraction that is nearly at a bound there, and solve again.
+
+        IPOPT stays just inside each bound, so the plan would otherwise name buses that have nothing to do.
+        """
         if decisions.fractions is None:
             return answer
         low, high = decisions.fractions
         fractions = answer.decision.fractions
-        is_least = fractions < low + _CRUMB
-        is_most = ~is_least & (fractions > high - _REMNANT)
+        is_least = fractions < low + _LEAST_SHED
+        is_most = ~is_least & (fractions > high - _LEAST_KEPT)
         bounds = (np.where(is_most, high, low), np.where(is_least, low, high))
         start = optimisation.judged(replace(answer.decision, fractions=fractions.clip(*bounds)))
-        tidy = optimisation.solve(replace(decisions, fractions=bounds), objective, start)
-        return tidy if tidy.verdict.violation <= 1.001 * answer.verdict.violation else answer
+        snapped = optimisation.solve(replace(decisions, fractions=bounds), objective, start)
+        return snapped if snapped.verdict.violation <= 1.001 * answer.verdict.violation else answer
 
-    def _replay(self, decision: Decision) -> SolvedPoints:
+    def _solve_exactly(self, decision: Decision) -> SolvedPoints:
         point = self._decisions.points(decision)
         if self._decisions.generation == "shared" and not shares_imbalance(self._solver.case, self._solver.physics):
             point = with_shared_imbalance(self._solver, point, is_guess=True)
@@ -220,7 +230,7 @@ class Shedding:
         return np.column_stack([flow.loss_mw / self._demand_mw, cost, deviation]) @ self._weights
 
     def _rates(self) -> Floats:
-        """Per candidate: what shedding a MW adds to the cost term."""
+        """Return, per candidate, what shedding a MW adds to the cost term."""
         rates = self._cost_term[self._candidates] / self._solver.case.buses.pd_mw[self._candidates]
         return rates[rates > 0] if rates.any() else np.ones(1)
 
@@ -245,7 +255,10 @@ class Shedding:
             program.add_distances("moves", model.pg[units], model.case.generators.pg_mw[units] / base, price)
 
     def _cost_by_sensitivity(self, price: Floats) -> Floats:
-        """price * load / (margin won per MW), scaled so that at the median bus it is the share of the demand shed."""
+        """Return each bus's cost term, which is price * load / (margin won per MW).
+
+        It is scaled so that at the median bus it is the share of the demand that is shed.
+        """
         case = self._solver.case
         term = np.zeros(len(price))
         chosen = self._candidates

@@ -13,8 +13,8 @@ from ...common.arrays import Bools, Floats
 from ...common.progress import Progress, silent
 from ...dynamics.inputs.settings import RelayStage
 from ...grid import Case
+from ...grid.limits.table import is_violated
 from ...grid.network.tables import BusType
-from ..formulation.limits import ROUNDING
 from .governors import Balance, Governors
 from .loads import after_shedding
 
@@ -23,7 +23,7 @@ _SAME_TIME = 1e-9  # s
 
 @dataclass(frozen=True, eq=False)
 class EventState:
-    """It lasts until the next one."""
+    """Holds one steady state of the replay, which lasts until the next one."""
 
     time_s: float  # since the event; NaN before it
     cause: str
@@ -39,8 +39,9 @@ def replay(
     has_relay: Bools,
     progress: Progress = silent,
 ) -> list[EventState]:
-    """At 0 s, the governors' grid gets the loads and branches of `stressed`; at `clear_s` the branches come back.
+    """Return the steady states that follow the event.
 
+    At 0 s, the governors' grid gets the loads and branches of `stressed`; at `clear_s` the branches come back.
     It ends when no timer runs, or at collapse. It is empty if there is no solution even before the event.
     """
     if governors.start is None:
@@ -81,17 +82,17 @@ def replay(
 
 
 def outcome(states: Sequence[EventState], vm_min: float) -> str:
-    """How the replay ends."""
+    """Tell how the replay ends."""
     if not states:
         return "no_start"
     last = states[-1].balance
     if last is None:
         return "collapse"
-    return "secure" if np.nanmin(last.flow.vm) >= vm_min - ROUNDING else "low_voltage"
+    return "low_voltage" if is_violated(vm_min - last.flow.vm).any() else "secure"
 
 
 def timeline(states: Sequence[EventState], stressed: Case) -> pd.DataFrame:
-    """A row for each state. Collapse has no voltages."""
+    """Return a row for each state. Collapse has no voltages."""
     numbers = stressed.buses.number
     rows = []
     vm = np.full((len(states), len(numbers)), np.nan)

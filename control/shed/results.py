@@ -1,4 +1,4 @@
-"""The figures, table and solved case of a load-shedding plan."""
+"""Makes the figures, table and solved case of a load-shedding plan."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -27,7 +27,7 @@ _UNLIMITED_MVAR = 9999.0  # as in MATPOWER's cases; some solvers cannot share an
 def plan_table(
     plan: Plan, before: Margins, loads: SheddableLoads, classes: np.ndarray, tripped: Floats
 ) -> pd.DataFrame:
-    """A row for each bus. `tripped` is the fraction that its relay sheds."""
+    """Return a row for each bus. `tripped` is the fraction that its relay sheds."""
     buses = before.flow.case.buses
     shed_mw = plan.fractions * buses.pd_mw + 0.0  # never -0
     return pd.DataFrame(
@@ -49,7 +49,7 @@ def plan_table(
 
 
 def generator_table(plan: Plan, physics: Physics) -> pd.DataFrame:
-    """A row for each running unit, with its output in the case and after the plan."""
+    """Return a row for each running unit, with its output in the case and after the plan."""
     case = plan.after.flow.case
     gen = case.generators
     pg_mw = SolvedPoints(plan.after.flow, physics).unit_mva[0].real
@@ -67,7 +67,7 @@ def generator_table(plan: Plan, physics: Physics) -> pd.DataFrame:
 
 
 def plan_totals(plan: Plan, before: Margins, physics: Physics) -> dict[str, Any]:
-    """The summary's figures."""
+    """Return the summary's figures."""
     flow = plan.after.flow
     case = before.flow.case
     lowest = np.nanargmin(flow.vm[0]) if flow.solved[0] else None

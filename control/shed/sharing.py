@@ -1,4 +1,4 @@
-"""Generation after shedding: the slack balances up to its limits, and the other units share the rest."""
+"""Balances generation after shedding: the slack does so up to its limits, and the other units share the rest."""
 
 import numpy as np
 
@@ -15,7 +15,7 @@ _MOST_ROUNDS = 25
 
 
 def with_shared_imbalance(solver: Solver, points: OperatingPoints, is_guess: bool = False) -> OperatingPoints:
-    """The points with the other units' outputs moved, each by its headroom, until every slack is within its limits.
+    """Move the other units' outputs, each by its headroom, until every slack is within its limits.
 
     With `is_guess`, the search for that starts from the points' own outputs.
     """

@@ -1,1 +1,1 @@
-"""The one table of operating limits, and the one verdict on them."""
+"""Defines the one table of operating limits, and the one verdict on them."""

@@ -1,4 +1,4 @@
-"""The groups of limits that several commands put into their tables."""
+"""Builds the groups of limits that several commands put into their tables."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""The kinds of operating limit, and a group of limits of one kind."""
+"""Defines the kinds of operating limit, and a group of limits of one kind."""
 
 from enum import StrEnum
 from typing import Literal, NamedTuple
@@ -11,7 +11,7 @@ Element = Literal["bus", "branch", "generator"]
 
 
 class Quantity(StrEnum):
-    """What a limit bounds."""
+    """Names what a limit bounds."""
 
     VOLTAGE = "voltage"
     VOLTAGE_DROP = "voltage_drop"  # from the intact grid's voltage, after an outage
@@ -49,7 +49,7 @@ UNITS: dict[Quantity, str] = {
 
 
 class LimitGroup(NamedTuple):
-    """Limits of one kind: low <= quantity <= high, in the quantity's unit. A side without a limit is infinite."""
+    """Holds limits of one kind: low <= quantity <= high, in the quantity's unit. A side without a limit is infinite."""
 
     quantity: Quantity
     elements: Ints  # the positions of their buses, branches or generators

@@ -1,4 +1,4 @@
-"""The limits that are linear in the bus voltages and the units' outputs."""
+"""Builds the limits that are linear in the bus voltages and the units' outputs."""
 
 from collections.abc import Sequence
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""Operating points as the exact solver finds them, with all that a limit can bound."""
+"""Holds operating points as the exact solver finds them, with all that a limit can bound."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,7 +14,10 @@ from ..solver.flows import MarginGradient, PowerFlow, generation
 
 @dataclass(frozen=True, eq=False)
 class ActiveMargins:
-    """One point's margins with their gradients: a row for the intact grid, and one for each outage that may bind."""
+    """Holds one point's margins with their gradients.
+
+    There is a row for the intact grid, and one for each outage that may bind.
+    """
 
     outages: Ints  # positions in the list of outages; -1 is the intact grid
     margin: Floats
@@ -23,7 +26,7 @@ class ActiveMargins:
 
 @dataclass(frozen=True, eq=False)
 class SolvedPoints:
-    """A batch of solved points. What a row without a solution lacks is NaN."""
+    """Holds a batch of solved points. What a row without a solution lacks is NaN."""
 
     flow: PowerFlow
     physics: Physics

@@ -1,4 +1,4 @@
-"""The table of operating limits that `analyze`, `dispatch`, `opf` and `shed` all use."""
+"""Defines the table of operating limits that `analyze`, `dispatch`, `opf` and `shed` all use."""
 
 from collections.abc import Collection, Iterable, Iterator
 from copy import copy
@@ -16,7 +16,7 @@ TOLERANCE = 1e-5  # in p.u., radians, or of the margin; a limit that is passed b
 
 
 class Reading(NamedTuple):
-    """The limits of one kind at some points. Each matrix is (points or 1, limits), in the quantity's own unit."""
+    """Holds the limits of one kind at some points. Each matrix is (points or 1, limits), in the quantity's own unit."""
 
     quantity: Quantity
     values: Floats
@@ -31,7 +31,7 @@ class Reading(NamedTuple):
 
 
 class LimitTable:
-    """A case's limits in one state, which is the intact grid or the grid after an outage. Each limit is a row.
+    """Holds a case's limits in one state, which is the intact grid or the grid after an outage. Each limit is a row.
 
     The columns are `quantity`, `element`, `low`, `high` and `per_unit`. The rows of one quantity stand together, and
     `rows[quantity]` is their slice. It is empty if the table has no such limit.

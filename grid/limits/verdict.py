@@ -1,4 +1,4 @@
-"""One operating point against a table of limits."""
+"""Judges one operating point against a table of limits."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,7 +15,10 @@ _UNSOLVED = 1e6  # as a total violation: worse than that of any point with a pow
 
 @dataclass(frozen=True, eq=False)
 class Verdict:
-    """A point is feasible if the exact solver finds its power flow, and it breaks no limit. Arrays are per limit."""
+    """Tells whether a point is feasible: the exact solver finds its power flow, and it breaks no limit.
+
+    The arrays have an entry for each limit.
+    """
 
     limits: LimitTable
     values: Floats
