@@ -113,9 +113,8 @@ class AnalyzeJob:
     def _transfer(self, keys: TransferConfig) -> Transfer | None:
         if keys == TransferConfig():
             return None
-        return Transfer(
-            self.case, Region(**given_values(keys.source)), Region(**given_values(keys.sink)), keys.sink_change
-        )
+        source, sink = Region(**given_values(keys.source)), Region(**given_values(keys.sink))
+        return Transfer(Solver(self.case, self._physics, self._config.workers), source, sink, keys.sink_change)
 
     def _remedies(self) -> RemedySearch:
         """The margins do not depend on the controls' ranges, so a fault in those does not stop the study."""
