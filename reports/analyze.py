@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from ..grid.analyses.indices import LINE_INDICES
 from ..grid.analyses.stored_solution import FAR_PU
 from ..security.analysis import Analysis
+from .numbered_columns import numbered_columns
 from .page import Report
 from .plots import BLUE, GREY, ORANGE, RED, Plots
 from .security import add_security
@@ -15,6 +17,7 @@ from .sentences import Bus, Sentence, Words, some_buses
 
 _ROWS = 10
 _BARS = 20
+_LINE_COLUMNS = ["branch", "from_bus", "to_bus", *LINE_INDICES]
 _EASIER = {
     "margin_without_q_limits": "Without reactive limits",
     "margin_with_slack_growth": "If generation stayed as it is while the load fell (physics.growth=slack)",
@@ -47,7 +50,7 @@ def analyze_report(analysis: Analysis) -> Report:
     lines = analysis.branches.dropna(subset="fvsi").nlargest(_ROWS, "fvsi")
     tables = {
         "Weakest buses": buses.dropna(subset="weakness_rank").nsmallest(_ROWS, "weakness_rank")[weak],
-        "Lines by FVSI (in a meshed grid, line indices can stay small up to collapse)": lines.iloc[:, :6],
+        "Lines by FVSI (in a meshed grid, line indices can stay small up to collapse)": lines[_LINE_COLUMNS],
     }
     if len(devices := analysis.devices):
         acting = devices[(devices["stored"] != devices["setting"])]
@@ -75,15 +78,13 @@ def plot_pv_curves(plots: Plots, analysis: Analysis) -> None:
     x, x_label = ("load_mw", "Total load (MW)") if curves["load_mw"].std() > 0 else ("load_factor", "Load factor")
     nose = curves.index[curves["part"] == "upper"][-1]
     with plots.draw("pv_curves", "PV curves; the dashed part is the lower branch.", x_label, "Voltage (p.u.)") as axes:
-        voltages = curves.filter(like="vm_bus")
-        for column in voltages:
-            (upper,) = axes.plot(
-                curves[x].loc[:nose], curves[column].loc[:nose], label=str(Bus(int(column.removeprefix("vm_bus"))))
-            )
-            axes.plot(curves[x].loc[nose:], curves[column].loc[nose:], "--", lw=1, color=upper.get_color())
+        voltages = numbered_columns(curves, "vm_bus")
+        for bus, vm in voltages.items():
+            (upper,) = axes.plot(curves[x].loc[:nose], vm.loc[:nose], label=str(Bus(bus)))
+            axes.plot(curves[x].loc[nose:], vm.loc[nose:], "--", lw=1, color=upper.get_color())
         if len(events := analysis.limit_events.query("not at_start")):
-            first = voltages.iloc[: nose + 1, 0]
-            heights = np.interp(events["load_factor"], curves["load_factor"].loc[:nose], first)
+            lowest = voltages.min(axis=1)
+            heights = np.interp(events["load_factor"], curves["load_factor"].loc[:nose], lowest.loc[:nose])
             axes.plot(events[x], heights, "|", color="black", ms=8, label="limit event")
         axes.plot([curves[x][nose]] * voltages.shape[1], voltages.loc[nose], "o", color=RED, ms=4, label="collapse")
         axes.axvline(summary["load_mw"] if x == "load_mw" else 1, color=GREY, ls=":", label="present load")

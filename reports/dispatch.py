@@ -11,7 +11,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from ..common.errors import listing
-from ..control.dispatch.results import constrained_margin
+from ..control.dispatch.results import broken_in, constrained_margin
+from ..control.dispatch.schedule import Schedule
+from ..control.formulation.wording import USUAL_WORDING
+from ..grid.limits.kinds import Quantity
 from ..grid.network.controls import Controls
 from .limits import limit_tables, what_was_not_checked
 from .page import Report
@@ -24,7 +27,12 @@ _MARGINS = {"margin": "margin", "n1_margin": "N-1 margin"}
 
 
 def dispatch_report(
-    summary: Mapping[str, Any], schedule: pd.DataFrame, limits: pd.DataFrame, controls: Controls, min_margin: float
+    summary: Mapping[str, Any],
+    solved: Schedule,
+    schedule: pd.DataFrame,
+    limits: pd.DataFrame,
+    controls: Controls,
+    min_margin: float,
 ) -> Report:
     """The answer, the day before and after, and the orders for the devices."""
     plots = Plots()
@@ -83,8 +91,8 @@ def dispatch_report(
     for heading, table in list(tables.items()):
         if len(table) > _MOST_ROWS:
             tables[f"{heading}: the first {_MOST_ROWS}; the CSV files have all"] = tables.pop(heading)[:_MOST_ROWS]
-    verdict = _failure(summary, broken, min_margin) if len(broken) else _success(summary, margin, min_margin)
-    answer = [*verdict, *_remarks(summary, schedule)]
+    verdict = _failure(summary, solved, broken, min_margin) if len(broken) else _success(summary, margin, min_margin)
+    answer = [*verdict, *_remarks(summary, schedule, limits)]
     answer += what_was_not_checked(summary["not_checked"], leads=summary["feasible"])
     return Report(f"Reactive dispatch for {summary['case']}", answer, plots, tables)
 
@@ -118,11 +126,16 @@ def _orders(schedule: pd.DataFrame, time_columns: list[str], steps: pd.DataFrame
     return schedule.iloc[rows][time_columns].assign(**orders)
 
 
-def _failure(summary: Mapping[str, Any], broken: pd.DataFrame, min_margin: float) -> Iterator[Sentence]:
+def _failure(
+    summary: Mapping[str, Any], solved: Schedule, broken: pd.DataFrame, min_margin: float
+) -> Iterator[Sentence]:
     first = broken.iloc[0]
-    lack = "no power flow" if pd.isna(first.get("n1_margin")) else "the margin"
-    outage = f"{lack} without {first.get('n1_outage')}"
-    limits = first["broken_limits"].replace("N-1 margin", outage).split("; ")
+    wording = dict(USUAL_WORDING)
+    if solved.n1:
+        lack = "no power flow" if pd.isna(first["n1_margin"]) else "the margin"
+        outage = str(first["n1_outage"]).replace("{", "{{").replace("}", "}}")  # a wording is a format string
+        wording[Quantity.MARGIN] = f"{lack} without {outage}"
+    limits = broken_in(solved, int(first["interval"]), wording)
     named = "; ".join(limits[:3]) + (f" and {len(limits) - 3} more" if len(limits) > 3 else "")
     yield Sentence(
         f"No secure settings were found for {len(broken)} of {summary['intervals']} intervals, first for "
@@ -138,10 +151,9 @@ def _failure(summary: Mapping[str, Any], broken: pd.DataFrame, min_margin: float
     yield Sentence("Where controls are not enough, `nosepoint shed` finds the least load to shed.")
 
 
-def _remarks(summary: Mapping[str, Any], schedule: pd.DataFrame) -> Iterator[Sentence]:
+def _remarks(summary: Mapping[str, Any], schedule: pd.DataFrame, limits: pd.DataFrame) -> Iterator[Sentence]:
     if summary["intervals_standing"]:
-        standing = schedule["standing_violations"].str.split("; ").explode()
-        names = listing(standing[standing != ""].unique(), 3)
+        names = listing(limits.loc[limits["standing"], "limit"].unique(), 3)
         yield Sentence(f"Broken before, and beyond the controls' reach: {names}.")
         yield Sentence("The rest is still optimised.")
     if math.isfinite(summary["gap_pct"]):

@@ -1,6 +1,6 @@
 """The report of predictions."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -13,23 +13,24 @@ _MOST_DOTS = 5000
 _WORST_ROWS = 10
 
 
-def predict_report(summary: Mapping[str, Any], table: pd.DataFrame, times: pd.Series | None = None) -> Report:
-    """Return the answer, and the predictions. `times` names each row, if the input has any."""
+def predict_report(summary: Mapping[str, Any], table: pd.DataFrame, outputs: Sequence[str]) -> Report:
+    """Return the answer, and the predictions. `outputs` names the columns that the model predicts."""
+    times = table.get("time")
+    is_margin = "margin" in outputs
     inside = table["in_domain"]
     name = "worst N-1 margin" if summary["target"] == "n1_margin" else "margin"
-    if "margin" in table:
+    if is_margin:
         shown = pd.DataFrame({"value": table["margin"], "bound": table["margin_lower"]})
         label = "Margin (× load)"
     else:
-        upper = [column for column in table if column.endswith("_upper")]
-        values = table[[column.removesuffix("_upper") for column in upper]]
-        shown = pd.DataFrame({"value": values.max(axis=1), "bound": table[upper].max(axis=1)})
+        upper = [f"{output}_upper" for output in outputs]
+        shown = pd.DataFrame({"value": table[list(outputs)].max(axis=1), "bound": table[upper].max(axis=1)})
         name = "largest FVSI"
         label = "Largest FVSI"
     shown = shown.set_axis(pd.RangeIndex(1, len(shown) + 1, name="row"))
     trusted = shown[inside.to_numpy()]
     doubted = shown[~inside.to_numpy()]
-    worst = trusted.sort_values("bound", ascending="margin" in table, kind="stable")[:_WORST_ROWS]
+    worst = trusted.sort_values("bound", ascending=is_margin, kind="stable")[:_WORST_ROWS]
 
     plots = Plots()
     step = 1 + len(shown) // _MOST_DOTS

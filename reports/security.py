@@ -5,9 +5,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from ..security.analysis import Analysis
+from .numbered_columns import numbered_columns
 from .plots import BLUE, GREY, ORANGE, RED, Plots
+from .sentences import Bus
 
 _ROWS = 20
+_HOUR_COLUMNS = ["time", "load_mw", "margin", "limit_kind", "vm_min"]
 _LONGEST_LABEL = 42
 _FEWEST_CALENDAR_DAYS = 3
 _DATE_TICKS = 7
@@ -53,9 +56,9 @@ def add_security(plots: Plots, analysis: Analysis) -> dict[str, pd.DataFrame]:
         _plot_transfer(plots, analysis.transfer_curves, analysis.transfer_limits)
     if len(hours := analysis.margins):
         _plot_hours(plots, hours, least_margins["profile"])
-        tables["Worst hours"] = (
-            hours.sort_values("margin", na_position="first", kind="stable").head(_ROWS // 2).iloc[:, :5]
-        )
+        tables["Worst hours"] = hours.sort_values("margin", na_position="first", kind="stable").head(_ROWS // 2)[
+            _HOUR_COLUMNS
+        ]
     return {heading: table.dropna(axis=1, how="all") for heading, table in tables.items()}
 
 
@@ -95,13 +98,12 @@ def _plot_transfer(plots: Plots, curves: pd.DataFrame, limits: pd.DataFrame) -> 
     with plots.draw(
         "transfer", f"PV curves of the transfer, {state}.", "Added transfer (MW)", "Voltage (p.u.)"
     ) as axes:
-        main = curves[is_after] if is_after.any() else curves
-        for column in curves.filter(like="vm_bus"):
-            (line,) = axes.plot(main["transfer_mw"], main[column], label=f"bus {column.removeprefix('vm_bus')}")
+        is_solid = is_after if is_after.any() else ~is_after
+        transfer_mw = curves["transfer_mw"]
+        for bus, vm in numbered_columns(curves, "vm_bus").items():
+            (line,) = axes.plot(transfer_mw[is_solid], vm[is_solid], label=str(Bus(bus)))
             if is_after.any():
-                axes.plot(
-                    *curves.loc[~is_after, ["transfer_mw", column]].T.to_numpy(), "--", lw=1, color=line.get_color()
-                )
+                axes.plot(transfer_mw[~is_after], vm[~is_after], "--", lw=1, color=line.get_color())
         for limit in limits.drop_duplicates("state").itertuples():
             style = {"color": GREY, "ls": ":"} if limit.state == "intact" else {"color": RED, "lw": 1}
             axes.axvline(limit.transfer_mw, label=f"{limit.state}: {limit.criterion}", **style)

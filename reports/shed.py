@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from ..common.errors import listing
 from ..grid.limits.kinds import Quantity
 from .limits import limit_tables, limits_in_the_way, margin_price, what_was_not_checked
+from .numbered_columns import numbered_columns
 from .page import Report
 from .plots import BLUE, GREY, ORANGE, RED, Plots
 from .sentences import Bus, Sentence, Words, paragraph, some_buses
@@ -83,10 +84,9 @@ def draw_timeline(axes: Axes, timeline: pd.DataFrame, vm_min: float, thresholds:
     last = timeline["time_s"].iloc[-1]
     span = max(last, 8.0)
     edges = np.r_[-0.15 * span, timeline["time_s"].iloc[1:], last + 0.25 * span]
-    voltages = timeline.filter(like="vm_bus")
-    for name in voltages.min().nsmallest(_MOST_CURVES).index:
-        bus = Bus(int(name.removeprefix("vm_bus")))
-        axes.stairs(voltages[name], edges, baseline=None, lw=1.5, label=str(bus))
+    voltages = numbered_columns(timeline, "vm_bus")
+    for bus in voltages.min().nsmallest(_MOST_CURVES).index:
+        axes.stairs(voltages[bus], edges, baseline=None, lw=1.5, label=str(Bus(bus)))
     axes.axhline(vm_min, color=RED, ls="--", lw=1, label=f"floor, {vm_min:g}")
     for index, threshold in enumerate(sorted(set(thresholds))):
         axes.axhline(threshold, color=GREY, ls=":", lw=1, label=None if index else "relay thresholds")
@@ -228,4 +228,4 @@ def _relays(summary: Mapping[str, Any], timeline: pd.DataFrame) -> Iterator[Sent
 
 
 def _cleared_s(timeline: pd.DataFrame) -> float | None:
-    return next(iter(timeline.loc[timeline["cause"].str.contains("outages clear"), "time_s"]), None)
+    return next(iter(timeline.loc[timeline["outages_cleared"], "time_s"]), None)

@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from ..dynamics.inputs.settings import Settings
+from .numbered_columns import numbered_columns
 from .page import Report
 from .plots import GREY, ORANGE, RED, Plots
 from .sentences import Bus, Sentence
@@ -36,7 +37,7 @@ def simulate_report(summary: Mapping[str, Any], tables: Mapping[str, pd.DataFram
     """The verdict, and the trajectory with its events marked."""
     plots = Plots()
     for prefix, name, caption, axis in _QUANTITIES:
-        if len(tables["trajectory"].filter(regex=f"^{prefix}").columns):
+        if len(numbered_columns(tables["trajectory"], prefix).columns):
             caption += f" {TYPICAL_DATA}" * summary["typical_data"]
             with plots.draw(name, caption, "Time (s)", axis) as axes:
                 draw_curves(axes, tables["trajectory"], prefix)
@@ -51,13 +52,12 @@ def simulate_report(summary: Mapping[str, Any], tables: Mapping[str, pd.DataFram
 
 def draw_curves(axes: Axes, trajectory: pd.DataFrame, prefix: str) -> None:
     """The few most telling columns that start so."""
-    curves = trajectory.filter(regex=f"^{prefix}")
+    curves = numbered_columns(trajectory, prefix)
     rank = curves.mean() + curves.min() if prefix == "vm_bus" else curves.min() - curves.max()
-    for column in rank.nsmallest(_MOST_CURVES).index:
-        rows = _thinned(curves[column].to_numpy())
-        number = column.removeprefix(prefix)
-        label = str(Bus(int(number))) if prefix == "vm_bus" else f"generator {number}"
-        axes.plot(trajectory["time_s"].iloc[rows], curves[column].iloc[rows], lw=1.2, label=label)
+    for number in rank.nsmallest(_MOST_CURVES).index:
+        rows = _thinned(curves[number].to_numpy())
+        label = str(Bus(number)) if prefix == "vm_bus" else f"generator {number}"
+        axes.plot(trajectory["time_s"].iloc[rows], curves[number].iloc[rows], lw=1.2, label=label)
 
 
 def mark_events(axes: Axes, events: pd.DataFrame, figures: Mapping[str, Any]) -> None:

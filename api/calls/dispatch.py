@@ -20,7 +20,14 @@ from ..common.storage import replacing
 from ..common.tables.table import TableSource
 from ..control.dispatch.journal import Journal
 from ..control.dispatch.policy import Policy
-from ..control.dispatch.results import is_poor, limits_table, schedule_table, schedule_totals, surrogate_figures
+from ..control.dispatch.results import (
+    controls_table,
+    is_poor,
+    limits_table,
+    schedule_table,
+    schedule_totals,
+    surrogate_figures,
+)
 from ..control.dispatch.schedule import Dispatch, Schedule
 from ..control.dispatch.typical_day import TypicalDay
 from ..control.formulation.limits import OperatingLimits, Requirements
@@ -195,7 +202,7 @@ class DispatchJob:
         predicted = model.assess(schedule.after.flow) if model else None
         table = schedule_table(schedule, self._day, self.controls, keys.energy_price, predicted)
         tables = {"schedule": table, "limits": limits_table(schedule)}
-        tables["controls"] = pd.DataFrame({"control": self.controls.names})
+        tables["controls"] = controls_table(self.controls)
         summary = {
             "case": self.case.name,
             **schedule_totals(schedule, table, keys.min_margin),
@@ -204,7 +211,7 @@ class DispatchJob:
         if model and predicted:
             summary |= surrogate_figures(predicted, table)
             summary["surrogate_poor"] = is_poor(summary, model.card.accuracy.get("test_mape_pct"))
-        draw = partial(dispatch_report, summary, table, tables["limits"], self.controls, keys.min_margin)
+        draw = partial(dispatch_report, summary, schedule, table, tables["limits"], self.controls, keys.min_margin)
         caveats = caveats_of(self.case, self._solver.physics).with_notes(self._notes)
         peak = int(table["load_mw"].argmax())
         moved = moved_controls(self.controls, schedule.settings)

@@ -113,13 +113,12 @@ class PredictJob:
         card = self._model.card
         with progress("Predicting", None) as advance:
             table, notes = _predicted(self._model, self._rows, self._case, self._config, advance, in_full=True)
-        answers = table.iloc[:, : list(table).index("outside_by") + 1]
         inside = table[table["in_domain"]]
         summary = {"case": card.grid.name, "target": card.target, "rows": len(table), "model_id": card.id}
         summary["rows_outside_domain"] = len(table) - len(inside)
         if "margin" in card.outputs:
             summary |= {"margin_min": inside["margin"].min(), "margin_lower_min": inside["margin_lower"].min()}
-        draw = partial(predict_report, summary, answers, table.get("time"))
+        draw = partial(predict_report, summary, table, card.outputs)
         return PredictResult(summary, {"predictions": table}, draw, Caveats().with_notes(notes))
 
 

@@ -11,7 +11,7 @@ from ...grid.hours.series import TimeSeries
 from ...grid.limits.coverage import not_checked
 from ...grid.limits.kinds import Quantity
 from ...grid.limits.table import keeps_margin
-from ...grid.network.controls import Controls
+from ...grid.network.controls import Controls, TapChanger
 from ...models.surrogate.serving.stored import Assessment
 from ..formulation.wording import (
     N1_WORDING,
@@ -91,6 +91,15 @@ def schedule_table(
     return pd.DataFrame(columns)
 
 
+def controls_table(controls: Controls) -> pd.DataFrame:
+    """Return a row for each control: its column in the schedule, and its bus or its branch."""
+    rows = [
+        (name, None, device.branch) if isinstance(device, TapChanger) else (name, device.bus, None)
+        for name, device in zip(controls.names, controls.devices, strict=True)
+    ]
+    return pd.DataFrame(rows, columns=["control", "bus", "branch"]).astype({"bus": "Int64", "branch": "Int64"})
+
+
 def limits_table(schedule: Schedule) -> pd.DataFrame:
     """Return each interval's limits that bind or are broken. Prices are in $/h."""
     tables = []
@@ -102,12 +111,15 @@ def limits_table(schedule: Schedule) -> pd.DataFrame:
 
 
 def broken_by_interval(schedule: Schedule) -> list[list[str]]:
-    """Name the limits that each interval breaks, and then, as a cause, the devices that have no operation left."""
-    names = []
-    for verdict, spent in zip(schedule.verdicts, schedule.spent, strict=True):
-        causes = [] if verdict.feasible else [f"operations of {device}" for device in spent]
-        names.append([*broken_limits(verdict, _wording(schedule)), *causes])
-    return names
+    """Name the limits that each interval breaks."""
+    return [broken_in(schedule, interval, _wording(schedule)) for interval in range(len(schedule.verdicts))]
+
+
+def broken_in(schedule: Schedule, interval: int, wording: Wording) -> list[str]:
+    """Name the limits that this interval breaks, and then, as a cause, the devices that have no operation left."""
+    verdict = schedule.verdicts[interval]
+    causes = [] if verdict.feasible else [f"operations of {device}" for device in schedule.spent[interval]]
+    return [*broken_limits(verdict, wording), *causes]
 
 
 def _preexisting_by_interval(schedule: Schedule) -> list[list[str]]:

@@ -29,6 +29,7 @@ class EventState:
     cause: str
     fractions: Floats  # shed at each bus so far
     balance: Balance | None  # None is collapse
+    outages_cleared: bool = False
 
 
 def replay(
@@ -57,9 +58,11 @@ def replay(
     states = [EventState(np.nan, "before", tripped @ block, governors.start)]
     time_s = 0.0
     causes = ["event"]
+    has_cleared = False
     with progress("Relays", None) as advance:
         while time_s < np.inf:
             if clearing <= time_s + _SAME_TIME:
+                has_cleared = True
                 closed = intact
                 clearing = np.inf
                 causes.append("outages clear")
@@ -68,7 +71,7 @@ def replay(
             point = after_shedding(stressed, np.where(is_cut_off, 1.0, fractions))
             running = stressed.generators.in_service & ~is_cut_off[stressed.gen_index]
             balance = governors.balance(point.replace(in_service=closed, gen_in_service=running))
-            states.append(EventState(time_s, "; ".join(causes), fractions, balance))
+            states.append(EventState(time_s, "; ".join(causes), fractions, balance, has_cleared))
             advance(1)
             if balance is None:
                 break
@@ -106,4 +109,5 @@ def timeline(states: Sequence[EventState], stressed: Case) -> pd.DataFrame:
             rows[-1] += [np.nan] * 4
     columns = ["time_s", "cause", "collapsed", "shed_mw", "vm_min", "vm_min_bus", "frequency_change_pct", "slack_mw"]
     table = pd.DataFrame(rows, columns=columns).astype({"vm_min_bus": "Int64"})
+    table["outages_cleared"] = np.array([state.outages_cleared for state in states], bool)
     return table.join(pd.DataFrame(vm, columns=[f"vm_bus{number}" for number in numbers]))

@@ -144,7 +144,10 @@ class Builder:
         """A node that the file has no number for. It gets one from the next power of ten, and no voltage limits."""
         beside = self.bus(near)
         self._next_number = (self._next_number or 10 ** len(str(max(self.buses)))) + 1
-        inherited = {key: beside[key] for key in _INHERITED if key in beside} | {"is_star": is_star}
+        inherited = {key: beside[key] for key in _INHERITED if key in beside} | {
+            "is_star": is_star,
+            "is_internal": True,
+        }
         self.add_bus(self._next_number, name=name, stores_solution=False, vm_min=0.0, vm_max=2.0, **inherited)
         return self._next_number
 

@@ -68,11 +68,7 @@ def _gap(written: Case, flow: PowerFlow, physics: Physics) -> float:
         vm = Solver(written, physics, workers=1).power_flow().vm[0]
     except InputError:
         return np.inf
-    is_live = np.isfinite(flow.vm[0]) & np.isin(flow.case.buses.number, written.buses.number[_is_own(written)])
+    numbers = written.buses.number[~written.buses.is_internal]  # an internal node may have another number in the copy
+    is_live = np.isfinite(flow.vm[0]) & np.isin(flow.case.buses.number, numbers)
     positions = written.bus_index(flow.case.buses.number[is_live])
     return float(np.abs(vm[positions] - flow.vm[0, is_live]).max(initial=0.0))
-
-
-def _is_own(case: Case) -> np.ndarray:
-    """Per bus. One that the reader has added may have another number in the copy."""
-    return np.array([not name.startswith(("star of ", "open end of ", "source of ")) for name in case.buses.name])

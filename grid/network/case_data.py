@@ -52,6 +52,10 @@ class Attachment(NamedTuple):
     power: complex  # MW + j MVAr at 1 p.u., signed as the bus's own columns are
     is_plain: bool = True  # False for a load that depends on the voltage, or does not grow
 
+    def is_a(self, kind: str) -> bool:
+        """Tell whether it is of this kind. A switched shunt is a shunt too."""
+        return kind == self.kind or (kind, self.kind) == ("shunt", "switched shunt")
+
 
 class Origin(NamedTuple):
     """The file that a case was read from, if a solution can be written back into it."""

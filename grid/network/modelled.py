@@ -172,7 +172,7 @@ def _without(case: Case, is_chosen: Bools, what: str, cause: str) -> Case:
 def _with_dclines_as_generators(case: Case) -> Case:
     """As release 0.2.0 read a pandapower net: a generator at each end, whose power grows."""
     converters = case.converters
-    is_dcline = np.array([name.startswith("dcline ") for name in converters.name], bool) & converters.in_service
+    is_dcline = converters.is_pandapower_dcline & converters.in_service
     if not is_dcline.any():
         return case
     ends = converters.rows(np.flatnonzero(is_dcline))

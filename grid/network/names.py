@@ -15,6 +15,7 @@ from .caching import cached_on_case
 from .case import Case
 from .case_data import Attachment
 
+STAR_PREFIX = "star of "  # with a transformer's name after it, this names its star bus
 _NEAREST = 3
 _WHOLE_NUMBER = re.compile(r"\d{1,15}(\.0*)?", re.ASCII)
 _LONGEST_NAME = 200
@@ -62,7 +63,7 @@ class Names:
         windings = _grouped(case.to_index.tolist())
         return [
             ThreeWinding(
-                case.branches.own_name[rows[0]] or case.buses.name[star].removeprefix("star of "),
+                case.branches.own_name[rows[0]] or case.buses.name[star].removeprefix(STAR_PREFIX),
                 tuple(self._ends[row][0] for row in rows),
                 tuple(rows),
             )
@@ -139,7 +140,7 @@ class Names:
     def attached(self, bus: int, kind: str) -> list[Attachment]:
         """The loads or the shunts that the file lists at this bus position."""
         at_bus = self._attachments.get(int(self._case.buses.number[bus]), [])
-        return [self._case.attachments[k] for k in at_bus if self._case.attachments[k].kind.endswith(kind)]
+        return [self._case.attachments[k] for k in at_bus if self._case.attachments[k].is_a(kind)]
 
     def bus_label(self, position: int) -> str:
         """As in "bus 14 (NORTH)"."""

@@ -6,11 +6,12 @@ import pandas as pd
 from .case import Case
 from .names import names_of
 
-_NUMBERED = r"(bus|branch|gen)(?:erator)? ?(\d+)"  # within the names of controls, limits and a model's inputs
-
 
 def with_names(table: pd.DataFrame, case: Case) -> pd.DataFrame:
-    """New columns come last. One that the file has nothing for is left out."""
+    """Add the names of the elements in the table's columns `bus`, `branch`, `generator`, `from_bus` and `to_bus`.
+
+    The new columns come last. One that the file has nothing for is left out.
+    """
     buses = _bus_names(case)
     branch = case.branches
     has_circuits = any(branch.circuit) or any(circuit != "1" for circuit in names_of(case).circuits)
@@ -36,14 +37,10 @@ def _bus_names(case: Case) -> dict[int, str]:
 
 
 def _numbers(table: pd.DataFrame, kind: str) -> pd.Series:
-    """The bus numbers or the rows that a table has for one kind of element; NaN where it has none."""
-    numbers = pd.Series(np.nan, table.index)
-    if kind in table:
-        return pd.to_numeric(table[kind], errors="coerce").astype(float)
-    for column in {"control", "input", "limit"} & set(table):
-        parts = table[column].astype(str).str.extract(_NUMBERED)
-        numbers = parts[1].where(parts[0] == kind.removesuffix("erator")).astype(float)
-    return numbers
+    """Return the bus numbers or the 1-based rows in the column `kind`; NaN where there are none."""
+    return (
+        pd.to_numeric(table[kind], errors="coerce").astype(float) if kind in table else pd.Series(np.nan, table.index)
+    )
 
 
 def _by_row(values: np.ndarray, rows: pd.Series) -> pd.Series:

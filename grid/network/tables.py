@@ -57,6 +57,7 @@ class Buses(Table):
     is_star: Bools = column(bool, False, may_lapse=True)  # it joins the windings of a three-winding transformer
     map_x: Floats = column(float, 0.0, may_lapse=True)  # longitude, or any other eastward; both are 0 if unknown
     map_y: Floats = column(float, 0.0, may_lapse=True)
+    is_internal: Bools = column(bool, False, may_lapse=True)  # a node that the file has no number for, such as a star
 
     @property
     def load_shares(self) -> Floats:
@@ -150,6 +151,7 @@ class Converters(Table):
     q_max: Floats = column(float, 0.0)
     regulated_bus: Ints = column(int, OWN_BUS)
     q_share: Floats = column(float, 100.0)  # as a plant's
+    is_pandapower_dcline: Bools = column(bool, False, may_lapse=True)  # release 0.2.0 took these as generators
 
 
 # A converter's reactive power at its limit, or at a fixed setting, goes with this power of its bus's voltage.

@@ -95,7 +95,7 @@ class Collector:
 
     def add_named(self, draft: Draft, kind: str, name: str) -> None:
         """A load or a shunt by its name alone."""
-        found = [one for one in self.case.attachments if one.kind.endswith(kind) and _is_called(one, name)]
+        found = [one for one in self.case.attachments if one.is_a(kind) and _is_called(one, name)]
         if len(found) != 1:
             raise NotFound(f"{len(found) or 'no'} {kind}s are called {name!r}. Give the bus.")
         self.add_attached(draft, kind, self.names.bus(str(found[0].bus)), name)

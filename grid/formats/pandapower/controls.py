@@ -71,6 +71,7 @@ def add_dcline(grid: Builder, row: Element) -> None:
             "vm_set": row.number(f"vm_{side}_pu"),
             "q_min": row.number(f"min_q_{side}_mvar", -math.inf),
             "q_max": row.number(f"max_q_{side}_mvar", math.inf),
+            "is_pandapower_dcline": True,
         }
         grid.add_converter(row.whole(f"{side}_bus"), "vsc", complex(mw), name=row.label, link=link, **columns)
 

@@ -4,6 +4,7 @@ import cmath
 import math
 from collections.abc import Mapping
 
+from ...network.names import STAR_PREFIX
 from ..builder import Builder, Winding, other_leg, star_impedances
 from ..elements import Element
 
@@ -25,7 +26,7 @@ def add_three_winding(grid: Builder, row: Element, buses: Mapping[str, int], in_
     """Three branches to a new star bus. `buses` has the bus of each side, "hv", "mv" and "lv"."""
     mva = [row.number(f"sn_{side}_mva") for side in _SIDES]
     pairs = (_impedance(grid, row, f"_{side}", min(mva[k], mva[(k + 1) % 3])) for k, side in enumerate(_SIDES))
-    star = Winding(grid.add_inner_bus(f"star of {row.label}", buses["hv"], is_star=True))
+    star = Winding(grid.add_inner_bus(STAR_PREFIX + row.label, buses["hv"], is_star=True))
     for side, rating, impedance in zip(_SIDES, mva, star_impedances(*pairs), strict=True):
         outer = _winding(grid, row, side, buses[side])
         inner = star

@@ -9,6 +9,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from ...network.names import STAR_PREFIX
 from ..builder import Band, Row, Winding
 from ..elements import Element
 from .network import BASE_MVA, PowsyblTables, name_of
@@ -60,7 +61,7 @@ class Branches:
             self._add_winding(row, "", start, end, in_service, self._ratings(row, {"ONE": start, "TWO": end}))
         for row in self._network.rows("3_windings_transformers"):
             terminals = [self._network.terminal(row, side) for side in _SIDES]
-            star = self._grid.add_inner_bus(f"star of {name_of(row)}", terminals[0][0], is_star=True)
+            star = self._grid.add_inner_bus(STAR_PREFIX + name_of(row), terminals[0][0], is_star=True)
             self._grid.bus(star)["base_kv"] = row.number("rated_u0")
             for side, (bus, in_service) in zip(_SIDES, terminals, strict=True):
                 self._add_winding(row, side, bus, star, in_service, self._ratings(row, {_SIDES[side]: bus}))

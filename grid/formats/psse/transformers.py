@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...network.names import STAR_PREFIX
 from ...network.tables import RATINGS
 from ..builder import Band, Builder, Row, Winding, other_leg, star_impedances
 from ..records import Record
@@ -39,7 +40,7 @@ def add_transformer(grid: Builder, transformer: Lines, corrections: Corrections)
     if head.whole("ZCOD", 0):  # the tables correct the impedances between buses
         pairs = [z * factor for z, factor in zip(pairs, factors, strict=True)]
         factors = [1.0] * 3
-    star = Winding(grid.add_inner_bus(f"star of {name}", buses[0], is_star=True))
+    star = Winding(grid.add_inner_bus(STAR_PREFIX + name, buses[0], is_star=True))
     stored = grid.bus(star.bus)
     if data.number("ANSTAR", 0.0):
         stored |= {"vm": data.number("VMSTAR", 1.0), "va_deg": data.number("ANSTAR")}

@@ -107,7 +107,8 @@ def _operations(
 ) -> pd.DataFrame:
     published = {scheme: dict(zip(their_devices, counts, strict=True)) for scheme, counts in paper_operations.items()}
     table = _beside(published, schemes, pd.DataFrame(schemes["operations"].tolist())[devices])
-    table.insert(2, "total", table.iloc[:, 2:].sum(axis=1).astype(int))
+    total = table.drop(columns=["objective", "source"]).sum(axis=1).astype(int)
+    table.insert(2, "total", total)
     return table
 
 

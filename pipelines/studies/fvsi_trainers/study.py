@@ -120,7 +120,7 @@ def _training(
     iterations = study.iterations[list(_SYSTEMS).index(case)]
     epochs = {"pso": iterations, "ehpso": iterations, _LONG_PSO: _LONG_GENERATIONS * iterations}
     regressor = SurrogateRegressor(
-        trainer.removesuffix("_long"),
+        "pso" if trainer == _LONG_PSO else trainer,
         hidden=[hidden],
         epochs=(most := epochs.get(trainer, study.bp_epochs)),
         patience=_PATIENCE if trainer == "ehpso" else most,

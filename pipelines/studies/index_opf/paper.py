@@ -4,11 +4,20 @@
 Contingency Situations".
 """
 
+from typing import Any, NamedTuple
+
 import pandas as pd
 
 INDICES = ("lmn", "vcpi", "fvsi")
 LIMITED, MINIMISED = ([f"{index}_{role}" for index in INDICES] for role in ("limit", "sum"))
 FORMULATIONS = ["cost", *LIMITED, *MINIMISED]
+INDEX_AND_ROLE = {f"{index}_{role}": (index, role) for index in INDICES for role in ("limit", "sum")}
+# The paper does not say how its load grows, so each of these is tried.
+PHYSICS: dict[str, dict[str, Any]] = {
+    f"{growth}_{'with' if q_limits else 'without'}_q_limits": {"growth": growth, "q_limits": q_limits}
+    for growth in ("follow", "slack")
+    for q_limits in (True, False)
+}
 HEAVY_LOAD = 1.4
 OUTAGES = {"ieee30": 12, "ieee118": 106}
 KEY = ["grid", "situation", "formulation"]
@@ -45,35 +54,49 @@ _TABLES = {
 }
 PAPER = pd.concat({key: pd.DataFrame(table, FORMULATIONS) for key, table in _TABLES.items()}, names=KEY)
 
-# The measure, what the paper says that the indices do to it, and the sign of that change.
-_EFFECTS = (
-    ("cost", "costs more", 1),
-    ("loss_mw", "loses less", -1),
-    ("reactive_mvar", "generates less reactive power", -1),
-    ("l_index_max", "has a lower L-index", -1),
-    ("max_load_mw", "carries more load", 1),
-)
-_PAIRS = (
-    ("An index limit", LIMITED, "least cost", ["cost"] * 3),
-    ("An index objective", MINIMISED, "least cost", ["cost"] * 3),
-    ("An index objective", MINIMISED, "its limit", LIMITED),
-)
+# For each measure: what the paper says that the indices do to it, and the sign of that change.
+_EFFECTS = {
+    "cost": ("costs more", 1),
+    "loss_mw": ("loses less", -1),
+    "reactive_mvar": ("generates less reactive power", -1),
+    "l_index_max": ("has a lower L-index", -1),
+    "max_load_mw": ("carries more load", 1),
+}
 _NOISE = 1e-5  # a smaller relative change counts as none
 
 
+class Comparison(NamedTuple):
+    """Sets a formulation for each index beside its baseline."""
+
+    subject: str
+    formulations: list[str]
+    baseline: str
+    baselines: list[str]
+
+    def conclusion(self, measure: str) -> str:
+        """State the paper's conclusion on this measure. It is the label of a row of `conclusions`."""
+        effect, _ = _EFFECTS[measure]
+        return f"{self.subject} {effect} than {self.baseline}"
+
+
+OBJECTIVE_AGAINST_COST = Comparison("An index objective", MINIMISED, "least cost", ["cost"] * 3)
+_COMPARISONS = (
+    Comparison("An index limit", LIMITED, "least cost", ["cost"] * 3),
+    OBJECTIVE_AGAINST_COST,
+    Comparison("An index objective", MINIMISED, "its limit", LIMITED),
+)
+
+
 def conclusions(figures: pd.DataFrame) -> pd.DataFrame:
-    """For figures laid out as PAPER: in how many comparisons each conclusion holds, and the median change."""
+    """Count the comparisons in which each conclusion holds, with the median change. `figures` is laid out as PAPER."""
     rows = {}
-    for subject, subject_figures, baseline, baseline_figures in _PAIRS:
-        for measure, effect, sign in _EFFECTS:
+    for comparison in _COMPARISONS:
+        for measure, (_, sign) in _EFFECTS.items():
             wide = figures[measure].unstack().reindex(columns=FORMULATIONS)
-            change = (
-                ((wide[subject_figures] - wide[baseline_figures].to_numpy()) / wide[baseline_figures].abs().to_numpy())
-                .stack()
-                .dropna()
-            )
+            baselines = wide[comparison.baselines].to_numpy()
+            change = ((wide[comparison.formulations] - baselines) / abs(baselines)).stack().dropna()
             held = (sign * change > _NOISE).sum()
-            rows[f"{subject} {effect} than {baseline}"] = held, len(change), 100 * change.median()
+            rows[comparison.conclusion(measure)] = held, len(change), 100 * change.median()
     wide = figures["l_index_max"].unstack().reindex(columns=FORMULATIONS).dropna(how="all")
     rows["The FVSI objective has the lowest L-index"] = (wide.idxmin(axis=1) == "fvsi_sum").sum(), len(wide), None
     return pd.DataFrame(rows.values(), pd.Index(rows, name="conclusion"), ["holds", "of", "median_change_pct"])

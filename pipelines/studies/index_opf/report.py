@@ -10,6 +10,7 @@ from ....reports.opf import INDEX_NAMES, plot_indices
 from ....reports.page import Report
 from ....reports.plots import BLUE, GREY, ORANGE, RED, Plots
 from ....reports.sentences import Sentence
+from .paper import INDEX_AND_ROLE, OBJECTIVE_AGAINST_COST, PHYSICS
 
 _COLOURS = {"cost": "black", "lmn": BLUE, "vcpi": ORANGE, "fvsi": RED}
 _MEASURES = {
@@ -47,8 +48,10 @@ def _heading(column: str) -> str:
 
 
 def _label(formulation: str) -> str:
-    index, _, role = formulation.partition("_")
-    return f"{INDEX_NAMES[index]} {role}" if role else "least cost"
+    if formulation == "cost":
+        return "least cost"
+    index, role = INDEX_AND_ROLE[formulation]
+    return f"{INDEX_NAMES[index]} {role}"
 
 
 def _changes(plots: Plots, name: str, title: str, rows: pd.DataFrame) -> None:
@@ -58,7 +61,7 @@ def _changes(plots: Plots, name: str, title: str, rows: pd.DataFrame) -> None:
     with plots.draw(f"changes_{name}", caption, "", "Change (%)") as axes:
         places = np.arange(len(_MEASURES)) + 0.14 * (np.arange(len(measured))[:, None] - 2.5)
         for formulation, x, heights in zip(rows["formulation"][1:], places, measured, strict=True):
-            index, role = formulation.split("_")
+            index, role = INDEX_AND_ROLE[formulation]
             alpha = 1.0 if role == "sum" else 0.4
             axes.bar(x, heights, 0.13, color=_COLOURS[index], alpha=alpha, label=_label(formulation))
         axes.plot(places.ravel(), paper.ravel(), "D", color="black", ms=3, label="paper")
@@ -70,8 +73,9 @@ def _curves(plots: Plots, name: str, title: str, best: pd.DataFrame) -> None:
     caption = f"{title}: the PV curve of each answer's weakest bus, up to collapse."
     with plots.draw(f"pv_{name}", caption, "Total load (MW)", "Voltage (p.u.)") as axes:
         for (*_, formulation), curve in best["curve"].dropna().items():
-            style = "--" if formulation.endswith("limit") else "-"
-            colour = _COLOURS[formulation.split("_")[0]]
+            index, role = INDEX_AND_ROLE.get(formulation, ("cost", None))
+            style = "--" if role == "limit" else "-"
+            colour = _COLOURS[index]
             label = f"{_label(formulation)}, bus {curve['bus']}"
             axes.plot(curve["load_mw"], curve["vm"], style, marker="o", markevery=[-1], ms=4, color=colour, label=label)
 
@@ -81,10 +85,11 @@ def _answer(summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> l
     swarm = tables["swarm"]
     physics = summary["implied_physics"]
     more, lower = (
-        "{holds:.0f} of {of:.0f}".format(**counted.loc[f"An index objective {effect} than least cost"])
-        for effect in ("carries more load", "has a lower L-index")
+        "{holds:.0f} of {of:.0f}".format(**counted.loc[OBJECTIVE_AGAINST_COST.conclusion(measure)])
+        for measure in ("max_load_mw", "l_index_max")
     )
-    growth, limits = physics.split("_", 1)
+    growth = PHYSICS[physics]["growth"]
+    limits = "with" if PHYSICS[physics]["q_limits"] else "without"
     cheaper = (swarm["refined"] < swarm["paper"]).sum()
     return [
         Sentence(
@@ -97,6 +102,6 @@ def _answer(summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> l
         Sentence(f"Our least cost is below the paper's in {cheaper} of {len(swarm)} situations."),
         Sentence(
             f"Its loadability plots are nearest to growth '{growth}' "
-            f"{limits.replace('_q_', ' reactive ')}, {summary[f'gap_pct_{physics}']:.1f}% away on average."
+            f"{limits} reactive limits, {summary[f'gap_pct_{physics}']:.1f}% away on average."
         ),
     ]

@@ -18,14 +18,9 @@ from ....keys.opf import OpfConfig
 from ....keys.options import Options
 from ...runtime.stage import StageOutcome, staged
 from ...runtime.trials import run_trials
-from .paper import FORMULATIONS, HEAVY_LOAD, INDICES, KEY, OUTAGES, PAPER, conclusions
+from .paper import FORMULATIONS, HEAVY_LOAD, INDEX_AND_ROLE, INDICES, KEY, OUTAGES, PAPER, PHYSICS, conclusions
 from .report import index_opf_report
 from .schema import IndexOpfConfig
-
-_PHYSICS: dict[str, dict[str, Any]] = {
-    f"{growth}_{'with' if q_limits else 'without'}_q_limits": {"growth": growth, "q_limits": q_limits}
-    for growth, q_limits in product(("follow", "slack"), (True, False))
-}
 
 
 def execute(config: IndexOpfConfig, out: Path) -> StageOutcome:
@@ -77,14 +72,15 @@ def _formulation_trial(
     outcome = _solved(config, preset, seed, refined=True, **opf)
     results = opf_tables(outcome)
     loadability = {}
-    for name, changes in _PHYSICS.items():
+    for name, changes in PHYSICS.items():
         solver = Solver(outcome.answer.state.flow.case, replace(outcome.problem.physics, **changes), config.workers)
         loadability[name] = load_mw(solver, solver.margins().margin)[0]
     curve = None
     if len(curves := results.collapse.pv_curves):
         upper = curves[curves["part"] == "upper"]
-        weakest = curves.filter(like="vm_bus").columns[0]
-        curve = {"bus": weakest.removeprefix("vm_bus"), "load_mw": list(upper["load_mw"]), "vm": list(upper[weakest])}
+        figures = results.collapse.summary
+        weakest = figures["weakest_buses"][0] if figures["weakest_buses"] else figures["vm_min_bus"]
+        curve = {"bus": weakest, "load_mw": list(upper["load_mw"]), "vm": list(upper[f"vm_bus{weakest}"])}
     lines = None if opf else results.tables["branches"][["branch", *INDICES]].to_dict("list")
     return results.summary | loadability | {"curve": curve, "lines": lines}
 
@@ -100,7 +96,7 @@ def _runs(situations: list[dict[str, Any]], config: IndexOpfConfig, out: Path) -
     best = _best(cheapest)
     others = []
     for one, formulation in product(situations, FORMULATIONS[1:]):
-        index, role = formulation.split("_")
+        index, role = INDEX_AND_ROLE[formulation]
         limit = config.study.limit_share * float(best.loc[(one["grid"], one["situation"], "cost"), f"{index}_max"])
         opf = {f"max_{index}": limit} if role == "limit" else {"objective": index}
         others.append(one | {"formulation": formulation, "opf": opf})
@@ -124,7 +120,7 @@ def _comparisons(runs: pd.DataFrame, best: pd.DataFrame) -> dict[str, pd.DataFra
         beside[f"paper_{measure}"] = paper[measure]
     beside["feasible_runs"] = values.size().reindex(best.index, fill_value=0)
     beside["spread_pct"] = 100 * (values.max() / values.min() - 1)
-    loadability = measured[list(_PHYSICS)].assign(paper=paper["max_load_mw"])
+    loadability = measured[list(PHYSICS)].assign(paper=paper["max_load_mw"])
     counted = conclusions(measured).join(conclusions(paper).add_prefix("paper_"))
     tables = {"formulations": beside, "loadability": loadability, "conclusions": counted}
     return {name: table.reset_index() for name, table in tables.items()}
@@ -141,7 +137,7 @@ def _summary(runs: pd.DataFrame, tables: dict[str, pd.DataFrame]) -> dict[str, A
     loadability = tables["loadability"]
     counted = tables["conclusions"]
     swarm = tables["swarm"]
-    gaps = 100 * (loadability[list(_PHYSICS)].div(loadability["paper"], axis=0) - 1).abs().mean()
+    gaps = 100 * (loadability[list(PHYSICS)].div(loadability["paper"], axis=0) - 1).abs().mean()
     return {
         "runs": len(runs),
         "feasible_runs": int(runs["feasible"].sum()),

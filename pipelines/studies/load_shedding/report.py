@@ -12,6 +12,9 @@ from ....reports.shed import draw_timeline
 from ....reports.shed_in_time import fate
 from ....reports.simulate import draw_curves, mark_events
 
+_BUS_COLUMNS = ("paper_buses", "fvsi_buses", "buses", "buses_with_priorities")
+_KEPT_COLUMNS = ("load_mw", "kept_mw", "kept_mw_with_priorities", "kept_mw_fvsi", "kept_mw_weighted")
+_COST_COLUMNS = ("shed_mw", "cost", "recovery_pct", "cost_with_priorities", "capped_feasible")
 _DIFFERENCES = [
     ("Method", "time simulation in PSAT", "steady states; and in time, with machine data close to PSAT's"),
     ("Outage", "a fault that clears after 7 s", "permanent for a plan; either for the relays"),
@@ -93,9 +96,9 @@ def load_shedding_report(
     shown = {
         "Beside the paper, at 140% load": tables["comparison"],
         "How the models differ": pd.DataFrame(_DIFFERENCES, columns=["", "paper", "ours"]),
-        "Buses chosen": overloads.filter(regex="overload|buses"),
-        "Load kept": overloads.filter(regex="overload|load_mw|kept"),
-        "Cost in $/h, and voltage recovery": overloads.filter(regex="overload|shed|cost|recovery|capped"),
+        "Buses chosen": overloads[["overload", *_BUS_COLUMNS]],
+        "Load kept": overloads[["overload", *_KEPT_COLUMNS]],
+        "Cost in $/h, and voltage recovery": overloads[["overload", *_COST_COLUMNS]],
         "Optimisers: MW shed, and load kept as a share of base": optimisers.reset_index(),
         "In time: the relays with outages that clear and that last, and the plan's latest moment": tables["in_time"],
         "Relays as a sequence of power flows, beside the plan for a lasting outage": tables["relays"].drop(

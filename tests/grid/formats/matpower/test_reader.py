@@ -130,7 +130,7 @@ def test_an_inconsistent_case_names_the_offender(read, edit, message):
     ("edit", "message"),
     [
         ("mpc.dcline = [1 4 1 10 9];", "mpc.dcline, which .*10.0 MW"),
-        ("mpc.gen(1, 8) = 0;", "slack bus 1 has no generator in service .* the slack is bus 2"),
+        ("mpc.gen(1, 8) = 0;", "slack bus 1 has no generator in service, so the running units share"),
         ("mpc.gen(2, 10) = 1e4;", "generator row 2 has Pmin above Pmax"),
         ("mpc.bus(3, 13) = 2;", "bus 3 has Vmin above Vmax"),
         ("mpc.gencost = [2 0 0 2 1 0];", "gencost does not hold a cost for each of the 2"),
