@@ -19,11 +19,12 @@ from ..grid.outages.events import OutageList, same_outages
 from ..keys.options import Options
 from ..keys.train import TrainConfig, TrainStageConfig
 from ..models.surrogate.data.examples import Examples, Task, load_examples, task_of
-from ..models.surrogate.regression.regressor import SurrogateRegressor, usable_device
+from ..models.surrogate.regression.regressor import SurrogateRegressor
 from ..models.surrogate.serving.stored import check_model_folder
 from ..models.surrogate.train import Trained, train_model
 from ..models.training import defaults
 from ..models.training.blocks import Blocks
+from ..models.training.network import usable_device
 from ..reports.train import train_report
 from ..result import Result, check_save_folder
 from .generate import GenerateResult

@@ -2,7 +2,7 @@
 
 import time
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -15,17 +15,18 @@ from ...data_gen.storage.dataset import Dataset
 from ...grid import Case, Solver
 from ...grid.formats.matpower.writer import case_text
 from ..bound import Bound, calibrate, scenarios_needed
+from ..graph import Graph, graph_id
 from ..training.trainers import TRAINERS
 from .data.examples import Examples, HeldOutRows, Task
 from .data.targets import Target
 from .evaluation.accuracy import accuracy, coverage, on_recorded_hours
 from .evaluation.baselines import baselines
 from .evaluation.fixed_loads import COLUMNS, fixed_load_test
-from .forward import to_onnx
+from .forward import Surrogate
 from .regression.reduction import InputReduction
 from .regression.regressor import SurrogateRegressor, fit_blocks
 from .serving.domain import Domain
-from .serving.stored import CASE, EXAMPLE, FORMAT_VERSION, IN_DOMAIN, Graph, ModelCard, StoredModel, graph_id
+from .serving.stored import CASE, EXAMPLE, FORMAT_VERSION, IN_DOMAIN, ModelCard, StoredModel
 
 _EXAMPLE_ROWS = 5
 _FEW_INPUTS = 600
@@ -74,7 +75,8 @@ def train_model(
     seconds = time.perf_counter() - started
     bound = _calibrated(regressor, target, examples.calibration, confidence)
     domain = Domain.fit(task.fed_inputs, _input_axes(regressor, examples), examples.training, examples.validation.fed)
-    graph = to_onnx(regressor, target, bound.allowance, domain, task.by_bus)
+    surrogate = Surrogate(replace(target, outages=None), task.by_bus, regressor.regression_, bound.allowance, domain)
+    graph = surrogate.graph(len(task.features))
 
     exported = Graph(graph)
     test_outputs = exported.run(test.inputs)

@@ -1,103 +1,126 @@
-"""The feedforward network, and what each trainer is given."""
+"""Defines the feedforward network that every family of models is built around."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import torch
-from torch.nn.functional import silu
+from torch.nn.functional import linear, silu
 
-from .blocks import Block, Blocks
-from .defaults import Loss
+from ...common.arrays import Floats
+from ...common.errors import InputError
+from ..arrays import Array
 
-Batch = tuple[torch.Tensor, ...]
+
+class Layer(NamedTuple):
+    """A fully connected layer."""
+
+    weights: Array  # (outputs, inputs)
+    bias: Array  # (outputs,)
 
 
 @dataclass(frozen=True, eq=False)
-class TrainingSetup:
-    """The network, its training rows, and the trainers' settings."""
+class FeedforwardNetwork:
+    """Linear layers with the SiLU activation between them.
 
-    network: torch.nn.Sequential
-    blocks: Blocks
-    random: np.random.Generator
-    epochs: int
-    batch_size: int
-    learning_rate: float
-    loss: Loss
-    particles: int
-    generations: int
-    gradient_weight: float = 0.0
-    spread: np.ndarray | None = None  # the deviation of each input by which the blocks have slopes; these come first
-    is_broad: bool = False  # the target changes along many directions, as where the commitment varies
+    In training, the layers hold tensors of single precision. A fitted network holds NumPy arrays of double precision.
+    """
 
-    def on_device(self, block: Block) -> Batch:
-        """A block's arrays as tensors, where the network is."""
-        device = next(self.network.parameters()).device
-        return tuple(torch.from_numpy(part).to(device) for part in block)
+    layers: list[Layer]
+
+    @classmethod
+    def untrained(
+        cls, widths: Sequence[int], random: np.random.Generator, device: torch.device
+    ) -> "FeedforwardNetwork":
+        """Return a network with random weights. The `widths` begin with the inputs' and end with the outputs'."""
+
+        def trainable(*shape: int) -> torch.Tensor:
+            return torch.empty(shape, dtype=torch.float32, device=device, requires_grad=True)
+
+        network = cls([Layer(trainable(outputs, inputs), trainable(outputs)) for inputs, outputs in pairwise(widths)])
+        network.set_weights(network.random_weights(1, random)[0])
+        return network
+
+    def __call__(self, inputs: torch.Tensor) -> torch.Tensor:
+        """Return the outputs (rows, outputs) for `inputs` (rows, inputs). This is the forward pass."""
+        *hidden, last = self.layers
+        signal = inputs
+        for layer in hidden:
+            signal = silu(linear(signal, *layer))
+        return linear(signal, *last)
+
+    def output_and_slopes(self, inputs: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+        """Return a lone output (rows, 1) and its derivatives (rows, inputs), which train faster so than by autograd."""
+        *hidden, last = self.layers
+        signal = inputs
+        silu_slopes = []
+        for layer in hidden:
+            summed = linear(signal, *layer)
+            sigmoid = torch.sigmoid(summed)
+            signal = summed * sigmoid
+            silu_slopes.append(sigmoid + signal * (1 - sigmoid))
+        slopes = last.weights
+        for layer, silu_slope in zip(reversed(hidden), reversed(silu_slopes), strict=True):
+            slopes = (slopes * silu_slope) @ layer.weights
+        return linear(signal, *last), slopes
+
+    def swarm_outputs(self, weights: Floats, inputs: torch.Tensor) -> torch.Tensor:
+        """Return the outputs (particles, rows, outputs) under each row of `weights` (particles, weights) at once."""
+        parts = torch.from_numpy(weights).to(inputs).split([one.numel() for one in self.parameters()], dim=1)
+        signal = inputs.T.expand(len(weights), -1, -1)  # particle, unit, row
+        for layer, matrix, bias in zip(self.layers, parts[::2], parts[1::2], strict=True):
+            signal = torch.baddbmm(bias[:, :, None], matrix.reshape(-1, *layer.weights.shape), signal)
+            if layer is not self.layers[-1]:
+                signal = silu(signal, inplace=True)
+        return signal.transpose(1, 2)
+
+    def parameters(self) -> list[torch.Tensor]:
+        """Return each layer's weights and then its bias, in order."""
+        return [part for layer in self.layers for part in layer]
+
+    def get_weights(self) -> Floats:
+        """Return all weights and biases as one vector."""
+        return torch.nn.utils.parameters_to_vector(self.parameters()).detach().cpu().numpy().astype(float)
+
+    def set_weights(self, weights: Floats) -> None:
+        """Take all weights and biases from one vector, as `get_weights` gives it."""
+        parameters = self.parameters()
+        parts = torch.from_numpy(weights).split([parameter.numel() for parameter in parameters])
+        for parameter, part in zip(parameters, parts, strict=True):
+            parameter.detach().copy_(part.view_as(parameter))
+
+    def random_weights(self, count: int, random: np.random.Generator) -> Floats:
+        """Return `count` rows of weights, each uniform within ±1 / sqrt(the inputs of its unit)."""
+        shapes = [layer.weights.shape for layer in self.layers]
+        bounds = np.concatenate([np.full((inputs + 1) * outputs, inputs**-0.5) for outputs, inputs in shapes])
+        return random.uniform(-1, 1, (count, len(bounds))) * bounds
+
+    def fitted(self) -> "FeedforwardNetwork":
+        """Return a copy that holds NumPy arrays of double precision."""
+        return FeedforwardNetwork(
+            [Layer(*(part.detach().cpu().double().numpy() for part in layer)) for layer in self.layers]
+        )
 
 
-# Changes the network's weights. After each epoch it yields how many times a network was run on the training rows.
-WeightSearch = Callable[[TrainingSetup], Iterator[int]]
+def usable_device(name: str) -> torch.device:
+    """Return PyTorch's device of this name, and refuse one that does not work here."""
+    try:
+        torch.ones(1, device=name).cpu()
+    except Exception as error:  # each backend has its own kind
+        cause = str(error).splitlines()[0][:120]
+        raise InputError(f"device={name}: PyTorch cannot use it here ({cause}). Use device=cpu.") from error
+    return torch.device(name)
 
 
-def new_network(widths: Sequence[int], random: np.random.Generator) -> torch.nn.Sequential:
-    """Linear layers of these widths, inputs first, with SiLU between them and random weights."""
-    with torch.random.fork_rng(devices=[]):
-        layers = [part for pair in pairwise(widths) for part in (torch.nn.Linear(*pair), torch.nn.SiLU())]
-    network = torch.nn.Sequential(*layers[:-1])
-    set_weights(network, random_weights(network, 1, random)[0])
-    return network
-
-
-def linear_layers(network: torch.nn.Sequential) -> list[torch.nn.Linear]:
-    """The layers that have weights, in order."""
-    return [layer for layer in network if isinstance(layer, torch.nn.Linear)]
-
-
-def output_and_slopes(network: torch.nn.Sequential, inputs: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
-    """A lone output (rows, 1) and its derivatives (rows, inputs). Written out, they train faster than by autograd."""
-    *hidden, last = linear_layers(network)
-    signal = inputs
-    steepness = []
-    for layer in hidden:
-        summed = layer(signal)
-        gate = torch.sigmoid(summed)
-        signal = summed * gate
-        steepness.append(gate + signal * (1 - gate))
-    slopes = last.weight
-    for layer, factor in zip(reversed(hidden), reversed(steepness), strict=True):
-        slopes = (slopes * factor) @ layer.weight
-    return last(signal), slopes
-
-
-def random_weights(network: torch.nn.Sequential, count: int, random: np.random.Generator) -> np.ndarray:
-    """A row per network, uniform within 1 / sqrt(a unit's inputs)."""
-    bounds = [np.full((n.in_features + 1) * n.out_features, n.in_features**-0.5) for n in linear_layers(network)]
-    return random.uniform(-1, 1, (count, sum(map(len, bounds)))) * np.concatenate(bounds)
-
-
-def get_weights(network: torch.nn.Sequential) -> np.ndarray:
-    """All weights and biases, as one vector."""
-    return torch.nn.utils.parameters_to_vector(network.parameters()).detach().cpu().numpy().astype(float)
-
-
-def set_weights(network: torch.nn.Sequential, weights: np.ndarray) -> None:
-    """The reverse of `get_weights`."""
-    parameters = list(network.parameters())
-    parts = torch.from_numpy(weights).split([parameter.numel() for parameter in parameters])
-    for parameter, part in zip(parameters, parts, strict=True):
-        parameter.detach().copy_(part.view_as(parameter))
-
-
-def swarm_errors(network: torch.nn.Sequential, weights: np.ndarray, batch: Batch) -> np.ndarray:
-    """The mean squared error of the network under each row of weights, all in one tensor operation per layer."""
-    inputs, targets = batch[:2]
-    layers = linear_layers(network)
-    sizes = [size for layer in layers for size in (layer.weight.numel(), layer.out_features)]
-    parts = torch.from_numpy(weights).to(inputs).split(sizes, dim=1)
-    signal = inputs.T.expand(len(weights), -1, -1)  # particle, unit, row
-    for layer, matrix, bias in zip(layers, parts[::2], parts[1::2], strict=True):
-        signal = torch.baddbmm(bias[:, :, None], matrix.reshape(-1, *layer.weight.shape), signal)
-        signal = signal if layer is layers[-1] else silu(signal, inplace=True)
-    return signal.sub_(targets.T).square_().mean(dim=(1, 2)).cpu().numpy()
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Keep PyTorch to one thread, which is fastest for so small a network and makes the cores' count irrelevant."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)

@@ -15,6 +15,7 @@ from ....data_gen.storage.rows import REACTIVE_LIMIT
 from ....grid import Case, Physics
 from ....grid.network.regulation import leading_units
 from ....grid.network.tables import BusType
+from ...arrays import Array, namespace_of
 from .features import UNIT_QUANTITIES, Feature
 
 _UNLIMITED = 1e4  # MW or MVAr; a limit beyond it counts as this much
@@ -48,11 +49,12 @@ class BusSum(NamedTuple):
             padded[row, : len(members[bus])] = weights[members[bus]]
         return cls(np.array(buses, np.int64), units, padded)
 
-    def terms(self, by_unit: Floats) -> Floats:
+    def terms(self, by_unit: Array) -> Array:
         """Return the weighted values of shape (rows, sums, units at a bus), from `by_unit` (rows, generators)."""
         return by_unit[:, self.units] * self.weights
 
-    def __call__(self, by_unit: Floats) -> Floats:
+    def __call__(self, by_unit: Array) -> Array:
+        """Return the sums (rows, sums), from `by_unit` (rows, generators)."""
         return self.terms(by_unit).sum(axis=2)
 
 
@@ -129,27 +131,31 @@ class ByBus:
             fed=fed,
         )
 
-    def __call__(self, inputs: Floats) -> Floats:
+    def __call__(self, inputs: Array) -> Array:
         """Return what the network is fed, of shape (rows, fed), from `inputs` (rows, inputs)."""
+        xp = namespace_of(inputs)
         status = inputs[:, self.status]
         output = inputs[:, self.output] * status
+        parts = [
+            (self.others, inputs[:, self.others]),
+            (self.growing.buses, self.growing(output)),
+            (self.fixed.buses, self.fixed(output)),
+            (self.reactive_limit.buses, xp.asinh(self.reactive_limit(status))),
+            (self.capacity.buses, self.capacity(status)),
+            (self.at_slack.buses, self.at_slack(status).clip(max=1)),
+            (self.regulating.buses, self.regulating(status).clip(max=1)),
+            (self.voltage.buses, self._set_points(inputs, status)),
+        ]
+        return xp.concat([part for entries, part in parts if len(entries)], axis=1)
+
+    def _set_points(self, inputs: Array, status: Array) -> Array:
+        """Return the set point of each plant's last running unit, of shape (rows, sums of `voltage`)."""
         running = self.voltage.terms(status)
-        running_later = np.cumsum(running[:, :, ::-1], axis=2)[:, :, ::-1] - running
-        is_last = running * (1 - running_later).clip(min=0)
-        is_last += self.stands_by * (1 - running.sum(axis=2, keepdims=True)).clip(min=0)
+        count = running.sum(axis=2, keepdims=True)
+        running_later = count - running.cumsum(axis=2)
+        is_last = running * (1 - running_later).clip(min=0) + self.stands_by * (1 - count).clip(min=0)
         offsets = inputs[:, self.set_point[self.voltage.units]] - self.usual_vg[:, None]
-        return np.hstack(
-            [
-                inputs[:, self.others],
-                self.growing(output),
-                self.fixed(output),
-                np.arcsinh(self.reactive_limit(status)),
-                self.capacity(status),
-                self.at_slack(status).clip(max=1),
-                self.regulating(status).clip(max=1),
-                self.usual_vg + (is_last * offsets).sum(axis=2),
-            ]
-        )
+        return self.usual_vg + (is_last * offsets).sum(axis=2)
 
     def gradients(self, inputs: Floats, by_inputs: Floats, by: Callable[[str], Floats], margin: Floats) -> Floats:
         """Return the margin's derivatives by what is fed, with NaN where there is none.

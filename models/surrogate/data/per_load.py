@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....common.arrays import Bools, Floats
+from ...arrays import Array, namespace_of
 
-LEAST_LEVEL = 1e-3
+_LEAST_LEVEL = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,14 +20,16 @@ class PerLoad:
     weights: Floats  # (inputs,): the level is the inputs' sum with these
     is_power: Bools  # (inputs,)
 
-    def level(self, inputs: Floats) -> Floats:
-        """Of shape (rows, 1). It is kept above 0, so that a row far outside the domain still gets a number."""
-        return np.maximum(inputs @ self.weights, LEAST_LEVEL)[:, None]
+    def level(self, inputs: Array) -> Array:
+        """Return the load's level (rows, 1). It is kept above 0, so that a row far outside the domain gets a number."""
+        return (inputs @ self.weights[:, None]).clip(min=_LEAST_LEVEL)
 
-    def __call__(self, inputs: Floats) -> Floats:
-        """From (rows, inputs) to (rows, inputs + 1)."""
+    def __call__(self, inputs: Array) -> Array:
+        """Return the inputs per load and the level's logarithm (rows, inputs + 1), from `inputs` (rows, inputs)."""
+        xp = namespace_of(inputs)
         level = self.level(inputs)
-        return np.hstack([np.where(self.is_power, inputs / level, inputs), np.log(level)])
+        divisors = level * self.is_power + ~self.is_power  # the level for a power, and 1 for any other input
+        return xp.concat([inputs / divisors, xp.log(level)], axis=1)
 
     def gradients(self, inputs: Floats, gradients: Floats) -> Floats:
         """From those by the inputs to those by what `__call__` gives."""

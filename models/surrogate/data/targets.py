@@ -14,6 +14,7 @@ from ....grid import InputError, Margins, Solver
 from ....grid.analyses.indices import fvsi, signed_fvsi
 from ....grid.outages.events import OutageList
 from ....grid.outages.worst import worst_outages
+from ...arrays import Array, namespace_of
 
 TargetName = Literal["margin", "n1_margin", "fvsi"]
 
@@ -79,11 +80,14 @@ class Target:
         signed = np.hstack([self._of_lines(signed_fvsi(flow, to_receives)) for to_receives in (True, False)])
         return np.where(flow.solved[:, None], signed, np.nan)
 
-    def from_learned(self, learned: Floats) -> Floats:
-        """The reverse of `learned_in`. At most one end of a line has a positive index."""
+    def from_learned(self, learned: Array) -> Array:
+        """Return the target (rows, outputs) from what the network learns, which undoes `learned_in`."""
         if self.is_margin:
             return learned
-        return (np.maximum(*np.split(learned, 2, axis=1)) if self.is_signed else learned).clip(min=0)
+        if self.is_signed:  # at most one end of a line has a positive index
+            count = len(self.lines)
+            learned = namespace_of(learned).maximum(learned[:, :count], learned[:, count:])
+        return learned.clip(min=0)
 
     def exact(self, margins: Margins, solver: Solver) -> Floats:
         """The true values for these solved points, of shape (points, outputs)."""

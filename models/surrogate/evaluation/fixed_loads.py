@@ -14,9 +14,10 @@ from ....data_gen.storage.rows import POINT_COLUMNS, matrix_of, points_of
 from ....grid import Solver
 from ....grid.hours.daily_curve import STEP_HOURS
 from ....grid.network.total import total_load
+from ...graph import Graph
 from ..data.examples import Task
 from ..data.features import Selector
-from ..serving.stored import Graph, columns_of
+from ..serving.stored import columns_of
 from .accuracy import error_pct
 
 _SETTINGS = 100

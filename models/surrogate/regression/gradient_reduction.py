@@ -14,6 +14,7 @@ import numpy as np
 from sklearn.utils.extmath import randomized_svd
 
 from ....common.arrays import Floats
+from ...arrays import Array
 from ...training.blocks import Block, Blocks
 from ..data.per_load import PerLoad
 from .reduction import Scaling
@@ -72,9 +73,17 @@ class GradientReduction:
         moves[is_known] = known_moves
         return cls(per_load, scaling, trend, axes, spread, moves)
 
-    def standardised(self, inputs: Floats) -> Floats:
-        """From (rows, inputs) to (rows, varying inputs)."""
+    def standardised(self, inputs: Array) -> Array:
+        """Return the standardised inputs (rows, varying inputs), from `inputs` (rows, inputs)."""
         return self.scaling(self.per_load(inputs) if self.per_load else inputs)
+
+    def trend_at(self, standardised: Array) -> Array:
+        """Return the linear part of the target (rows, 1), which the network need not learn."""
+        return standardised @ self.trend[:, None]
+
+    def to_network(self) -> Floats:
+        """Return the matrix from the components to what the network is fed in training, which is the identity."""
+        return np.eye(self.axes.shape[1])
 
     def slopes(self, block: Block, log_target: bool) -> Floats:
         """What the network's output should change by along each of the gradients' axes, per standard deviation.

@@ -9,6 +9,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.extmath import randomized_svd
 
 from ....common.arrays import Floats, Ints
+from ...arrays import Array
 from ...training.blocks import Blocks
 
 MOST_COMPONENTS = 1024
@@ -34,8 +35,8 @@ class Scaling:
             raise ValueError(f"No input varies over these {int(scaler.n_samples_seen_)} sample(s).")
         return cls(varying, scaler.mean_[varying], scaler.scale_[varying])
 
-    def __call__(self, inputs: Floats) -> Floats:
-        """From (rows, inputs) to (rows, varying inputs), with mean 0 and variance 1."""
+    def __call__(self, inputs: Array) -> Array:
+        """Return the varying inputs (rows, varying inputs) with mean 0 and variance 1, from `inputs` (rows, inputs)."""
         return (inputs[:, self.varying] - self.mean) / self.scale
 
 
@@ -68,8 +69,8 @@ class InputReduction:
         kept = min(np.searchsorted(np.cumsum(ratios), kept_variance) + 1, np.count_nonzero(ratios > 1e-14))
         return cls(scaling, axes[:kept].T, variance[:kept])
 
-    def standardised(self, inputs: Floats) -> Floats:
-        """From (rows, inputs) to (rows, varying inputs)."""
+    def standardised(self, inputs: Array) -> Array:
+        """Return the standardised inputs (rows, varying inputs), from `inputs` (rows, inputs)."""
         return self.scaling(inputs)
 
     def to_network(self) -> Floats:

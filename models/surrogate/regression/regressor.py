@@ -1,30 +1,28 @@
-"""Scaling, PCA and a feedforward network, as a scikit-learn regressor."""
+"""Offers a surrogate's scaling, PCA and network as a scikit-learn regressor."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from itertools import chain
 from typing import Any, Self, get_args
 
 import numpy as np
-import torch
 from numpy.typing import ArrayLike
-from scipy.special import expit
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 from sklearn.model_selection import train_test_split
-from sklearn.preprocessing import StandardScaler
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from ....common.arrays import Floats
+from ....common.errors import InputError
 from ....common.progress import Advance
-from ....grid import InputError
+from ...forward_pass import predict
 from ...training import defaults
 from ...training.blocks import Block, Blocks
 from ...training.defaults import Loss
-from ...training.network import TrainingSetup, linear_layers, new_network
-from ...training.trainers import TRAINERS, train
+from ...training.settings import TrainingSettings
 from ..data.per_load import PerLoad
 from .gradient_reduction import COMPONENTS, GradientReduction
+from .objective import objective_on_gradient_axes, objective_on_input_axes
 from .reduction import MOST_COMPONENTS, InputReduction
+from .regression import Reduction, fit_regression
 
 _VALIDATION_SHARE = 0.15
 _CHECKS: dict[str, Any] = {"multi_output": True, "y_numeric": True, "dtype": np.float64}
@@ -78,7 +76,7 @@ class SurrogateRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         validation: tuple[ArrayLike, ArrayLike] | None = None,
         gradients: ArrayLike | None = None,
     ) -> Self:
-        """The validation rows only decide when to stop. If none are given, 15% of the rows are set aside.
+        """Fit to X (rows, inputs) and y. The `validation` rows only decide when to stop; by default they are 15% of X.
 
         `gradients` are a lone target's derivatives, shaped as X, with NaN where unknown. PCA is then of those, and
         they are learned too.
@@ -103,16 +101,20 @@ class SurrogateRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: ArrayLike) -> Floats:
-        """Predictions for X of shape (rows, inputs), shaped as the targets of `fit` were."""
+        """Return the predictions for X of shape (rows, inputs), shaped as the targets of `fit` were."""
         check_is_fitted(self)
-        standardised = self.reduction_.standardised(validate_data(self, X, reset=False, dtype=np.float64))
-        signal = standardised @ self.reduction_.axes
-        for weights, bias in self.layers_[:-1]:
-            signal = signal @ weights + bias
-            signal *= expit(signal)
-        signal = signal @ self.layers_[-1][0] + self.layers_[-1][1] + _trend(self.reduction_, standardised)
-        signal = np.exp(signal) if self.log_target else signal
-        return signal[:, 0] if self._flat else signal
+        targets = predict(self.regression_, validate_data(self, X, reset=False, dtype=np.float64))["targets"]
+        return targets[:, 0] if self._flat else targets
+
+    @property
+    def reduction_(self) -> Reduction:
+        """Return the fitted scaling and PCA."""
+        return self.regression_.reduction
+
+    @property
+    def layers_(self) -> list[list[Floats]]:
+        """Return each fitted layer's weights (inputs, outputs) and bias (outputs,)."""
+        return [[layer.weights.T, layer.bias] for layer in self.regression_.network.layers]
 
 
 def fit_blocks(
@@ -127,79 +129,32 @@ def fit_blocks(
 
     PCA is of the gradients if the blocks have any, and only then do `per_load` and `is_broad` apply.
     """
-    for name, choices in (("trainer", TRAINERS), ("loss", get_args(Loss))):
-        if getattr(model, name) not in choices:
-            raise InputError(f"{name} is {getattr(model, name)!r}. Choose from {', '.join(choices)}.")
-    device = usable_device(model.device)
+    if model.loss not in get_args(Loss):
+        raise InputError(f"loss is {model.loss!r}. Choose from {', '.join(get_args(Loss))}.")
     if model.log_target and not all((block[1] > 0).all() for block in chain(blocks, [validation])):
         raise InputError("A target is 0 or less, and has no logarithm. Use log_target=False.")
-    reduction: InputReduction | GradientReduction
+    reduction: Reduction
     if blocks.has_gradients:
         reduction = GradientReduction.fit(blocks, per_load, model.log_target, model.components or COMPONENTS, is_broad)
-        to_network = np.eye(reduction.axes.shape[1])
+        objective = objective_on_gradient_axes(model.loss, reduction.spread, model.gradient_weight, is_broad)
     else:
         reduction = InputReduction.fit(blocks, model.pca_variance, model.components or MOST_COMPONENTS)
-        to_network = reduction.to_network()
-
-    def left_to_learn(standardised: Floats, targets: Floats) -> Floats:
-        return (np.log(targets) if model.log_target else targets) - _trend(reduction, standardised)
-
-    spread = StandardScaler()
-    for block in blocks:
-        spread.partial_fit(left_to_learn(reduction.standardised(block[0]), block[1]))
-    # An output that hardly varies should not weigh as much as the rest.
-    centre = spread.mean_
-    scale = np.sqrt(np.maximum(spread.var_, 0.01 * spread.var_.mean())) + 1e-12
-
-    def prepared(block: Block) -> Block:
-        standardised = reduction.standardised(block[0])
-        parts = [standardised @ reduction.axes @ to_network, (left_to_learn(standardised, block[1]) - centre) / scale]
-        if isinstance(reduction, GradientReduction) and len(block) > 2:
-            parts.append(reduction.slopes(block, model.log_target) / scale)
-        return tuple(part.astype(np.float32) for part in parts)
-
-    fed = blocks.empty_twin()
-    for block in blocks:
-        fed.add(*prepared(block))
-    random = np.random.default_rng(model.random_state)
-    network = new_network([to_network.shape[1], *model.hidden, len(centre)], random).to(device)
-    settings = model.epochs, model.batch_size, model.learning_rate, model.loss, model.particles, model.generations
-    deviations = reduction.spread if isinstance(reduction, GradientReduction) else None
-    with _one_thread():
-        setup = TrainingSetup(network, fed.close(), random, *settings, model.gradient_weight, deviations, is_broad)
-        history = train(model.trainer, setup, prepared(validation), model.patience, advance)
-
-    # From components to the target or its logarithm, less the trend.
-    layers = [[part.detach().cpu().double().numpy().T for part in n.parameters()] for n in linear_layers(network)]
-    layers[0][0] = to_network @ layers[0][0]
-    layers[-1] = [layers[-1][0] * scale, layers[-1][1] * scale + centre]
+        objective = objective_on_input_axes(model.loss, len(reduction.scaling.varying), blocks.rows)
+    settings = TrainingSettings(
+        trainer=model.trainer,
+        hidden=model.hidden,
+        epochs=model.epochs,
+        patience=model.patience,
+        batch_size=model.batch_size,
+        learning_rate=model.learning_rate,
+        particles=model.particles,
+        generations=model.generations,
+        device=model.device,
+        seed=model.random_state,
+    )
+    model.regression_, history = fit_regression(
+        reduction, model.log_target, blocks, validation, settings, objective, advance
+    )
     model.curves_, model.evaluations_, model.kept_search_ = history
-    model.reduction_ = reduction
-    model.layers_ = layers
     model._flat = False
     model.n_features_in_ = validation[0].shape[1]
-
-
-def _trend(reduction: InputReduction | GradientReduction, standardised: Floats) -> Floats | float:
-    return standardised @ reduction.trend[:, None] if isinstance(reduction, GradientReduction) else 0.0
-
-
-def usable_device(name: str) -> torch.device:
-    """PyTorch's device of this name, if it works here."""
-    try:
-        torch.ones(1, device=name).cpu()
-    except Exception as error:  # each backend has its own kind
-        cause = str(error).splitlines()[0][:120]
-        raise InputError(f"device={name}: PyTorch cannot use it here ({cause}). Use device=cpu.") from error
-    return torch.device(name)
-
-
-@contextmanager
-def _one_thread() -> Iterator[None]:
-    """It is the fastest for so small a network, and makes the result the same with any number of cores."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(threads)

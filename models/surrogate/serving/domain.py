@@ -1,6 +1,6 @@
 """Tells inputs like the training rows from others. The exported graph applies these three tests."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from itertools import chain
 from typing import TYPE_CHECKING
@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ....common.arrays import Floats, Ints
+from ...arrays import Array, namespace_of
 from ...training.blocks import Blocks
 from ..data.by_bus import BusInput
 from ..data.features import STEADY, Feature
@@ -15,7 +16,7 @@ from ..data.features import STEADY, Feature
 if TYPE_CHECKING:
     from ..regression.reduction import InputReduction
 
-PREFIX = "domain_"  # of the names of its parts in a graph
+_PREFIX = "domain_"  # of the names of its parts in a graph
 _ROUNDING = 1e-4  # relative, or absolute below 1
 _SLACK = 0.1  # of a range, at each end
 _DISTANCE_SLACK = 1.25
@@ -70,24 +71,35 @@ class Domain:
             distance=np.array(np.inf),
         )
         seen = chain([held_out], (block[0] for block in training))
-        furthest = max(unlimited.distance_parts(rows).sum(axis=1).max(initial=0) for rows in seen)
+        furthest = max(unlimited.distances(rows).max(initial=0) for rows in seen)
         return replace(unlimited, distance=np.array(_DISTANCE_SLACK * furthest))
 
     @classmethod
-    def in_graph(cls, graph: bytes) -> "Domain | None":
-        """The domain that a graph holds. None for those of release 0.2.0 and before, which do not name its parts."""
-        import onnx
-        from onnx.numpy_helper import to_array
+    def among(cls, constants: Mapping[str, np.ndarray]) -> "Domain | None":
+        """Return the domain that a graph's constants hold, or None if they do not name its parts."""
+        names = [_PREFIX + field.name for field in fields(cls)]
+        return cls(*(constants[name] for name in names)) if set(names) <= set(constants) else None
 
-        constants = {constant.name: constant for constant in onnx.load_from_string(graph).graph.initializer}
-        names = [PREFIX + field.name for field in fields(cls)]
-        return cls(*(to_array(constants[name]) for name in names)) if set(names) <= set(constants) else None
+    def contains(self, inputs: Array) -> Array:
+        """Tell for each row of `inputs` (rows, inputs) whether it passes all three tests. A row with a NaN fails."""
+        in_range = _within(inputs, self.inputs) & _within(inputs @ self.summing, self.totals)
+        return in_range & (self.distances(inputs) <= self.distance)
+
+    def distances(self, inputs: Array) -> Array:
+        """Return each row's squared Mahalanobis distance from the training rows, of shape (rows,)."""
+        standardised = self._standardised(inputs)
+        components = standardised @ self.axes
+        along_axes = (components * components * self.component_weights).sum(axis=1)
+        return along_axes + (standardised * standardised).sum(axis=1) * self.residual_weight
 
     def distance_parts(self, inputs: Floats) -> Floats:
-        """What each varying input adds to each row's squared distance, of shape (rows, varying inputs)."""
-        standardised = (inputs[:, self.varying] - self.mean) / self.scale
+        """Return what each varying input adds to each row's squared distance, of shape (rows, varying inputs)."""
+        standardised = self._standardised(inputs)
         pulls = (standardised @ self.axes * self.component_weights) @ self.axes.T + self.residual_weight * standardised
         return standardised * pulls
+
+    def _standardised(self, inputs: Array) -> Array:
+        return (inputs[:, self.varying] - self.mean) / self.scale
 
     def culprits(self, features: Sequence[Feature | BusInput], inputs: Floats) -> list[str]:
         """For each row: what fails the first test that it fails, or else adds most to its distance."""
@@ -98,6 +110,13 @@ class Domain:
             beyond = excess(values, ranges)
             culprits = np.where(beyond.max(axis=1) > 0, labels[beyond.argmax(axis=1)], culprits)
         return list(map(str, culprits))
+
+
+def _within(values: Array, ranges: Array) -> Array:
+    """Tell for each row whether all its values are in their ranges. Unlike a maximum, a sum keeps a NaN."""
+    xp = namespace_of(values)
+    nearest = xp.minimum(xp.maximum(values, ranges[0]), ranges[1])
+    return abs(values - nearest).sum(axis=1) <= 0
 
 
 def range_culprits(features: Sequence[Feature], inputs: Floats) -> list[str]:

@@ -1,8 +1,6 @@
 """A model folder: its graph, its card, example rows and its grid. Using one needs onnxruntime, not torch."""
 
-import hashlib
 import io
-import os
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
@@ -17,6 +15,7 @@ from ....common.storage import check_replaceable, find_stored, read_header, repl
 from ....data_gen.storage.dataset import stored_case
 from ....data_gen.storage.provenance import GridIdentity, Provenance
 from ....grid import Case, InputError, PowerFlow
+from ...graph import Graph, constants_of, graph_id, with_output
 from ..data.by_bus import BusInput
 from ..data.features import SOLVED_QUANTITIES, UNIT_QUANTITIES, Feature, Quantity, Selector, name_of
 from ..data.targets import TargetName
@@ -27,7 +26,6 @@ GRAPH = "model.onnx"
 CARD = "model.json"
 EXAMPLE = "example.csv"
 CASE = "case.m"
-INPUT = "inputs"
 BY_BUS = "by_bus"
 IN_DOMAIN = "in_domain"
 _REMEDY = "Give model= the model folder that `nosepoint train` wrote, or train it again."
@@ -87,11 +85,6 @@ class Assessment(NamedTuple):
     in_domain: Bools
 
 
-def graph_id(graph: bytes) -> str:
-    """A model's id: 16 hexadecimal digits of its graph's SHA-256."""
-    return hashlib.sha256(graph).hexdigest()[:16]
-
-
 def check_model_folder(folder: Path) -> None:
     """Refuse a folder that holds anything but a model."""
     check_replaceable(folder, GRAPH, CARD, EXAMPLE, CASE)
@@ -104,7 +97,7 @@ class StoredModel:
         self.card = card
         self.folder = folder
         self._files = {**other_files, GRAPH: graph}
-        self._graph = Graph(graph, f"{folder}/{GRAPH}")
+        self._graph = Graph(graph, f"{folder}/{GRAPH}: onnxruntime cannot load it. {_REMEDY}")
         if self._graph.width != len(card.inputs):
             raise InputError(f"{folder}/{CARD}: its inputs are not the {self._graph.width} of {GRAPH}. {_REMEDY}")
         self._select = Selector(self.card.inputs)
@@ -197,16 +190,12 @@ class StoredModel:
 
     @cached_property
     def _domain(self) -> Domain | None:
-        return Domain.in_graph(self._files[GRAPH])
+        return Domain.among(constants_of(self._files[GRAPH]))
 
     @cached_property
-    def _summing(self) -> "Graph":
+    def _summing(self) -> Graph:
         """Return the graph with its sums by bus as a further output."""
-        import onnx
-
-        model = onnx.load_from_string(self._files[GRAPH])
-        model.graph.output.append(onnx.helper.make_tensor_value_info(BY_BUS, onnx.TensorProto.DOUBLE, None))
-        return Graph(model.SerializeToString())
+        return Graph(with_output(self._files[GRAPH], BY_BUS))
 
     def _changes(self, column_of: Callable[[Quantity], Floats | None]) -> Iterator[tuple[Quantity, Bools]]:
         """For each quantity that is given: which of its fixed entries each row changes."""
@@ -224,27 +213,3 @@ class StoredModel:
 def columns_of(flow: PowerFlow) -> Callable[[Quantity], Floats]:
     """Looks up a quantity of these solved points by its name, as a matrix with a row for each."""
     return lambda column: getattr(flow if column in SOLVED_QUANTITIES else flow.points, column)
-
-
-class Graph:
-    """An ONNX graph under onnxruntime."""
-
-    def __init__(self, graph: bytes, source: object = GRAPH) -> None:
-        os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")  # read at import
-        import onnxruntime
-
-        options = onnxruntime.SessionOptions()
-        options.intra_op_num_threads = 1  # more would spin on the cores that the solver needs
-        try:
-            self._session = onnxruntime.InferenceSession(graph, options, providers=["CPUExecutionProvider"])
-        except Exception as error:  # its kinds share no other base
-            raise InputError(f"{source}: onnxruntime cannot load it. {_REMEDY}") from error
-        self.width: int = self._session.get_inputs()[0].shape[1]
-        self._names = [output.name for output in self._session.get_outputs()]
-
-    def run(self, inputs: Floats) -> dict[str, np.ndarray]:
-        """Each output by name, of shape (rows,), from `inputs` (rows, width)."""
-        size = max(250_000 // self.width, 64)  # rows whose intermediate results stay in the cache
-        parts = [self._session.run(None, {INPUT: inputs[i : i + size]}) for i in range(0, len(inputs) or 1, size)]
-        columns = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
-        return dict(zip(self._names, columns, strict=True))

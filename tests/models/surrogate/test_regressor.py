@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-import torch
 from sklearn.model_selection import GridSearchCV
 from sklearn.utils.estimator_checks import check_estimator
 
@@ -8,7 +7,6 @@ from nosepoint.models import SurrogateRegressor
 from nosepoint.models.surrogate.regression.reduction import InputReduction
 from nosepoint.models.surrogate.regression.regressor import fit_blocks
 from nosepoint.models.training.blocks import Blocks
-from nosepoint.models.training.network import new_network, random_weights, set_weights, swarm_errors
 from support.grids import two_bus_margin
 
 
@@ -44,16 +42,6 @@ def test_ehpso_never_loses_its_best_weights_and_spso_starts_from_bps():
     assert spso.curves_["train_loss"][:10] == bp.curves_["train_loss"]
     assert spso.curves_["train_loss"][-1] < min(bp.curves_["train_loss"])
     assert (bp.evaluations_, spso.evaluations_) == (10, 10 + 11 * 30)
-
-
-def test_a_swarm_is_evaluated_as_each_network_would_be():
-    random = np.random.default_rng(0)
-    network, inputs, targets = new_network([3, 5, 4, 2], random), torch.randn(50, 3), torch.randn(50, 2)
-    swarm, alone = random_weights(network, 7, random), []
-    for weights in swarm:
-        set_weights(network, weights)
-        alone.append(((network(inputs) - targets) ** 2).mean().item())
-    assert swarm_errors(network, swarm, (inputs, targets)) == pytest.approx(alone, rel=1e-5)
 
 
 def test_training_stops_early_keeps_the_best_weights_and_scales_by_training_rows_alone():
