@@ -13,9 +13,7 @@ import nosepoint
 from nosepoint.data_gen.storage.dataset import open_dataset
 from nosepoint.data_gen.storage.places import place
 from nosepoint.data_gen.storage.rows import POINT_COLUMNS, points_of
-from nosepoint.grid import OperatingPoints, Solver
-from nosepoint.grid.outages.outage_set import outage_set
-from nosepoint.grid.outages.worst import worst_outages
+from nosepoint.grid import Solver, contingency_margins
 
 GENERATED = {"case1354pegase": 6000, "case9241pegase": 1000}
 SCREENED = {"case118": 64, "case_ACTIVSg500": 16, "case_ACTIVSg2000": 2}
@@ -33,12 +31,6 @@ def rows_a_second(case: str, samples: int) -> str:
     return f"| `{case}` | {samples:,} | {fitting:.0f} | {rates} | {summary['rejected_pct']:.1f} |"
 
 
-def full_sweep(solver: Solver, points: OperatingPoints) -> np.ndarray:
-    """Each point's least margin, with every outage traced."""
-    outages = outage_set(solver, None)
-    return np.array([outages.margins(points[row], np.arange(len(outages))).margin.min() for row in range(len(points))])
-
-
 def screening(case: str, samples: int) -> str:
     with tempfile.TemporaryDirectory() as folder:
         nosepoint.generate(case, samples=samples, rows_per_scenario=1, out=folder, progress=False)
@@ -48,9 +40,10 @@ def screening(case: str, samples: int) -> str:
     margins = {}
 
     def keep(name: str, call: Callable) -> None:
-        margins[name] = call()
+        margins[name] = call().worst_margin
 
-    calls = {"swept": partial(full_sweep, solver, points), "screened": lambda: worst_outages(solver, points).margin}
+    sweep = partial(contingency_margins, solver, points, None)
+    calls = {"swept": partial(sweep, screening=False), "screened": sweep}
     times = timed(1, **{name: partial(keep, name, call) for name, call in calls.items()})
     swept, screened = (times[name][0] / 1e3 / samples for name in calls)
     gap = np.abs(margins["swept"] - margins["screened"]).max()

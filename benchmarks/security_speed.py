@@ -11,24 +11,25 @@ from timing import timed
 
 import nosepoint
 from nosepoint.grid import OperatingPoints, Physics, Solver, load_case
-from nosepoint.grid.outages.outage_set import OutageSet, outage_set
+from nosepoint.grid.outages.contingencies import non_islanding_branches
+from nosepoint.grid.outages.post_contingency import ContingencySolver
 
 CASES = ("case118", "case1354pegase", "case_ACTIVSg2000")
 ROUNDS = 5
 ONE_AT_A_TIME = 20
 
 
-def voltages_after(outages: OutageSet) -> np.ndarray:
+def voltages_after(outages: ContingencySolver) -> np.ndarray:
     """Of shape (outages, buses)."""
-    batches = outages.batches(OperatingPoints.of(outages.solver.case), np.arange(len(outages)))
+    batches = outages.batches(OperatingPoints.of(outages.solver.case), np.flatnonzero(~outages.is_skipped))
     return np.concatenate([batch.solver.power_flow(batch.points).voltage for batch in batches])
 
 
 def power_flows(name: str) -> str:
     """Every branch outage that keeps the grid whole, without reactive limits, on one thread."""
     solver = Solver(load_case(name), Physics(q_limits=False), workers=1)
-    outages = outage_set(solver, None)
-    rows = [event.branches[0] for event in outages.events]
+    outages = ContingencySolver(solver, non_islanding_branches(solver.case))
+    rows = np.flatnonzero(~outages.is_skipped).tolist()
     peer = LightSim(name, solver.power_flow().voltage[0]).outages(solver.case, rows)
     ours, theirs = np.abs(voltages_after(outages)), np.abs(peer())
     both = np.isfinite(ours).all(axis=1) & theirs.all(axis=1)

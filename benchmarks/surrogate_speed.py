@@ -12,7 +12,7 @@ from timing import measure, timed
 from nosepoint.data_gen.storage.dataset import open_dataset
 from nosepoint.data_gen.storage.rows import POINT_COLUMNS, points_of
 from nosepoint.grid import Solver
-from nosepoint.grid.outages.worst import worst_outages
+from nosepoint.grid.outages.sweep import worst_contingencies
 from nosepoint.models.surrogate.data.features import Selector
 from nosepoint.models.surrogate.serving.stored import StoredModel
 
@@ -37,7 +37,7 @@ def compare(grid: str, folder: Path) -> None:
             ROUNDS,
             surrogate=repeated(model.predict, inputs[:rows]),
             margin=repeated(solver.margins, points[np.arange(rows)]),
-            n1=repeated(partial(worst_outages, solver), points[np.arange(n1_rows)]),
+            n1=repeated(partial(worst_contingencies, solver), points[np.arange(n1_rows)]),
         )
         ours, margin, n1 = np.array(list(times.values())) / REPEATS / np.c_[[rows, rows, n1_rows]]
         exact = " | ".join(f"{np.median(time):,.0f} ({np.median(time / ours):,.0f}×)" for time in (margin, n1))

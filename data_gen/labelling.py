@@ -7,9 +7,10 @@ import numpy as np
 import pyarrow as pa
 
 from ..common.arrays import Bools, Floats, Ints
-from ..grid import InputError, LimitKind, MarginGradient, OperatingPoints, Solver
-from ..grid.outages.events import OutageList
-from ..grid.outages.worst import worst_outages
+from ..grid import InputError, LimitKind, MarginGradient, Margins, Solver
+from ..grid.outages.contingencies import ContingencyList
+from ..grid.outages.post_contingency import joined_gradient
+from ..grid.outages.sweep import worst_contingencies
 from .sampling.sampler import Sampler
 from .sampling.splits import split_of
 from .storage.dataset import FORMAT_VERSION
@@ -20,7 +21,7 @@ _MOST_ATTEMPTS = 400
 
 @dataclass(frozen=True)
 class Labelled:
-    """Solved rows, and how many draws were rejected on the way."""
+    """Holds the solved rows, and counts the draws that were rejected on the way."""
 
     table: pa.Table
     rejected: int
@@ -32,7 +33,7 @@ def label(
     solver: Solver,
     samples: Ints,
     n1: bool = False,
-    outages: OutageList | None = None,
+    outages: ContingencyList | None = None,
     format_version: int = FORMAT_VERSION,
 ) -> Labelled:
     """Return one row for each sample number, in rising order. With `n1`, it has an `n1_margin` over any `outages`.
@@ -60,7 +61,8 @@ def label(
         scalars = {"sample": samples, "scenario": scenarios, "split": split_of(scenarios), "interval": steps}
         derivatives = {"margin": margins.gradient}
         if n1:
-            scalars["n1_margin"], derivatives["n1_margin"] = _worst_outages(solver, points, kept, gradients, outages)
+            scalars["n1_margin"], derivatives["n1_margin"] = _n1_margins(solver, margins, kept, gradients, outages)
+            # A draw gets no label if a contingency's margin was not found, or if one leaves no load supplied.
             kept &= np.isfinite(scalars["n1_margin"]) & (scalars["n1_margin"] > 0)
         seconds += time.perf_counter() - started
         table = state_table(margins, **scalars)
@@ -82,12 +84,16 @@ def label(
     )
 
 
-def _worst_outages(
-    solver: Solver, points: OperatingPoints, is_wanted: Bools, gradients: bool, outages: OutageList | None
+def _n1_margins(
+    solver: Solver, intact: Margins, is_wanted: Bools, gradients: bool, outages: ContingencyList | None
 ) -> tuple[Floats, MarginGradient | None]:
-    """The N-1 margins of the wanted points, and the gradients under their worst outages. Other rows mean nothing."""
-    wanted = np.flatnonzero(is_wanted) if is_wanted.any() else np.arange(1)
-    worst = worst_outages(solver, points[wanted], outages, gradient=gradients)
-    rows = np.searchsorted(wanted, np.arange(len(points))).clip(max=len(wanted) - 1)
-    gradient = worst.gradient and MarginGradient(*(column[rows] for column in vars(worst.gradient).values()))
-    return worst.margin[rows], gradient
+    """Return each point's N-1 margin, and its gradient under the worst contingency. A point not wanted has NaN."""
+    wanted = np.flatnonzero(is_wanted)
+    margin = np.full(len(is_wanted), np.nan)
+    parts = []
+    if wanted.size:
+        points = intact.flow.points[wanted]
+        worst = worst_contingencies(solver, points, outages, gradient=gradients, intact_margin=intact.margin[wanted])
+        margin[wanted] = worst.margin
+        parts = [(wanted, worst.gradient)] if worst.gradient else []
+    return margin, joined_gradient(solver.case, len(margin), parts) if gradients else None

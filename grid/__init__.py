@@ -1,4 +1,4 @@
-"""Grids, power flows and exact margins."""
+"""Offers grids, power flows and exact margins, intact and after outages."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -9,6 +9,8 @@ from .network.case import Case
 from .network.physics import LoadModel, Physics
 from .network.points import OperatingPoints
 from .network.tables import Branches, Buses, Converters, Generators, SwitchedShunts
+from .outages.results import ContingencyMargins, ContingencyStatus
+from .outages.sweep import contingency_margins
 from .solver.batch import Solver
 from .solver.flows import MarginGradient, Margins, PowerFlow
 from .solver.kernel.layout import LimitKind, Status
@@ -22,6 +24,8 @@ __all__ = [
     "Buses",
     "Case",
     "CaseWarning",
+    "ContingencyMargins",
+    "ContingencyStatus",
     "Converters",
     "Generators",
     "InputError",
@@ -36,6 +40,7 @@ __all__ = [
     "Status",
     "SwitchedShunts",
     "analyze",
+    "contingency_margins",
     "load_case",
 ]
 

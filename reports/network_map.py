@@ -15,7 +15,7 @@ from ..grid.network.controls import Controls
 from ..grid.network.layout import bus_places, has_coordinates
 from ..grid.network.names import names_of
 from ..grid.network.topology import rated_branches
-from ..grid.outages.events import Event
+from ..grid.outages.contingencies import Contingency
 from ..grid.solver.flows import loading_mva
 from ..security.analysis import Analysis
 from ..security.outage_curves import WORST
@@ -127,7 +127,7 @@ class NetworkMap:
         return self._marked(mark) | {"text": mark.label, "ends": ends, "curves": curves}
 
 
-def analysis_map(flow: PowerFlow, analysis: Analysis, events: Sequence[Event]) -> NetworkMap:
+def analysis_map(flow: PowerFlow, analysis: Analysis, events: Sequence[Contingency]) -> NetworkMap:
     """With the weakness of each bus, and the worst outages."""
     case = flow.case
     by_name = {event.name: event for event in events}

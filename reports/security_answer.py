@@ -45,15 +45,17 @@ def _outages(summary: Mapping[str, Any], remedies: pd.DataFrame) -> Iterator[Sen
     if "worst_margin" not in summary:
         return
     worst = summary["worst_margin"]
-    if summary["worst_outage"] is not None:
-        outcome = (
-            "no load with a supply" if worst == 0 else f"a margin of {worst:.4f}" + ", so no power flow" * (worst < 1)
-        )
-        yield Sentence(f"The worst outage, {summary['worst_outage']}, leaves {outcome}.", leads=True)
-    if taken_mw := summary["worst_outage_slack_mw"]:
-        yield Sentence(f"The slack alone then makes up {taken_mw:,.1f} MW; physics.slack=distributed would share that.")
     if unanswered := summary["outages_unanswered"]:
-        yield Sentence(f"No margin was found after {listing(unanswered, 5)}, which may be worse still.", leads=True)
+        yield Sentence(f"No margin was found after {listing(unanswered, 5)}, so the worst is not known.", leads=True)
+    if summary["least_found_outage"] is not None:
+        least = summary["least_found_margin"]
+        outcome = (
+            "no load with a supply" if least == 0 else f"a margin of {least:.4f}" + ", so no power flow" * (least < 1)
+        )
+        subject = "The worst of the other outages" if unanswered else "The worst outage"
+        yield Sentence(f"{subject}, {summary['least_found_outage']}, leaves {outcome}.", leads=True)
+    if not unanswered and (taken_mw := summary["worst_outage_slack_mw"]):
+        yield Sentence(f"The slack alone then makes up {taken_mw:,.1f} MW; physics.slack=distributed would share that.")
     if summary["load_lost_max_mw"] > 0:
         yield Sentence(f"An outage can cut off up to {summary['load_lost_max_mw']:,.1f} MW of load.")
     if len(remedies) and (best := remedies.iloc[0])["margin"] > worst > 0:

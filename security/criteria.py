@@ -8,7 +8,7 @@ import numpy as np
 
 from ..common.arrays import Floats
 from ..grid.network.case import Case
-from ..grid.outages.events import Event
+from ..grid.outages.contingencies import Contingency
 
 LimitName = Literal["rating", "voltage", "voltage_drop", "pmax"]
 Rating = Literal["A", "B", "C"]
@@ -31,7 +31,7 @@ class Criteria:
     max_voltage_drop: float = 0.08
     max_load_lost_mw: float | None = None
 
-    def least_margins(self, events: Sequence[Event]) -> Floats:
+    def least_margins(self, events: Sequence[Contingency]) -> Floats:
         """For each event, and last for the intact grid."""
         after = [self.outage_margin if event.is_single else self.multiple_outage_margin for event in events]
         return np.array([*after, self.margin])

@@ -10,7 +10,7 @@ from ..common.arrays import Floats, Ints
 from ..common.progress import Advance
 from ..grid.hours.growth import grown_points
 from ..grid.network.points import OperatingPoints
-from ..grid.outages.outage_set import INTACT, OutageSet
+from ..grid.outages.post_contingency import INTACT, ContingencySolver
 from ..grid.solver.flows import PowerFlow
 from ..grid.solver.kernel.vector import LANES
 from .search import Break, first_break
@@ -29,7 +29,12 @@ class GrowthLimits:
     """`margins` has each event's and, last, the intact grid's. The `groups` of events are as for `first_break`."""
 
     def __init__(
-        self, outages: OutageSet, violations: Violations, margins: Floats, groups: Sequence[Ints], advance: Advance
+        self,
+        outages: ContingencySolver,
+        violations: Violations,
+        margins: Floats,
+        groups: Sequence[Ints],
+        advance: Advance,
     ) -> None:
         self._outages = outages
         self._violations = violations
@@ -69,9 +74,9 @@ class GrowthLimits:
             if found is None:
                 return None
             if found.held > lighter:
-                _, flow, _ = next(self._flows(np.array([found.event]), np.array([found.held])))
+                _, flow, _ = next(self._flows(np.array([found.contingency]), np.array([found.held])))
                 return limits.named(found)._replace(stress=found.held if flow.solved[0] else 0.0)
-            likeliest = pd.unique(np.append(found.event, likeliest))[:LANES]
+            likeliest = pd.unique(np.append(found.contingency, likeliest))[:LANES]
         return found and limits.named(found)._replace(stress=0.0)
 
     def _lighter_loads(self) -> Iterator[float]:

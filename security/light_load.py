@@ -1,4 +1,4 @@
-"""Tells a point that has no solution because its load is too light."""
+"""Recognises an operating point that has no power flow because its load is too light."""
 
 import numpy as np
 

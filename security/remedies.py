@@ -14,8 +14,8 @@ from ..grid.network.controls import Controls
 from ..grid.network.names import names_of
 from ..grid.network.points import OperatingPoints
 from ..grid.network.total import case_load_mw
-from ..grid.outages.outage_set import INTACT, OutageSet
-from ..grid.outages.worst import margins_below
+from ..grid.outages.post_contingency import INTACT, ContingencySolver
+from ..grid.outages.screening import margins_below
 from ..grid.solver.flows import MarginGradient
 from .monitor import TOLERANCE
 from .violations import Violations
@@ -51,7 +51,7 @@ class _Remedy(NamedTuple):
 
 
 def remedy_table(
-    search: RemedySearch, outages: OutageSet, margins: Floats, violations: Violations, progress: Progress
+    search: RemedySearch, outages: ContingencySolver, margins: Floats, violations: Violations, progress: Progress
 ) -> pd.DataFrame:
     """Each remedy alone, the best first. `margins` has each event's; one without a margin has no say."""
     own = OperatingPoints.of(outages.solver.case)
@@ -132,7 +132,9 @@ def usual_capacitor_mvar(case: Case) -> float:
     return min(float(f"{0.02 * abs(case_load_mw(case)) or 1:.1g}"), _LARGEST_CAPACITOR_MVAR)
 
 
-def _checked(outages: OutageSet, point: OperatingPoints, margins: Floats, worst: Ints) -> tuple[float, str | None]:
+def _checked(
+    outages: ContingencySolver, point: OperatingPoints, margins: Floats, worst: Ints
+) -> tuple[float, str | None]:
     """The least exact margin at this point, and its outage."""
     after = outages.margins(point, worst).margin
     ceiling = float(np.nan_to_num(after).min())
@@ -141,7 +143,7 @@ def _checked(outages: OutageSet, point: OperatingPoints, margins: Floats, worst:
     return float(after.min()), outages.name(np.append(worst, near)[after.argmin()])
 
 
-def _new_violations(outages: OutageSet, violations: Violations, point: OperatingPoints) -> int:
+def _new_violations(outages: ContingencySolver, violations: Violations, point: OperatingPoints) -> int:
     """How many limits the intact grid breaks at this point, and not at its own."""
     intact = np.array([INTACT])
     readings = violations.monitor.read(outages.solver.power_flow(point), np.array([False]))

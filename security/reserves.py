@@ -1,4 +1,4 @@
-"""Each area's reactive reserve."""
+"""Adds up each area's reactive reserve: the MVAr that its regulating plants and converters can still give."""
 
 import numpy as np
 import pandas as pd
@@ -12,17 +12,17 @@ from ..grid.solver.flows import PowerFlow, generation
 
 
 def area_table(intact: PowerFlow, physics: Physics, after_outage: PowerFlow | None) -> pd.DataFrame:
-    """The reserve is what an area's regulating plants and converters can still give. Each flow has one row."""
+    """Return a row for each area, as `areas.csv` has it. Each of the power flows has one row."""
     case = intact.case
     buses = case.buses
     given, reserve = _given_and_reserve(intact, physics)
-    highest = np.array([steps[-1] if steps else 0.0 for steps in buses.shunt_steps])
+    highest_shunt_mvar = np.array([steps[-1] if steps else 0.0 for steps in buses.shunt_steps])
     columns = {
         "load_mw": buses.pd_mw * served_buses(case),
         "load_mvar": buses.qd_mvar * served_buses(case),
         "qg_mvar": given,
         "reserve_mvar": reserve,
-        "shunt_reserve_mvar": (highest - (intact.settled.bs_mvar[0] - buses.bs_mvar)).clip(min=0),
+        "shunt_reserve_mvar": (highest_shunt_mvar - (intact.settled.bs_mvar[0] - buses.bs_mvar)).clip(min=0),
     }
     if after_outage is not None:
         columns["reserve_after_outage_mvar"] = _given_and_reserve(after_outage, physics)[1]
@@ -31,7 +31,10 @@ def area_table(intact: PowerFlow, physics: Physics, after_outage: PowerFlow | No
 
 
 def _given_and_reserve(flow: PowerFlow, physics: Physics) -> tuple[Floats, Floats]:
-    """Per bus, in MVAr. A slack counts up to its units' Qmax, though the power flow does not hold it there."""
+    """Return the MVAr that each bus's regulators give, and the MVAr that they have left, both in the shape (buses,).
+
+    A slack counts up to its units' Qmax, though the power flow does not hold it there.
+    """
     case = flow.case
     count = len(case.buses)
     if not flow.solved[0]:

@@ -1,4 +1,7 @@
-"""Finds the least stress at which any of many outages breaks a limit."""
+"""Finds, by bisection, the least stress at which any of many contingencies violates a limit.
+
+The stress is one number that makes things worse as it grows: a load factor, or the MW of a transfer.
+"""
 
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
@@ -8,23 +11,24 @@ import numpy as np
 from ..common.arrays import Floats, Ints
 from ..grid.solver.kernel.vector import LANES
 
-# For each row, from its event and its stress: how far it is beyond its limits. It is broken above 0.
+# From each row's contingency (rows,) and stress (rows,) to how far that row is beyond its limits: above 0 if it is.
 Excess = Callable[[Ints, Floats], Floats]
 
 
 class Break(NamedTuple):
-    """Two stresses close together, and the event that breaks a limit between them."""
+    """Brackets the stress at which a limit is first violated."""
 
-    held: float
-    broken: float
-    event: int
+    held: float  # at this stress every limit holds
+    broken: float  # and at this one, a little greater, one does not
+    contingency: int  # the position of the one that violates it
 
 
 def first_break(excess: Excess, groups: Iterable[Ints], low: float, high: float, precision: float) -> Break | None:
-    """None if nothing is broken at `high`. What is broken at one stress is taken to stay so at any greater.
+    """Bracket the first violation between the stresses `low` and `high`. Return None if there is none at `high`.
 
-    The worst few events are bisected, and the others then need one look, at the stress so found. So the `groups` of
-    events should begin with a small one of the likeliest.
+    A limit that is violated at one stress is assumed to stay so at any greater one. The worst few contingencies are
+    bisected, and each of the others then needs only one check, at the stress so found. So `groups`, which holds the
+    contingencies' positions, should begin with a small group of the likeliest.
     """
     found = None
     for waiting in groups:
@@ -34,21 +38,25 @@ def first_break(excess: Excess, groups: Iterable[Ints], low: float, high: float,
             order = np.argsort(-beyond, kind="stable")
             worst, waiting = np.split(waiting[order[beyond[order] > 0]], [at_once])
             if worst.size:
-                found = _narrowed(excess, worst, low, high, precision)
+                found = _bisect(excess, worst, low, high, precision)
                 high = found.held
                 at_once *= 2
     return found
 
 
-def _narrowed(excess: Excess, which: Ints, held: float, broken: float, precision: float) -> Break:
-    """All these events are broken at first. The solver's lanes allow several trials at once if they are few."""
+def _bisect(excess: Excess, positions: Ints, held: float, broken: float, precision: float) -> Break:
+    """Narrow the bracket for contingencies that all violate a limit at `broken`.
+
+    The solver takes LANES rows side by side, so with few contingencies each round tries several stresses.
+    """
     while broken - held > precision:
-        trials = np.linspace(held, broken, max(LANES // len(which), 1) + 2)[1:-1]
-        is_broken = excess(np.tile(which, len(trials)), trials.repeat(len(which))).reshape(len(trials), -1) > 0
+        trials = np.linspace(held, broken, max(LANES // len(positions), 1) + 2)[1:-1]
+        beyond = excess(np.tile(positions, len(trials)), trials.repeat(len(positions)))
+        is_broken = beyond.reshape(len(trials), -1) > 0
         first = int(np.append(is_broken.any(axis=1), True).argmax())
         if first > 0:
             held = float(trials[first - 1])
         if first < len(trials):
             broken = float(trials[first])
-            which = which[is_broken[first]]
-    return Break(held, broken, int(which[0]))
+            positions = positions[is_broken[first]]
+    return Break(held, broken, int(positions[0]))

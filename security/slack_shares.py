@@ -1,19 +1,27 @@
-"""Who takes the slack's power where it has no unit, in the intact grid or after an outage."""
+"""Finds which units take the slack's power where it has no unit, in the intact grid or after a contingency."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..common.arrays import Floats
+from ..common.arrays import Floats, Ints
 from ..grid.network.points import OperatingPoints
-from ..grid.outages.outage_set import INTACT, OutageSet
+from ..grid.outages.post_contingency import INTACT, ContingencySolver
 from ..grid.solver.batch import slackless_rows
 from ..grid.solver.flows import PowerFlow
 
-COLUMNS = ["outage", "generator", "bus", "name", "scheduled_mw", "added_mw", "pg_max_mw"]
-_LEAST_MW = 1e-6
-_NAMED = 3
+_COLUMNS = ["outage", "generator", "bus", "name", "scheduled_mw", "added_mw", "pg_max_mw"]
+_LEAST_MW = 1e-6  # a smaller share counts as none
+_NAMED = 3  # units in the summary
+
+
+class SlackShares(NamedTuple):
+    """Lists the units that share the slack's power in one solved state, from the largest share down."""
+
+    contingency: int  # its position, or INTACT
+    units: Ints  # 0-based rows
+    added_mw: Floats  # what each gives beyond its schedule
 
 
 def shared_mw(flow: PowerFlow) -> Floats:
@@ -21,38 +29,48 @@ def shared_mw(flow: PowerFlow) -> Floats:
     return np.broadcast_to(flow.settled.pg_mw - flow.points.pg_mw, (len(flow.solved), len(flow.case.generators)))
 
 
-def slack_share_table(outages: OutageSet) -> pd.DataFrame:
-    """Return a row for each unit that takes power, the largest first, in each solved state that has no slack.
+def slack_shares(contingencies: ContingencySolver) -> list[SlackShares]:
+    """Solve each state that has no slack, and return the shares of those that have a power flow.
 
-    If the intact grid has none, every outage has none either, so only the intact grid is listed.
+    If the intact grid has no slack, no contingency has one either, so only the intact grid is listed.
     """
-    case = outages.solver.case
-    gen = case.generators
-    own = OperatingPoints.of(case)
-    which = np.flatnonzero([split.new_slack is not None for split in outages.splits])
-    if slackless_rows(outages.solver, own)[0]:
-        which = np.array([INTACT])
-    rows = []
-    for batch in outages.batches(own, which):
-        for event, added in zip(which[batch.rows], shared_mw(batch.solver.power_flow(batch.points)), strict=True):
+    own = OperatingPoints.of(contingencies.solver.case)
+    positions = np.flatnonzero([one.new_slack is not None for one in contingencies.islanding])
+    if slackless_rows(contingencies.solver, own)[0]:
+        positions = np.array([INTACT])
+    states = []
+    for batch in contingencies.batches(own, positions):
+        flow = batch.solver.power_flow(batch.points)
+        for position, added in zip(positions[batch.rows].tolist(), shared_mw(flow), strict=True):
             units = np.argsort(-np.abs(added), kind="stable")[: (np.abs(added) > _LEAST_MW).sum()]
-            name = outages.name(event)
-            rows += [(name, k + 1, gen.bus[k], gen.name[k], gen.pg_mw[k], added[k], gen.pg_max[k]) for k in units]
-    return pd.DataFrame(rows, columns=COLUMNS) if rows else pd.DataFrame()
+            if units.size:
+                states.append(SlackShares(position, units, added[units]))
+    return states
 
 
-def slack_share_figures(shares: pd.DataFrame) -> dict[str, Any]:
-    """Return the summary's figures for the state in which the units share the most power."""
-    if shares.empty:
+def slack_share_table(states: list[SlackShares], contingencies: ContingencySolver) -> pd.DataFrame:
+    """Return a row for each unit in each state, as `slack_shares.csv` has it."""
+    gen = contingencies.solver.case.generators
+    rows = [
+        (contingencies.name(state.contingency), k + 1, gen.bus[k], gen.name[k], gen.pg_mw[k], added, gen.pg_max[k])
+        for state in states
+        for k, added in zip(state.units, state.added_mw, strict=True)
+    ]
+    return pd.DataFrame(rows, columns=_COLUMNS) if rows else pd.DataFrame()
+
+
+def slack_share_figures(states: list[SlackShares], contingencies: ContingencySolver) -> dict[str, Any]:
+    """Return the summary's entries for the state in which the units share the most power."""
+    if not states:
         return {}
-    state = max((units for _, units in shares.groupby("outage", dropna=False)), key=lambda u: abs(u["added_mw"].sum()))
-    outage = state["outage"].iloc[0]
+    state = max(states, key=lambda one: abs(one.added_mw.sum()))
+    unit_buses = contingencies.solver.case.generators.bus
     return {
-        "slack_shared_outage": None if pd.isna(outage) else outage,
-        "slack_shared_mw": float(state["added_mw"].sum()),
-        "slack_shared_units": len(state),
+        "slack_shared_outage": contingencies.name(state.contingency),
+        "slack_shared_mw": float(state.added_mw.sum()),
+        "slack_shared_units": len(state.units),
         "slack_shared_most": [
-            {"generator": int(unit.generator), "bus": int(unit.bus), "added_mw": float(unit.added_mw)}
-            for unit in state.head(_NAMED).itertuples()
+            {"generator": int(unit + 1), "bus": int(unit_buses[unit]), "added_mw": float(added)}
+            for unit, added in zip(state.units[:_NAMED], state.added_mw[:_NAMED], strict=True)
         ],
     }

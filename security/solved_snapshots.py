@@ -4,7 +4,7 @@ import json
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,8 +16,15 @@ from ..grid.hours.series import TimeSeries
 _NAME = ".nosepoint.snapshots"
 
 
+class SolvedHours(NamedTuple):
+    """Holds the intact grid's results in each interval of a profile."""
+
+    table: pd.DataFrame  # as `margins.csv` has it
+    snapshots_reused: int | None  # how many rows an earlier run had solved; None unless the profile is of snapshots
+
+
 class SolvedSnapshots:
-    """Rows of `margins.csv`, by the digest of each snapshot's file.
+    """Remembers rows of `margins.csv`, by the digest of each snapshot's file.
 
     Those in `folder` are used if they have this `identity`, which is a digest of the case and the settings.
     """
@@ -31,15 +38,10 @@ class SolvedSnapshots:
             with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):  # then all are done again
                 self._restore(json.loads(self._path.read_bytes()))
 
-    def margin_table(
-        self, hours: TimeSeries, solve: Callable[[TimeSeries], pd.DataFrame]
-    ) -> tuple[pd.DataFrame, dict[str, int]]:
-        """Return the table that `solve` would give for these hours, and figures for the summary.
-
-        Of snapshots, only those without a kept row are solved.
-        """
+    def solve(self, hours: TimeSeries, solve: Callable[[TimeSeries], pd.DataFrame]) -> SolvedHours:
+        """Return the table that `solve` gives for these hours, but call it only for snapshots that are not known."""
         if not hours.snapshots:
-            return solve(hours), {}
+            return SolvedHours(solve(hours), None)
         rows = [self._rows.get(snapshot.digest or "", {}) for snapshot in hours.snapshots]
         new = np.flatnonzero([not row for row in rows])
         solved = solve(hours.part(new)).to_dict("records") if new.size else []
@@ -51,10 +53,10 @@ class SolvedSnapshots:
         # A new file can change the others' times, and a file can be renamed.
         names = [snapshot.name for snapshot in hours.snapshots]
         table = pd.DataFrame(rows).assign(time=hours.times, hour=hours.starts, duration_hours=hours.hours, file=names)
-        return table, {"snapshots": len(rows), "snapshots_reused": len(rows) - len(new)}
+        return SolvedHours(table.astype({"shared_most_by": "Int64"}), len(rows) - len(new))
 
     def save(self) -> None:
-        """Write the rows into the folder, if there are both."""
+        """Write the rows into the folder, unless there is no folder or no row."""
         if self._path is not None and self._rows:
             stored = {"identity": self._identity, "rows": self._rows, "differences": self.differences}
             write_file(self._path, json.dumps(stored))

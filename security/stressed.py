@@ -8,7 +8,7 @@ import numpy as np
 
 from ..common.arrays import Floats, Ints
 from ..common.progress import Advance
-from ..grid.outages.outage_set import INTACT
+from ..grid.outages.post_contingency import INTACT
 from ..grid.solver.flows import PowerFlow
 from .monitor import TOLERANCE, Monitor
 from .search import Break
@@ -47,9 +47,9 @@ class StressedLimits:
 
     def named(self, found: Break) -> Limit:
         """The limit behind a break."""
-        parts = self._beyond_allowance(np.array([found.event]), np.array([found.broken]))
+        parts = self._beyond_allowance(np.array([found.contingency]), np.array([found.broken]))
         _, kind, excess = max(parts, key=lambda part: np.fmax.reduce(part[2][0], initial=-np.inf))
-        return Limit(found.held, kind, self.monitor.label(kind, int(np.nanargmax(excess[0]))), found.event)
+        return Limit(found.held, kind, self.monitor.label(kind, int(np.nanargmax(excess[0]))), found.contingency)
 
     def _beyond_allowance(self, which: Ints, stress: Floats) -> Iterator[tuple[Ints, str, Floats]]:
         for rows, flow, vm_before in self.flows(which, stress):

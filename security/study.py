@@ -1,242 +1,140 @@
-"""Runs the parts of a security study, and sums them up."""
+"""Runs a security study: contingencies, the first limit to break, a transfer, remedies, and a profile's hours."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..common.arrays import Floats, Ints
-from ..common.progress import Progress
-from ..grid.hours.series import TimeSeries
-from ..grid.network.case import Case
-from ..grid.network.plants import shares_imbalance
+from ..common.progress import Progress, silent
 from ..grid.network.points import OperatingPoints
-from ..grid.outages.events import ALL, Event, OutageList, branch_events, transformer_events, unit_events
-from ..grid.outages.outage_set import INTACT, OutageSet
+from ..grid.outages.post_contingency import INTACT, ContingencySolver
+from ..grid.outages.results import severity_key, zero_if_not_found
 from ..grid.solver.batch import Solver
 from ..grid.solver.flows import Margins, PowerFlow
-from .criteria import Criteria
+from .contingency_analysis import ContingencyOutcomes, analyse_contingencies
 from .first_limit import GrowthLimits
-from .hours import hour_figures, margin_table
+from .hours import margin_table
 from .monitor import Monitor
 from .outage_curves import outage_curves
-from .ranking import outage_table, worst_first
-from .remedies import RemedySearch, remedy_table
+from .remedies import remedy_table
 from .reserves import area_table
-from .slack_shares import slack_share_figures, slack_share_table
-from .solved_snapshots import SolvedSnapshots
+from .scope import Scope
+from .slack_shares import SlackShares, slack_shares
+from .solved_snapshots import SolvedHours
 from .stressed import Limit
-from .transfer import Transfer
 from .transfer_limits import TransferLimits
-from .verdict import criteria_table
 from .violations import Violations
 
-_LIKELIEST = 4  # outages by each measure
+_LIKELIEST = 4  # contingencies by each measure of severity, which a search for a limit tries first
+
+
+class TransferStudy(NamedTuple):
+    """Holds the limits of a transfer, from the lowest up. The stress of each is in MW."""
+
+    intact: list[Limit]
+    with_outages: list[Limit] | None  # over the intact grid and every contingency; None if there is no contingency
+    curves: pd.DataFrame  # the PV curves along the transfer
 
 
 @dataclass(frozen=True, eq=False)
-class Scope:
-    """What to study. `n1` takes each branch and each whole transformer, and `generator_outages` each unit."""
+class SecurityStudy:
+    """Holds all that a study found. A part that the scope does not ask for is None.
 
-    n1: bool = False
-    generator_outages: bool = False
-    listed: OutageList | None = None
-    criteria: Criteria = field(default_factory=Criteria)
-    transfer: Transfer | None = None
-    remedies: RemedySearch | None = None
-    profile: TimeSeries | None = None
-    has_curves: bool = False  # after the worst outages
-    solved_snapshots: SolvedSnapshots = field(default_factory=SolvedSnapshots)
+    A contingency goes by its position in `contingencies`. The module `study_output` makes the summary and the files.
+    """
 
-    @property
-    def has_outages(self) -> bool:
-        """Whether any are asked for."""
-        return self.n1 or self.generator_outages or self.listed is not None
-
-    @property
-    def has_all(self) -> bool:
-        """Whether the list is that of all outages."""
-        return self.listed is not None and self.listed.source == ALL
-
-    def events(self, case: Case) -> list[Event]:
-        """An element that the list has by itself is studied once, under the list's name."""
-        listed = self.listed.events if self.listed else ()
-        asked = [*branch_events(case), *transformer_events(case)] if self.n1 else []
-        asked += unit_events(case) if self.generator_outages else []
-        known = {event.elements for event in listed}
-        return [*(event for event in asked if event.elements not in known), *listed]
-
-    def not_studied(self, case: Case) -> list[str]:
-        """The kinds of single outage that no part of the scope covers in full."""
-        gaps = {
-            "branches": not (self.n1 or self.has_all),
-            "generators": not (self.generator_outages or self.has_all),
-            "DC links and compensators": case.converters.in_service.any(),
-        }
-        return [kind for kind, is_left_out in gaps.items() if is_left_out]
+    scope: Scope
+    contingencies: ContingencySolver
+    outcomes: ContingencyOutcomes
+    violations: Violations  # at the present load, intact and after each contingency
+    broken_limit: Limit | None  # of the limits that are violated now, the one that broke at the lightest load
+    next_limit: Limit | None  # the first that holds now and breaks as the load grows; None if collapse comes first
+    transfer: TransferStudy | None
+    remedies: pd.DataFrame | None
+    outage_curves: pd.DataFrame | None
+    hours: SolvedHours | None
+    slack_shares: list[SlackShares]
+    reserves: pd.DataFrame  # by area, intact and after the `reserve_contingency`
+    reserve_contingency: int | None  # the worst of those that have a power flow
 
 
-class Study(NamedTuple):
-    """Entries for the summary, and tables by the names of their files."""
-
-    summary: dict[str, Any]
-    tables: dict[str, pd.DataFrame]
-
-
-def security_study(solver: Solver, intact: Margins, scope: Scope, progress: Progress) -> Study:
-    """`intact` is of the case's own operating point."""
+def study_security(
+    solver: Solver, intact: Margins, scope: Scope, has_curves: bool, progress: Progress
+) -> SecurityStudy:
+    """Study the solver's case, whose own margin is `intact`. `has_curves` adds PV curves after the worst outages."""
     case = solver.case
-    criteria = scope.criteria
-    outages = OutageSet(solver, scope.events(case))
-    monitor = Monitor(case, solver.physics, criteria)
-    violations = Violations(monitor, outages, intact.flow)
-    summary: dict[str, Any] = {}
-    tables: dict[str, pd.DataFrame] = {}
-    ranked = pd.DataFrame({"margin_left": []})
-    if scope.has_outages:
-        ranked = outage_table(outages, violations, criteria, progress)
-        tables |= _outage_tables(ranked, outages, scope)
-        summary |= _outage_figures(ranked, tables["contingencies"], scope)
-        summary["worst_outage_slack_mw"] = _taken_by_slack_mw(ranked, solver)
-    margins = np.append(ranked["margin_left"].to_numpy(float), intact.margin)
-    groups = _likeliest_first(ranked)
+    contingencies = ContingencySolver(solver, scope.contingencies(case))
+    has_any = len(contingencies) > 0
+    violations = Violations(Monitor(case, solver.physics, scope.criteria), contingencies, intact.flow)
+    outcomes = analyse_contingencies(
+        contingencies, intact.margin[0], violations, scope.criteria, progress if has_any else silent
+    )
+    groups = _likeliest_first(outcomes)
 
     with progress("First limit", None) as advance:
-        growth = GrowthLimits(outages, violations, margins, groups, advance)
-        behind = growth.behind()
-        ahead = growth.ahead()
-    summary |= _limit_figures("first_limit", "factor", behind or ahead, outages)
-    if behind:
-        summary |= _limit_figures("next_limit", "factor", ahead, outages)
-    if scope.transfer:
-        with progress("Transfer", None) as advance:
-            limits = TransferLimits(
-                scope.transfer, outages, violations, criteria.least_margins(outages.events), advance
-            )
-            transferred = _transfer_study(limits, groups, outages)
-        summary |= transferred.summary
-        tables |= transferred.tables
-    if scope.remedies and len(outages):
-        tables["remedies"] = remedy_table(scope.remedies, outages, margins[:-1], violations, progress)
-    if scope.has_curves and len(outages):
-        tables["outage_curves"] = outage_curves(outages, margins[:-1])
+        growth = GrowthLimits(contingencies, violations, np.append(outcomes.margin, intact.margin), groups, advance)
+        broken_limit = growth.behind()
+        next_limit = growth.ahead()
+    transfer = _study_transfer(scope, contingencies, violations, groups, progress)
+    remedies = None
+    if scope.remedies and has_any:
+        remedies = remedy_table(scope.remedies, contingencies, outcomes.margin, violations, progress)
+    hours = None
     if scope.profile:
-        solve = partial(margin_table, solver, progress=progress)
-        margins_by_hour, reuse = scope.solved_snapshots.margin_table(scope.profile, solve)
-        tables["margins"] = margins_by_hour.astype({"shared_most_by": "Int64"})
-        summary |= hour_figures(tables["margins"], criteria.margin) | reuse
-
-    tables["slack_shares"] = slack_share_table(outages)
-    summary |= slack_share_figures(tables["slack_shares"])
-    worst_solved, after = _worst_solved(outages, margins[:-1])
-    tables["areas"] = area_table(intact.flow, solver.physics, after)
-    tables["violations"] = violations.table()
-    kinds = [kind for kind in monitor.kinds if monitor.elements[kind].size]
-    hours = tables.get("margins", pd.DataFrame())
-    verdict = criteria_table(
-        criteria, float(intact.margin[0]), outages.events, ranked, tables["violations"], kinds, hours
+        hours = scope.solved_snapshots.solve(scope.profile, partial(margin_table, solver, progress=progress))
+    reserve_contingency, flow_after = _worst_with_power_flow(contingencies, outcomes.margin)
+    return SecurityStudy(
+        scope=scope,
+        contingencies=contingencies,
+        outcomes=outcomes,
+        violations=violations,
+        broken_limit=broken_limit,
+        next_limit=next_limit,
+        transfer=transfer,
+        remedies=remedies,
+        outage_curves=outage_curves(contingencies, outcomes.margin) if has_curves and has_any else None,
+        hours=hours,
+        slack_shares=slack_shares(contingencies),
+        reserves=area_table(intact.flow, solver.physics, flow_after),
+        reserve_contingency=reserve_contingency,
     )
-    failed = verdict[~verdict["passed"]]
-    summary |= {
-        "secure": failed.empty,
-        "criteria_failed": [f"{row.criterion} ({row.state})" for row in failed.itertuples()],
-        "violations": len(tables["violations"]),
-        "rated_branches": len(monitor.elements["rating"]),
-        "not_studied": scope.not_studied(case),
-        **({"reserve_outage": worst_solved} if after else {}),
-    }
-    return Study(summary, tables | {"criteria": verdict})
 
 
-def _outage_tables(ranked: pd.DataFrame, outages: OutageSet, scope: Scope) -> dict[str, pd.DataFrame]:
-    """Without a list, `contingencies` has one row for each branch or unit, so whole transformers stand apart."""
-    if scope.listed:
-        return {"contingencies": worst_first(ranked).reset_index(drop=True)}
-    is_whole = np.array([len(event.branches) > 1 for event in outages.events], bool)
-    tables = {"contingencies": worst_first(ranked[~is_whole], splits_last=True)}
-    if is_whole.any():
-        tables["transformer_outages"] = worst_first(ranked[is_whole]).iloc[:, 4:]
-    return {name: table.reset_index(drop=True) for name, table in tables.items()}
-
-
-def _outage_figures(ranked: pd.DataFrame, listed: pd.DataFrame, scope: Scope) -> dict[str, Any]:
-    """`ranked` has every outage, and `listed` the rows of `contingencies.csv`."""
-    status = listed["status"]
-    figures: dict[str, Any] = {
-        "outages": len(listed),
-        "outages_islanded": int((status == "islanded").sum()),
-        "outages_without_solution": int(status.isin(["no_solution", "failed"]).sum()),
-    }
-    has_branches = scope.n1 or scope.has_all
-    if has_branches or scope.generator_outages:
-        counted = listed[
-            (listed["branch"].notna() & has_branches) | (listed["generator"].notna() & scope.generator_outages)
-        ]
-        # An outage whose margin was not found may be the worst, so then the worst is not known.
-        figures["n1_margin"] = np.nan if (counted["status"] == "failed").any() else float(counted["margin"].min())
-    margin = ranked["margin_left"]
-    return figures | {
-        "worst_margin": float(margin.min()),
-        "worst_outage": ranked["name"][margin.idxmin()] if margin.notna().any() else None,
-        "outages_unanswered": ranked["name"][margin.isna()].tolist(),
-        "outages_failing": int((~ranked["passed"]).sum()),
-        "load_lost_max_mw": float(ranked["load_lost_mw"].max()),
-    }
-
-
-def _taken_by_slack_mw(ranked: pd.DataFrame, solver: Solver) -> float:
-    """Return the generation that the worst outage loses, less any load, if the slack alone has to make that up."""
-    known = ranked.dropna(subset="margin_left")
-    if known.empty or shares_imbalance(solver.case, solver.physics):
-        return 0.0
-    worst = known.loc[known["margin_left"].idxmin()]
-    if worst["margin_left"] == 0 or pd.notna(worst["new_slack"]):
-        return 0.0
-    return max(float(worst["generation_cut_mw"] - worst["load_lost_mw"]), 0.0)
-
-
-def _likeliest_first(ranked: pd.DataFrame) -> list[Ints]:
-    """Groups of events for `first_break`: the intact grid, the few worst outages by each measure, and the rest."""
+def _likeliest_first(outcomes: ContingencyOutcomes) -> list[Ints]:
+    """Group the positions for `first_break`: the intact grid, the few worst contingencies, and then all others."""
     groups = [np.array([INTACT])]
-    if len(ranked):
-        measures = ranked["margin_left"].fillna(0.0), ranked["vm_min"], -ranked["loading_max_pct"]
-        likeliest = pd.unique(np.concatenate([measure.nsmallest(_LIKELIEST).index for measure in measures]))
-        by_margin = worst_first(ranked).index.to_numpy()
+    if outcomes.margin.size:
+        measures = zero_if_not_found(outcomes.margin), outcomes.vm_min, -outcomes.loading_max_pct
+        worst_by_each = [np.argsort(measure, kind="stable")[:_LIKELIEST] for measure in measures]
+        likeliest = pd.unique(np.concatenate(worst_by_each))
+        by_margin = np.argsort(severity_key(outcomes.margin), kind="stable")
         groups += [likeliest, by_margin[~np.isin(by_margin, likeliest)]]
     return groups
 
 
-def _limit_figures(name: str, unit: str, limit: Limit | None, outages: OutageSet) -> dict[str, Any]:
-    return {
-        f"{name}_{unit}": limit.stress if limit else np.nan,
-        f"{name}_kind": limit.kind if limit else None,
-        f"{name}_element": limit.element if limit else None,
-        f"{name}_outage": outages.name(limit.event) if limit else None,
-    }
+def _study_transfer(
+    scope: Scope, contingencies: ContingencySolver, violations: Violations, groups: list[Ints], progress: Progress
+) -> TransferStudy | None:
+    """Find the limits of the scope's transfer, and its curves after the contingency that binds first."""
+    if not scope.transfer:
+        return None
+    least_margins = scope.criteria.least_margins(contingencies.contingencies)
+    with progress("Transfer", None) as advance:
+        search = TransferLimits(scope.transfer, contingencies, violations, least_margins, advance)
+        intact = search.limits(groups[:1])
+        with_outages = search.limits(groups) if len(contingencies) else None
+        binding = next((limit.event for limit in with_outages or () if limit.event != INTACT), INTACT)
+        return TransferStudy(intact, with_outages, search.curves(binding))
 
 
-def _transfer_study(limits: TransferLimits, groups: list[Ints], outages: OutageSet) -> Study:
-    found = {"intact": limits.limits(groups[:1])} | ({"outage": limits.limits(groups)} if len(outages) else {})
-    summary: dict[str, Any] = {}
-    for state, name in zip(found, ("transfer_limit", "transfer_outage_limit"), strict=False):
-        summary |= _limit_figures(name, "mw", next(iter(found[state]), None), outages)
-    rows = [
-        (state, limit.kind, limit.stress, limit.element, outages.name(limit.event))
-        for state, in_state in found.items()
-        for limit in in_state
-    ]
-    table = pd.DataFrame(rows, columns=["state", "criterion", "transfer_mw", "element", "outage"])
-    worst = next((limit.event for limit in found.get("outage", ()) if limit.event != INTACT), INTACT)
-    return Study(summary, {"transfer_limits": table, "transfer_curves": limits.curves(worst)})
-
-
-def _worst_solved(outages: OutageSet, margins: Floats) -> tuple[str | None, PowerFlow | None]:
-    """The outage of the least margin that has a power flow, and that flow."""
+def _worst_with_power_flow(contingencies: ContingencySolver, margins: Floats) -> tuple[int | None, PowerFlow | None]:
+    """Return the position of the worst contingency that has a power flow, and that flow."""
     solved = np.flatnonzero(margins >= 1)
     if not solved.size:
         return None, None
-    worst = solved[[margins[solved].argmin()]]
-    batch = next(outages.batches(OperatingPoints.of(outages.solver.case), worst))
-    return outages.name(worst[0]), batch.solver.power_flow(batch.points)
+    worst = int(solved[margins[solved].argmin()])
+    batch = next(contingencies.batches(OperatingPoints.of(contingencies.solver.case), np.array([worst])))
+    return worst, batch.solver.power_flow(batch.points)

@@ -10,8 +10,8 @@ from ..common.arrays import Floats, Ints
 from ..common.progress import Advance
 from ..grid.hours.growth import grown_points
 from ..grid.network.total import case_load_mw
-from ..grid.outages.outage_set import INTACT, OutageSet
-from ..grid.outages.worst import can_screen
+from ..grid.outages.post_contingency import INTACT, ContingencySolver
+from ..grid.outages.screening import can_screen
 from ..grid.solver.flows import PowerFlow
 from .monitor import KINDS
 from .search import first_break
@@ -29,7 +29,12 @@ class TransferLimits:
     """`least_margins` has each event's criterion and, last, the intact grid's."""
 
     def __init__(
-        self, transfer: Transfer, outages: OutageSet, violations: Violations, least_margins: Floats, advance: Advance
+        self,
+        transfer: Transfer,
+        outages: ContingencySolver,
+        violations: Violations,
+        least_margins: Floats,
+        advance: Advance,
     ) -> None:
         self._transfer = transfer
         self._outages = outages
@@ -51,7 +56,7 @@ class TransferLimits:
         if not nose and np.isfinite(self._transfer.most_mw):
             found.append(Limit(highest, "sink_pmin", None, INTACT))
         if short := first_break(partial(self._short, self._least_margins), groups, 0.0, highest, precision):
-            found.append(Limit(short.held, "margin", None, short.event))
+            found.append(Limit(short.held, "margin", None, short.contingency))
         if other := first_break(self._limits.excess, groups, 0.0, highest, precision):
             found.append(self._limits.named(other))
         return sorted(found, key=lambda limit: limit.stress)
@@ -88,7 +93,7 @@ class TransferLimits:
     def _nose(self, groups: Sequence[Ints]) -> Limit | None:
         factors = np.ones(len(self._least_margins))
         found = first_break(partial(self._short, factors), groups, 0.0, self._highest, _PRECISION * self._highest)
-        return found and Limit(found.held, "collapse", None, found.event)
+        return found and Limit(found.held, "collapse", None, found.contingency)
 
     def _short(self, least_margins: Floats, which: Ints, mw: Floats) -> Floats:
         """1 for a row whose margin is below the least for its event, and else 0."""

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from ..grid.outages.events import Event
+from ..grid.outages.contingencies import Contingency
 from .criteria import Criteria
 from .monitor import KINDS
 
@@ -16,7 +16,7 @@ Row = dict[str, object]
 def criteria_table(
     criteria: Criteria,
     margin: float,
-    events: Sequence[Event],
+    events: Sequence[Contingency],
     outages: pd.DataFrame,
     violations: pd.DataFrame,
     kinds: Sequence[str],

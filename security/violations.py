@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from ..common.arrays import Floats, Ints
-from ..grid.outages.outage_set import INTACT, OutageSet
+from ..grid.outages.post_contingency import INTACT, ContingencySolver
 from ..grid.solver.flows import PowerFlow
 from .monitor import KINDS, TOLERANCE, Monitor, Reading, broken_limits
 
@@ -18,7 +18,7 @@ _COLUMNS = {"event": int, "kind": object, "column": int, "value": float, "limit"
 class Violations:
     """What the intact grid breaks is listed again only for the outages that make it notably worse."""
 
-    def __init__(self, monitor: Monitor, outages: OutageSet, intact: PowerFlow) -> None:
+    def __init__(self, monitor: Monitor, outages: ContingencySolver, intact: PowerFlow) -> None:
         self.monitor = monitor
         self._outages = outages
         self.vm_intact = intact.vm

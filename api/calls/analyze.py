@@ -1,4 +1,4 @@
-"""`nosepoint.analyze`."""
+"""Offers `nosepoint.analyze`: reads and checks its inputs, runs the analysis, and adds the report."""
 
 from dataclasses import replace
 from functools import partial
@@ -15,16 +15,17 @@ from ..grid.hours.profile import HoursSource
 from ..grid.hours.series import TimeSeries
 from ..grid.network.caveats import caveats_of
 from ..grid.network.controls import OPTIMISED_SET_POINTS, Controls
-from ..grid.outages.lists import read_outages
+from ..grid.outages.lists import read_contingencies
 from ..keys.analyze import AnalyzeConfig, TransferConfig
 from ..keys.options import Options
 from ..reports.analyze import analyze_report
 from ..reports.network_map import analysis_map
 from ..result import Result
-from ..security.analysis import analysis_of, curve_positions
+from ..security.analysis import run_analysis
+from ..security.base_case import Curves, curve_positions
 from ..security.criteria import Criteria
 from ..security.remedies import RemedySearch
-from ..security.study import Scope
+from ..security.scope import Scope
 from ..security.transfer import Region, Transfer
 from .grids import CaseSource, controls_of, given_values, progress_of, stressed_grid, with_case
 from .profiles import completed, hours_of, require_table, solved_snapshots
@@ -33,7 +34,7 @@ _OPTIONS = Options(AnalyzeConfig, "analyze")
 
 
 class AnalyzeResult(Result):
-    """One operating point and its way to collapse. A table that was not asked for is empty."""
+    """Describes one operating point and its way to collapse. A table that was not asked for is empty."""
 
     buses: pd.DataFrame
     branches: pd.DataFrame
@@ -56,12 +57,12 @@ class AnalyzeResult(Result):
 
     @property
     def margin(self) -> float:
-        """The factor by which the load can grow before collapse."""
+        """Return the factor by which the load can grow before collapse."""
         return self._summary["margin"]
 
 
 class AnalyzeJob:
-    """An analysis whose inputs have been read and checked."""
+    """Reads and checks an analysis's inputs, so that bad input is refused before any work is done."""
 
     def __init__(
         self,
@@ -85,7 +86,7 @@ class AnalyzeJob:
         scope = Scope(
             keys.n1,
             keys.generator_outages,
-            None if contingencies is None else read_outages(contingencies, self.case),
+            None if contingencies is None else read_contingencies(contingencies, self.case),
             Criteria(**given_values(config.criteria), vm_min=config.grid.vm_min, vm_max=config.grid.vm_max),
             self._transfer(config.transfer),
             profile=None if profile is None else self._hours(profile, progress),
@@ -98,10 +99,11 @@ class AnalyzeJob:
         """Solve the case, trace it to collapse, and study its security."""
         keys = self._config.analyze
         solver = Solver(self.case, self._physics, self._config.workers)
-        analysed = analysis_of(solver, self._scope, keys.curves, keys.curve_buses, progress)
+        analysed = run_analysis(solver, self._scope, Curves(keys.curves, keys.curve_buses), progress)
         tables = {name: table for name, table in vars(analysed).items() if isinstance(table, pd.DataFrame)}
         caveats = caveats_of(self.case, self._physics).with_notes([*analysed.notes, *self._notes])
-        network = partial(analysis_map, solver.power_flow(), analysed, self._scope.events(solver.case))
+        studied = self._scope.contingencies(solver.case).contingencies
+        network = partial(analysis_map, solver.power_flow(), analysed, studied)
         return AnalyzeResult(analysed.summary, tables, partial(analyze_report, analysed), caveats, solver.case, network)
 
     def _hours(self, profile: HoursSource, progress: Progress) -> TimeSeries:
@@ -117,7 +119,7 @@ class AnalyzeJob:
         return Transfer(Solver(self.case, self._physics, self._config.workers), source, sink, keys.sink_change)
 
     def _remedies(self) -> RemedySearch:
-        """The margins do not depend on the controls' ranges, so a fault in those does not stop the study."""
+        """Choose the controls. No margin depends on their ranges, so an error there does not stop the study."""
         keys = self._config.analyze
         try:
             controls = controls_of(self.case, self._physics, self._config.grid, OPTIMISED_SET_POINTS)

@@ -42,7 +42,7 @@ from ..grid.network.caveats import caveats_of
 from ..grid.network.controls import OPTIMISED_SET_POINTS, Controls, voltage_limits
 from ..grid.network.topology import meshed_branches, with_also_in_service
 from ..grid.outages.events import OutageList, same_outages
-from ..grid.outages.lists import survivable_outages
+from ..grid.outages.lists import read_without_blackouts
 from ..keys.common import PLACEMENT_KEYS
 from ..keys.dispatch import DispatchConfig, DispatchStageConfig
 from ..keys.options import Options
@@ -151,7 +151,7 @@ class DispatchJob:
             return OutageList.of_record(fullest, card.contingencies) if card and card.contingencies else None
         if self._config.dispatch.n1 is False:
             raise InputError("dispatch.contingencies lists outages, but dispatch.n1 is false. Leave one of them out.")
-        outages = survivable_outages(source, self._solver, "dispatch.contingencies", fullest)
+        outages = read_without_blackouts(source, self._solver, "dispatch.contingencies", fullest)
         if card and not same_outages(card.contingencies, outages.record()):
             raise InputError(
                 "dispatch.contingencies: the model has not learned the margin after these outages. Make one with "

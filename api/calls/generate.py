@@ -23,7 +23,7 @@ from ..data_gen.storage.recipe import Recipe
 from ..grid import InputError, Solver
 from ..grid.network.caveats import caveats_of
 from ..grid.network.topology import with_also_in_service
-from ..grid.outages.lists import survivable_outages
+from ..grid.outages.lists import read_without_blackouts
 from ..keys.generate import GenerateConfig
 from ..keys.options import Options
 from ..reports.generate import generate_report
@@ -95,7 +95,7 @@ class GenerateJob:
             may_start = np.full(len(case.generators), has_history or bool(config.data.commitment_rate))
             fullest = with_also_in_service(case, may_start, np.full(len(case.branches), has_history))
             solver = Solver(case, physics, config.workers)
-            outages = survivable_outages(contingencies, solver, "data.contingencies", fullest)
+            outages = read_without_blackouts(contingencies, solver, "data.contingencies", fullest)
         self._config = config
         self._folder = folder
         with reaching(folder):

@@ -74,7 +74,7 @@ def schedule_table(
             "n1_margin_predicted": predicted,
             "n1_margin": n1.after.margin,
         }
-        rows = [None if event is None or event.branch is None else event.branch + 1 for event in n1.after.event]
+        rows = [None if event is None or event.branch is None else event.branch + 1 for event in n1.after.contingency]
         columns["n1_branch"] = pd.array(rows, "Int64") if None in rows else rows
     if assessment:
         columns["in_domain"] = assessment.in_domain
@@ -87,7 +87,7 @@ def schedule_table(
         "timed_out": schedule.timed_out,
     }
     if n1:
-        columns["n1_outage"] = [event and event.name for event in n1.after.event]
+        columns["n1_outage"] = [event and event.name for event in n1.after.contingency]
     return pd.DataFrame(columns)
 
 

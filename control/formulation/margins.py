@@ -109,7 +109,7 @@ class MarginConstraint:
     @property
     def _after(self) -> OutageSet:
         assert self._outages is not None
-        return self._outages.solved_by(self.solver)
+        return self._outages.with_solver(self.solver)
 
 
 def _or_zero(margins: Floats) -> Floats:

@@ -83,6 +83,9 @@ def test_an_outage_without_an_answer_is_named_and_fails():
     unanswered = result.summary["outages_unanswered"]
     assert set(result.contingencies.query("status == 'failed'")["name"]) <= set(unanswered)
     assert unanswered[0] in result.answer and not result.summary["secure"]
+    assert np.isnan(result.summary["worst_margin"]) and result.summary["worst_outage"] == unanswered[0]
+    assert result.summary["least_found_margin"] == result.contingencies["margin_left"].min()
+    assert result.summary["least_found_outage"] in result.answer
 
 
 def test_flows_after_each_outage_agree_with_pypower():
@@ -282,4 +285,4 @@ def test_the_search_finds_the_least_of_any_thresholds(thresholds, split):
     if thresholds.min() >= 1:
         assert found is None
     else:
-        assert found.held <= thresholds.min() <= thresholds[found.event] < found.broken <= found.held + 1e-4
+        assert found.held <= thresholds.min() <= thresholds[found.contingency] < found.broken <= found.held + 1e-4

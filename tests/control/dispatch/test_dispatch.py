@@ -89,7 +89,7 @@ def test_the_worst_outage_can_be_the_constraint():
     outages = found.after.flow.points[1].replace(in_service=np.arange(41) != whole[:, None])
     margins = Solver(controls.case).margins(outages).margin
     assert 1.2 <= margins.min() == found.n1.after.margin[1] < 1.21
-    assert found.n1.after.event[1].branch == whole[margins.argmin()]
+    assert found.n1.after.contingency[1].branch == whole[margins.argmin()]
 
 
 def test_each_objective_wins_on_its_own_measure():

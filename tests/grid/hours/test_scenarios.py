@@ -5,7 +5,7 @@ from scipy.io import savemat
 from nosepoint.grid import InputError
 from nosepoint.grid.hours.choices import ProfileChoices
 from nosepoint.grid.hours.profile import read_profile
-from nosepoint.grid.outages.lists import read_outages
+from nosepoint.grid.outages.lists import read_contingencies
 from support.grids import cached_case
 from support.hours import CASE, LOADED, notes
 
@@ -82,8 +82,8 @@ def test_what_an_hour_cannot_change_is_refused(table, row, after, message):
 
 def test_a_change_table_is_a_list_of_outages_too(table):
     path = table("4 0 CT_TBRCH 2 BR_STATUS CT_REP 0", "4 0 CT_TGEN 3 GEN_STATUS CT_REP 0", "5 0 2 2 8 1 0")
-    events = read_outages(path, CASE).events
+    events = read_contingencies(path, CASE).contingencies
     assert [(one.name, one.branches, one.generators) for one in events] == [("4", (1,), (2,)), ("5", (), (1,))]
-    assert len(read_outages("contab_ACTIVSg200", cached_case("case_ACTIVSg200")).events) == 245
+    assert len(read_contingencies("contab_ACTIVSg200", cached_case("case_ACTIVSg200")).contingencies) == 245
     with pytest.raises(InputError, match="it changes BR_X of CT_TBRCH, and that is no outage"):
-        read_outages(table("1 0 CT_TBRCH 2 BR_X CT_REL 2"), CASE)
+        read_contingencies(table("1 0 CT_TBRCH 2 BR_X CT_REL 2"), CASE)

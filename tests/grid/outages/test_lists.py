@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 
 import nosepoint
 from nosepoint.grid import CaseWarning, InputError, OperatingPoints, Physics, Solver
-from nosepoint.grid.outages.events import OutageList
-from nosepoint.grid.outages.lists import read_outages
-from nosepoint.grid.outages.outage_set import OutageSet
+from nosepoint.grid.outages.contingencies import ContingencyList
+from nosepoint.grid.outages.lists import read_contingencies
+from nosepoint.grid.outages.post_contingency import ContingencySolver
 from support import DATA
 from support.grids import cached_case
 
@@ -46,20 +46,20 @@ END
 
 def read(folder, text, name="list.csv", case=TOWNS, encoding="utf-8"):
     (folder / name).write_text(text, encoding)
-    return read_outages(folder / name, cached_case(case))
+    return read_contingencies(folder / name, cached_case(case))
 
 
 @pytest.mark.parametrize(("name", "encoding"), [("list.con", "utf-8"), ("list.txt", "utf-16")])
 def test_a_con_file_and_a_table_give_the_same_events(tmp_path, name, encoding):
     table = read(tmp_path, TABLE)
-    assert read(tmp_path, CON, name, encoding=encoding).events == table.events
-    assert OutageList.of_record(cached_case(TOWNS), table.record()).events == table.events
-    assert [event.is_single for event in table.events] == [False, False, True, False]
+    assert read(tmp_path, CON, name, encoding=encoding).contingencies == table.contingencies
+    assert ContingencyList.of_record(cached_case(TOWNS), table.record()).contingencies == table.contingencies
+    assert [event.is_single for event in table.contingencies] == [False, False, True, False]
 
 
 def test_blanks_that_cannot_be_seen_do_not_split_an_event(tmp_path):
     rows = "name,element,row\nWest corridor,branch,1\nWest\u00a0corridor,branch,2\nWest  corridor,branch,3\n"
-    (event,) = read(tmp_path, rows, case="case39").events
+    (event,) = read(tmp_path, rows, case="case39").contingencies
     assert (event.name, event.branches) == ("West corridor", (0, 1, 2))
 
 
@@ -76,13 +76,13 @@ def test_each_event_leaves_the_margin_of_its_closed_form(tmp_path):
 
 
 def test_a_lost_shunt_takes_its_own_mvar_only(tmp_path):
-    outages = OutageSet(Solver(case := cached_case(TOWNS), Physics(growth_buses=(3,))), read(tmp_path, TABLE).events)
+    outages = ContingencySolver(Solver(case := cached_case(TOWNS), Physics(growth_buses=(3,))), read(tmp_path, TABLE))
     margin = outages.margins(OperatingPoints.of(case), np.array([2])).margin
     assert margin == pytest.approx([1 / (2 * 0.1 * (1 - 0.1 * 0.1)) / 0.5])
 
 
 def test_the_gradient_is_by_the_load_before_the_outage(tmp_path):
-    outages = OutageSet(Solver(case := cached_case(TOWNS)), read(tmp_path, TABLE).events)
+    outages = ContingencySolver(Solver(case := cached_case(TOWNS)), read(tmp_path, TABLE))
     gradient = outages.margins(OperatingPoints.of(case), np.array([1]), gradient=True).gradient
     assert gradient.pd_mw[0, 1] == pytest.approx(-1.25 / 0.6 / 80, rel=1e-4)  # the margin goes with 1 / P
 
@@ -107,7 +107,7 @@ def test_a_con_action_that_is_no_outage_is_refused(tmp_path):
 
 def test_single_lines_list_an_area_or_its_ties(tmp_path):
     def count(line):
-        return len(read(tmp_path, line, "a.con", "case39").events)
+        return len(read(tmp_path, line, "a.con", "case39").contingencies)
 
     case = cached_case("case39")
     ends = case.buses.area[[case.from_index, case.to_index]] == 1
@@ -136,7 +136,7 @@ def test_a_damaged_list_gives_events_or_one_message(tmp_path_factory, text, at, 
         try:
             assert read(
                 tmp_path_factory.getbasetemp(), text[:start] + added + text[start + cut :], "damaged.txt"
-            ).events
+            ).contingencies
         except InputError as error:
             assert "damaged.txt" in str(error)
 

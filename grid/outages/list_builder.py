@@ -1,4 +1,4 @@
-"""Gathers the events of a user's list, and all of its faults."""
+"""Builds a list of contingencies from the lines of a user's file, and collects the errors of all lines."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -12,57 +12,63 @@ from ..network.case import Case
 from ..network.case_data import Attachment
 from ..network.names import NotFound, names_of, plain_name
 from ..network.topology import live_branches, running_units
-from .events import Event, LostLoad, LostShunt, OutageList
+from .contingencies import Contingency, ContingencyList, LostLoad, LostShunt
 
-_MOST_FAULTS = 200
+_MOST_ERRORS = 200
 
 
 @dataclass
 class Draft:
-    """An event so far. Loads and shunts are by bus position, with None for all that the bus has."""
+    """Holds the elements of one contingency while its lines are being read.
 
-    elements: set[object] = field(default_factory=set)
+    Branches and generators are 0-based rows. Loads and shunts are by bus position, with None for all that the bus has.
+    """
+
+    elements: set[object] = field(default_factory=set)  # a key for each element named, to tell N-1 from N-k
     branches: set[int] = field(default_factory=set)
     generators: set[int] = field(default_factory=set)
     loads: dict[int, list[Attachment | None]] = field(default_factory=lambda: defaultdict(list))
     shunts: dict[int, list[Attachment | None]] = field(default_factory=lambda: defaultdict(list))
 
 
-class Collector:
-    """A reader adds each line's element to `drafts[name]`, within `line`."""
+class ListBuilder:
+    """Collects what a reader finds in a file.
+
+    For each line, the reader enters `line` and adds an element to `drafts[name]`. At the end it calls `build`.
+    """
 
     def __init__(self, case: Case, source: str) -> None:
         self.case = case
         self.names = names_of(case)
         self.drafts: dict[str, Draft] = defaultdict(Draft)
-        self.ready: list[Event] = []
+        self.complete: list[Contingency] = []  # those that need no draft
         self.notes: list[str] = []
-        self._source = source
-        self._faults: list[str] = []
+        self.source = source  # what messages call the file
+        self._errors: list[str] = []
 
     @contextmanager
     def line(self, place: str) -> Iterator[None]:
-        """What is not found meanwhile is kept as a fault of this place, such as "line 7"."""
+        """Record a NotFound that is raised within as an error of this place, such as "line 7", and go on."""
         try:
             yield
-        except NotFound as fault:
-            if len(self._faults) == _MOST_FAULTS:
-                self._faults.append("and more. Is this the list of another case?")
+        except NotFound as error:
+            if len(self._errors) == _MOST_ERRORS:
+                self._errors.append("and more. Is this the list of another case?")
                 self._refuse()
-            self._faults.append(f"{place}: {fault}")
+            self._errors.append(f"{place}: {error}")
 
     def add_branches(self, draft: Draft, rows: tuple[int, ...]) -> None:
-        """One branch, or one transformer's windings."""
+        """Add one branch, or the windings of one transformer."""
         draft.elements.add(("branch", rows))
         draft.branches.update(rows)
 
     def add_generator(self, draft: Draft, row: int) -> None:
-        """One unit."""
+        """Add one unit."""
         draft.elements.add(("generator", row))
         draft.generators.add(row)
 
     def add_bus(self, draft: Draft, bus: int) -> None:
-        """All that stands at this bus position."""
+        """Add every branch and unit at this bus position."""
         case = self.case
         rows = np.flatnonzero((case.from_index == bus) | (case.to_index == bus)).tolist()
         for row in rows:
@@ -70,8 +76,8 @@ class Collector:
         for unit in np.flatnonzero(case.gen_index == bus).tolist():
             self.add_generator(draft, unit)
 
-    def add_attached(self, draft: Draft, kind: str, bus: int, wanted: str = "") -> None:
-        """The "load", "shunt" or "switched shunt" with this id or name; or without one, all such at the bus."""
+    def add_load_or_shunt(self, draft: Draft, kind: str, bus: int, wanted: str = "") -> None:
+        """Add the "load", "shunt" or "switched shunt" whose id or name is `wanted`, or else all such at the bus."""
         buses = self.case.buses
         listed = self.names.attached(bus, kind)
         where = self.names.bus_label(bus)
@@ -93,42 +99,43 @@ class Collector:
         lost = (draft.loads if kind == "load" else draft.shunts)[bus]
         lost += [one for one in chosen if not any(one is other for other in lost)]
 
-    def add_named(self, draft: Draft, kind: str, name: str) -> None:
-        """A load or a shunt by its name alone."""
+    def add_named_load_or_shunt(self, draft: Draft, kind: str, name: str) -> None:
+        """Add the "load" or "shunt" that has this name, at whichever bus it is."""
         found = [one for one in self.case.attachments if one.is_a(kind) and _is_called(one, name)]
         if len(found) != 1:
             raise NotFound(f"{len(found) or 'no'} {kind}s are called {name!r}. Give the bus.")
-        self.add_attached(draft, kind, self.names.bus(str(found[0].bus)), name)
+        self.add_load_or_shunt(draft, kind, self.names.bus(str(found[0].bus)), name)
 
-    def outage_list(self) -> OutageList:
-        """The events, or one InputError with every fault."""
-        if self._faults:
+    def build(self) -> ContingencyList:
+        """Return the list, or raise one InputError that names every line with an error."""
+        if self._errors:
             self._refuse()
-        events = [*(self._event(name, draft) for name, draft in self.drafts.items()), *self.ready]
-        if not events:
-            raise InputError(f"{self._source}: it lists no outage. Add some, or use contingencies=all.")
+        contingencies = [*(self._finished(name, draft) for name, draft in self.drafts.items()), *self.complete]
+        if not contingencies:
+            raise InputError(f"{self.source}: it lists no outage. Add some, or use contingencies=all.")
         is_live = live_branches(self.case)
         is_running = running_units(self.case)
         idle = [
-            event.name
-            for event in events
-            if not (is_live[list(event.branches)].all() and is_running[list(event.generators)].all())
+            one.name
+            for one in contingencies
+            if not (is_live[list(one.branches)].all() and is_running[list(one.generators)].all())
         ]
         if idle:
             self.notes.append(f"all or part of the outage {listing(idle)} is out of service already.")
-        return OutageList(self._source, tuple(events), tuple(dict.fromkeys(self.notes)))
+        return ContingencyList(tuple(contingencies), tuple(dict.fromkeys(self.notes)))
 
     def _refuse(self) -> None:
-        lines = "".join(f"\n  {fault}" for fault in self._faults)
-        raise InputError(f"{self._source} does not fit {self.case.name}. Correct or remove these lines:{lines}")
+        lines = "".join(f"\n  {error}" for error in self._errors)
+        raise InputError(f"{self.source} does not fit {self.case.name}. Correct or remove these lines:{lines}")
 
-    def _event(self, name: str, draft: Draft) -> Event:
+    def _finished(self, name: str, draft: Draft) -> Contingency:
         loads = tuple(self._lost_load(bus, lost) for bus, lost in sorted(draft.loads.items()))
         shunts = tuple(self._lost_shunt(bus, lost) for bus, lost in sorted(draft.shunts.items()))
         branches = tuple(sorted(draft.branches))
-        return Event(name, branches, tuple(sorted(draft.generators)), loads, shunts, len(draft.elements) == 1)
+        return Contingency(name, branches, tuple(sorted(draft.generators)), loads, shunts, len(draft.elements) == 1)
 
     def _lost_load(self, bus: int, lost: list[Attachment | None]) -> LostLoad:
+        """Express the lost loads as shares of the bus's total, so that they follow the load of any operating point."""
         listed = self.names.attached(bus, "load")
         if None in lost or len(lost) == len(listed):
             return LostLoad(bus, 1.0, 1.0)

@@ -1,11 +1,13 @@
 import numpy as np
 import pytest
 
-from nosepoint.grid import OperatingPoints, Physics, Solver
+from nosepoint.grid import ContingencyStatus, OperatingPoints, Physics, Solver, contingency_margins
 from nosepoint.grid.hours.growth import grown_points
 from nosepoint.grid.network.topology import meshed_branches
-from nosepoint.grid.outages.outage_set import outage_set
-from nosepoint.grid.outages.worst import margins_below, worst_outages
+from nosepoint.grid.outages.contingencies import non_islanding_branches
+from nosepoint.grid.outages.post_contingency import ContingencySolver
+from nosepoint.grid.outages.screening import margins_below
+from nosepoint.grid.outages.sweep import worst_contingencies
 from support.grids import cached_case, cached_solver, two_bus, two_bus_margin
 from support.oracle import largest_load_factor
 
@@ -26,13 +28,14 @@ def test_the_worst_outage_agrees_with_an_optimiser_and_may_be_below_1():
     worst = min(largest_load_factor(solver.case.stressed(outages=[row])) for row in ring)
     own, level = OperatingPoints.of(solver.case), np.array([[1.0], [2.0]])
     points = own.replace(**{name: level * getattr(own, name) for name in ("pd_mw", "qd_mvar", "pg_mw")})
-    assert worst_outages(solver, points).margin == pytest.approx([worst, worst / 2], abs=1e-6)
+    assert worst_contingencies(solver, points).margin == pytest.approx([worst, worst / 2], abs=1e-6)
     assert worst / 2 < 1
 
 
 def test_a_radial_grid_keeps_its_own_margin():
     case = two_bus(1, 0.3)
-    assert worst_outages(Solver(case), OperatingPoints.of(case)).margin == pytest.approx([two_bus_margin(1, 0.3)])
+    worst = worst_contingencies(Solver(case), OperatingPoints.of(case))
+    assert worst.margin == pytest.approx([two_bus_margin(1, 0.3)]) and worst.contingency == [None]
 
 
 @pytest.mark.parametrize(
@@ -40,8 +43,8 @@ def test_a_radial_grid_keeps_its_own_margin():
 )
 def test_screening_by_power_flows_finds_just_the_outages_that_tracing_does(physics):
     solver = Solver(case := cached_case("case118"), physics)
-    point, outages = OperatingPoints.of(case), outage_set(solver, None)
-    every = np.arange(len(outages))
+    point, outages = OperatingPoints.of(case), ContingencySolver(solver, non_islanding_branches(case))
+    every = np.flatnonzero(~outages.is_skipped)
     traced = margins_below(outages, point, every, np.inf)
     ceiling = np.sort(traced)[10:12].mean()
     screened = margins_below(outages, point, every, ceiling)
@@ -56,8 +59,10 @@ def test_the_screened_worst_outage_is_the_full_sweeps(name, physics):
     random = np.random.default_rng(0)
     shares = random.uniform(0.7, 1.3, (6, len(case.buses))) * np.linspace(0.7, 1.9, 6)[:, None]
     points = OperatingPoints.of(case, pd_mw=case.buses.pd_mw * shares, qd_mvar=case.buses.qd_mvar * shares)
-    outages = outage_set(solver, None)
-    swept = np.array([outages.margins(points[row], np.arange(len(outages))).margin for row in range(6)])
-    worst = worst_outages(solver, points)
-    assert worst.margin.tolist() == swept.min(axis=1).tolist()
-    assert worst.event == [outages.events[position] for position in swept.argmin(axis=1)]
+    swept = contingency_margins(solver, points, None, screening=False)
+    screened = contingency_margins(solver, points, None)
+    assert screened.worst_margin.tolist() == np.nanmin(swept.margin, axis=1).tolist()
+    assert screened.worst_outage == [swept.names[position] for position in np.nanargmin(swept.margin, axis=1)]
+    is_screened = screened.status == ContingencyStatus.SCREENED
+    assert is_screened.mean() > 0.5 and np.isnan(screened.margin[is_screened]).all()
+    np.testing.assert_array_equal(screened.margin[~is_screened], swept.margin[~is_screened])

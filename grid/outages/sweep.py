@@ -1,0 +1,191 @@
+"""Finds the margins of many operating points after each of many contingencies.
+
+The points are taken in blocks, so that memory stays bounded. Within a block they are grouped by topology, since what
+a contingency does depends on which other branches and units are in service.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ...common.arrays import Bools, Floats, Ints
+from ...common.progress import Advance, Progress, silent
+from ...common.tables.table import TableSource
+from ..network.case import Case
+from ..network.points import OperatingPoints, snapshot
+from ..network.tables import BusType
+from ..network.topology import with_also_in_service
+from ..solver.batch import Solver
+from ..solver.flows import MarginGradient
+from .contingencies import Contingency, ContingencyList, non_islanding_branches
+from .lists import read_contingencies
+from .post_contingency import INTACT, ContingencySolver, equal_rows, joined_gradient
+from .results import ContingencyMargins, ContingencyStatus, traced_status, worst_of
+from .screening import WorstContingencySearch, can_screen
+
+_MOST_ALL_TRACED = 100  # contingencies; up to there, screening would save less than it costs
+_CELLS_PER_BLOCK = 1_000_000  # points times contingencies
+
+
+class WorstContingencies(NamedTuple):
+    """Holds each point's least margin and its cause, without the margins after the other contingencies."""
+
+    margin: Floats  # (points,): it may be below 1, and is NaN if some contingency's margin was not found
+    contingency: list[Contingency | None]  # None if none was studied, as on a radial grid; the margin is then intact
+    gradient: MarginGradient | None  # of that margin, if it was asked for
+
+
+def contingency_margins(
+    solver: Solver,
+    points: OperatingPoints | None = None,
+    contingencies: TableSource | None = "all",
+    *,
+    screening: bool = True,
+    progress: Progress = silent,
+) -> ContingencyMargins:
+    """Find each point's margin after each outage, and its worst outage. Without points, study the case's own.
+
+    `contingencies` is "all", or a list of outages as a path or a DataFrame. None takes the branches whose loss keeps
+    the grid whole, as `n1_margin` does. With `screening`, an outage is not traced if a power flow proves that it is
+    not the worst. The worst margin is the same either way.
+    """
+    points = snapshot(solver.case, points)
+    columns = points.columns()
+    if contingencies is None:
+        listed = non_islanding_branches(solver.case)
+    else:
+        ever_on, ever_closed = columns["gen_in_service"].any(axis=0), columns["in_service"].any(axis=0)
+        listed = read_contingencies(contingencies, with_also_in_service(solver.case, ever_on, ever_closed))
+    whole = _nothing_studied(listed, np.empty(len(points)))
+    with progress("Outages", len(points)) as advance:
+        for rows, block in margin_blocks(solver, points, listed, advance, screening):
+            whole.margin[rows] = block.margin
+            whole.status[rows] = block.status
+            whole.intact_margin[rows] = block.intact_margin
+    return whole
+
+
+def worst_contingencies(
+    solver: Solver,
+    points: OperatingPoints,
+    listed: ContingencyList | None = None,
+    progress: Progress = silent,
+    gradient: bool = False,
+    intact_margin: Floats | None = None,
+) -> WorstContingencies:
+    """Find each point's N-1 margin: the least over the list, or else over the branches that keep its grid whole.
+
+    A caller that has the points' `intact_margin` (points,) saves tracing it again.
+    """
+    listed = listed or non_islanding_branches(solver.case)
+    margin = np.empty(len(points))
+    position = np.empty(len(points), np.int64)
+    with progress("Worst outages", len(points)) as advance:
+        for rows, block in margin_blocks(solver, points, listed, advance, intact_margin=intact_margin):
+            margin[rows], position[rows] = worst_of(block)
+    worst = [None if k == INTACT else listed.contingencies[k] for k in position.tolist()]
+    if not gradient:
+        return WorstContingencies(margin, worst, None)
+    parts = []
+    for rows, contingencies in contingency_solvers(solver, points, listed):
+        part = contingencies.margins(points[rows], position[rows], gradient=True).gradient
+        assert part is not None
+        parts.append((rows, part))
+    return WorstContingencies(margin, worst, joined_gradient(solver.case, len(points), parts))
+
+
+def margin_blocks(
+    solver: Solver,
+    points: OperatingPoints,
+    listed: ContingencyList,
+    advance: Advance,
+    screening: bool = True,
+    intact_margin: Floats | None = None,
+) -> Iterator[tuple[Ints, ContingencyMargins]]:
+    """Yield the numbers of some points with their margins, until every point has had its turn."""
+    size = max(_CELLS_PER_BLOCK // max(len(listed.contingencies), len(solver.case.buses)), 1)
+    for first in range(0, len(points), size):
+        block = np.arange(first, min(first + size, len(points)))
+        in_block = points[block]
+        intact = solver.margins(in_block).margin if intact_margin is None else intact_margin[block]
+        for rows, contingencies in contingency_solvers(solver, in_block, listed):
+            margins = _nothing_studied(listed, intact[rows])
+            _study(contingencies, in_block[rows], margins, screening, advance)
+            yield block[rows], margins
+
+
+def contingency_solvers(
+    solver: Solver, points: OperatingPoints, listed: ContingencyList
+) -> Iterator[tuple[Ints, ContingencySolver]]:
+    """Group the points on which each contingency acts alike, and yield each group's rows with a solver for them."""
+    columns = points.expanded()
+    is_closed = columns["in_service"]
+    slack_runs = _slack_runs(solver.case, columns["gen_in_service"])
+    for rows in equal_rows(np.hstack([is_closed, slack_runs])):
+        for_topology = _solver_for_topology(solver, listed, is_closed[rows[0]].tobytes(), slack_runs[rows[0]].tobytes())
+        for part, contingencies in for_topology.split_by_islanding(points[rows]):
+            yield rows[part], contingencies
+
+
+def _nothing_studied(listed: ContingencyList, intact_margin: Floats) -> ContingencyMargins:
+    shape = len(intact_margin), len(listed.contingencies)
+    status = np.full(shape, ContingencyStatus.SKIPPED, np.int8)
+    return ContingencyMargins(listed.contingencies, np.full(shape, np.nan), status, intact_margin)
+
+
+def _study(
+    contingencies: ContingencySolver,
+    points: OperatingPoints,
+    result: ContingencyMargins,
+    screening: bool,
+    advance: Advance,
+) -> None:
+    """Fill in the result's margins and statuses, for points that this one solver takes."""
+    in_service = contingencies.in_service(points)
+    result.status[~in_service] = ContingencyStatus.NOT_IN_SERVICE
+    np.copyto(result.margin, result.intact_margin[:, None], where=~in_service)
+    is_studied = in_service & ~contingencies.is_skipped
+
+    def record(rows: Ints | int, positions: Ints, margins: Floats) -> None:
+        result.margin[rows, positions] = margins
+        result.status[rows, positions] = traced_status(contingencies, positions, margins)
+
+    if screening and can_screen(contingencies.solver) and is_studied.sum(axis=1).max() > _MOST_ALL_TRACED:
+        search = WorstContingencySearch(contingencies, points[0])
+        for row in range(len(points)):
+            positions = np.flatnonzero(is_studied[row])
+            found = search.screen(points[row], positions)
+            record(row, positions[found.is_traced], found.margin[found.is_traced])
+            result.status[row, positions[found.is_cleared]] = ContingencyStatus.SCREENED
+            advance(1)
+    else:
+        rows, positions = np.nonzero(is_studied)
+        record(rows, positions, contingencies.margins(lambda cells: points[rows[cells]], positions).margin)
+        advance(len(points))
+
+
+def _slack_runs(case: Case, gen_in_service: Bools) -> Bools:
+    """Tell whether any unit runs at each bus that is marked as a slack, in the shape (points, slacks)."""
+    slacks = np.flatnonzero(case.buses.type == BusType.SLACK)
+    runs = np.empty((len(gen_in_service), len(slacks)), bool)
+    for column, bus in enumerate(slacks):
+        runs[:, column] = gen_in_service[:, case.gen_index == bus].any(axis=1)
+    return runs
+
+
+@lru_cache(maxsize=4)
+def _solver_for_topology(solver: Solver, listed: ContingencyList, closed: bytes, running: bytes) -> ContingencySolver:
+    """Return the solver for points with these branch statuses, and with these values of `_slack_runs`."""
+    case = solver.case
+    is_closed = np.frombuffer(closed, bool)
+    slack_runs = np.frombuffer(running, bool)
+    if (slack_runs != _slack_runs(case, case.generators.in_service[None])[0]).any():
+        # The other units are taken to run. `split_by_islanding` finds the points at which it matters that some do not.
+        idle_slacks = np.flatnonzero(case.buses.type == BusType.SLACK)[~slack_runs]
+        case = replace(case, generators=replace(case.generators, in_service=~np.isin(case.gen_index, idle_slacks)))
+    if (is_closed != case.branches.in_service).any():
+        case = replace(case, branches=replace(case.branches, in_service=is_closed))
+    return ContingencySolver(solver, listed, case)

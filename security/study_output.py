@@ -1,0 +1,98 @@
+"""Writes a security study out, as entries of the summary and as tables under the names of their files."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..grid.outages.post_contingency import ContingencySolver
+from .contingency_output import contingency_figures, contingency_files, contingency_table
+from .hours import hour_figures
+from .slack_shares import slack_share_figures, slack_share_table
+from .stressed import Limit
+from .study import SecurityStudy, TransferStudy
+from .verdict import criteria_table
+
+
+def study_tables(study: SecurityStudy) -> dict[str, pd.DataFrame]:
+    """Return the table of each part that was studied."""
+    by_contingency = contingency_table(study)
+    violations = study.violations.table()
+    tables = contingency_files(study, by_contingency) if study.scope.has_outages else {}
+    if study.transfer:
+        tables["transfer_limits"] = _transfer_table(study.transfer, study.contingencies)
+        tables["transfer_curves"] = study.transfer.curves
+    if study.remedies is not None:
+        tables["remedies"] = study.remedies
+    if study.outage_curves is not None:
+        tables["outage_curves"] = study.outage_curves
+    if study.hours:
+        tables["margins"] = study.hours.table
+    return tables | {
+        "slack_shares": slack_share_table(study.slack_shares, study.contingencies),
+        "areas": study.reserves,
+        "violations": violations,
+        "criteria": _criteria_table(study, by_contingency, violations),
+    }
+
+
+def study_figures(study: SecurityStudy, criteria: pd.DataFrame) -> dict[str, Any]:
+    """Return the summary's entries. `criteria` is that table of `study_tables`, which holds the verdict."""
+    contingencies = study.contingencies
+    figures = contingency_figures(study) if study.scope.has_outages else {}
+    figures |= _limit_figures("first_limit", "factor", study.broken_limit or study.next_limit, contingencies)
+    if study.broken_limit:
+        figures |= _limit_figures("next_limit", "factor", study.next_limit, contingencies)
+    if transfer := study.transfer:
+        for name, limits in (("transfer_limit", transfer.intact), ("transfer_outage_limit", transfer.with_outages)):
+            if limits is not None:
+                figures |= _limit_figures(name, "mw", limits[0] if limits else None, contingencies)
+    if hours := study.hours:
+        figures |= hour_figures(hours.table, study.scope.criteria.margin)
+        if hours.snapshots_reused is not None:
+            figures |= {"snapshots": len(hours.table), "snapshots_reused": hours.snapshots_reused}
+    figures |= slack_share_figures(study.slack_shares, contingencies)
+
+    failed = criteria[~criteria["passed"]]
+    figures |= {
+        "secure": failed.empty,
+        "criteria_failed": [f"{row.criterion} ({row.state})" for row in failed.itertuples()],
+        "violations": len(study.violations.found),
+        "rated_branches": len(study.violations.monitor.elements["rating"]),
+        "not_studied": study.scope.not_studied(contingencies.solver.case),
+    }
+    if study.reserve_contingency is not None:
+        figures["reserve_outage"] = contingencies.name(study.reserve_contingency)
+    return figures
+
+
+def _criteria_table(study: SecurityStudy, by_contingency: pd.DataFrame, violations: pd.DataFrame) -> pd.DataFrame:
+    monitor = study.violations.monitor
+    return criteria_table(
+        study.scope.criteria,
+        float(study.outcomes.margins.intact_margin[0]),
+        study.contingencies.contingencies,
+        by_contingency,
+        violations,
+        [kind for kind in monitor.kinds if monitor.elements[kind].size],
+        study.hours.table if study.hours else pd.DataFrame(),
+    )
+
+
+def _limit_figures(name: str, unit: str, limit: Limit | None, contingencies: ContingencySolver) -> dict[str, Any]:
+    """Return the four entries that describe one limit. They are empty if none was reached."""
+    return {
+        f"{name}_{unit}": limit.stress if limit else np.nan,
+        f"{name}_kind": limit.kind if limit else None,
+        f"{name}_element": limit.element if limit else None,
+        f"{name}_outage": contingencies.name(limit.event) if limit else None,
+    }
+
+
+def _transfer_table(transfer: TransferStudy, contingencies: ContingencySolver) -> pd.DataFrame:
+    rows = [
+        (state, limit.kind, limit.stress, limit.element, contingencies.name(limit.event))
+        for state, limits in (("intact", transfer.intact), ("outage", transfer.with_outages or []))
+        for limit in limits
+    ]
+    return pd.DataFrame(rows, columns=["state", "criterion", "transfer_mw", "element", "outage"])
