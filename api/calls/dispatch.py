@@ -41,7 +41,7 @@ from ..grid.hours.series import TimeSeries
 from ..grid.network.caveats import caveats_of
 from ..grid.network.controls import OPTIMISED_SET_POINTS, Controls, voltage_limits
 from ..grid.network.topology import meshed_branches, with_also_in_service
-from ..grid.outages.events import OutageList, same_outages
+from ..grid.outages.contingencies import ContingencyList, same_contingencies
 from ..grid.outages.lists import read_without_blackouts
 from ..keys.common import PLACEMENT_KEYS
 from ..keys.dispatch import DispatchConfig, DispatchStageConfig
@@ -139,7 +139,7 @@ class DispatchJob:
                 case = replace(case, generators=replace(gen, in_service=gen.in_service | ever_runs))
         return controls_of(case, physics, self._config.grid, OPTIMISED_SET_POINTS)
 
-    def _outages(self, source: TableSource | None) -> OutageList | None:
+    def _outages(self, source: TableSource | None) -> ContingencyList | None:
         """The user's list, or else the model's. A model can answer only for the outages that it has learned."""
         card = self.model.card if self.model else None
         fullest = self.case
@@ -148,11 +148,11 @@ class DispatchJob:
             units, branches = np.any(hours.gen_in_service, axis=0), np.any(hours.in_service, axis=0)
             fullest = with_also_in_service(fullest, units, branches)
         if source is None:
-            return OutageList.of_record(fullest, card.contingencies) if card and card.contingencies else None
+            return ContingencyList.of_record(fullest, card.contingencies) if card and card.contingencies else None
         if self._config.dispatch.n1 is False:
             raise InputError("dispatch.contingencies lists outages, but dispatch.n1 is false. Leave one of them out.")
         outages = read_without_blackouts(source, self._solver, "dispatch.contingencies", fullest)
-        if card and not same_outages(card.contingencies, outages.record()):
+        if card and not same_contingencies(card.contingencies, outages.record()):
             raise InputError(
                 "dispatch.contingencies: the model has not learned the margin after these outages. Make one with "
                 "the same data.contingencies and target=n1_margin, or use dispatch.margin_source=exact."

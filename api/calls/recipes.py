@@ -31,7 +31,7 @@ from ..data_gen.storage.recipe import Recipe
 from ..grid import Case, Physics, Solver
 from ..grid.hours.daily_curve import STEPS
 from ..grid.network.controls import OPTIMISED_SET_POINTS, SAMPLED_SET_POINTS, Controls, voltage_limits
-from ..grid.outages.events import OutageList
+from ..grid.outages.contingencies import ContingencyList
 from ..keys.generate import DataConfig, GenerateConfig
 from .grids import controls_of, is_unstressed, physics_of, stressed_grid, with_stored_physics
 from .histories import history_keys, recorded_hours
@@ -166,7 +166,7 @@ def earlier_recipe(
     stated_keys: Set[str],
     folder: Path,
     progress: Progress,
-    outages: OutageList | None,
+    outages: ContingencyList | None,
 ) -> Recipe | None:
     """Return the recipe of an earlier release that the folder's rows follow, if there is one."""
     begun_in = format_begun(folder)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from ...grid.outages.events import OutageList
+from ...grid.outages.contingencies import ContingencyList
 from .methods import Method
 
 DispatchObjective = Literal["total", "loss", "switching"]
@@ -21,4 +21,4 @@ class Policy:
     method: Method = "refined"
     horizon: Horizon = "interval"
     time_limit_s: float = 300.0  # for each interval
-    outages: OutageList | None = None  # with `n1`, in the place of the single branches
+    outages: ContingencyList | None = None  # with `n1`, in the place of the single branches

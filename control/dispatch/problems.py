@@ -8,7 +8,8 @@ from ...common.arrays import Bools, Floats
 from ...grid import Case, OperatingPoints, Solver
 from ...grid.network.controls import Controls
 from ...grid.network.topology import unlimited_slacks
-from ...grid.outages.outage_set import outage_set
+from ...grid.outages.contingencies import non_islanding_branches
+from ...grid.outages.sweep import Topology, solver_for_topology
 from ..formulation.limits import OperatingLimits, Requirements
 from ..formulation.margins import LowerBound, MarginConstraint
 from .interval import DispatchProblem
@@ -18,7 +19,7 @@ from .policy import Policy
 class Problems:
     """Makes one problem for all intervals that have the same units, branches and set points.
 
-    Intervals with the same branches also share their margin constraint, with its active outages.
+    Intervals with the same topology also share their margin constraint, with its active outages.
     """
 
     def __init__(
@@ -30,7 +31,7 @@ class Problems:
         self._policy = policy
         self._bound = bound
         self._problems: dict[bytes, DispatchProblem] = {}
-        self._margins: dict[bytes, MarginConstraint] = {}
+        self._margins: dict[Topology, MarginConstraint] = {}
 
     def of(self, points: OperatingPoints) -> list[DispatchProblem]:
         """Return a problem for each point."""
@@ -57,19 +58,20 @@ class Problems:
         return DispatchProblem(
             self._controls.on(case),
             OperatingLimits(case, replace(self._requirements, vm_min=vm_min, vm_max=vm_max)),
-            self._margin(case.branches.in_service),
+            self._margin(Topology.of(case, case.branches.in_service, case.generators.in_service)),
             0.0 if policy.objective == "switching" else policy.energy_price,
             np.zeros(len(self._controls)) if policy.objective == "loss" else self._controls.step_cost,
         )
 
-    def _margin(self, is_closed: Bools) -> MarginConstraint:
-        key = is_closed.tobytes()
-        if key not in self._margins:
-            outages = outage_set(self._solver, self._policy.outages, is_closed) if self._policy.n1 else None
-            self._margins[key] = MarginConstraint(
-                self._solver, self._requirements.min_margin or 1.0, outages, self._bound
-            )
-        return self._margins[key]
+    def _margin(self, topology: Topology) -> MarginConstraint:
+        if topology not in self._margins:
+            outages = None
+            if self._policy.n1:
+                listed = self._policy.outages or non_islanding_branches(self._solver.case)
+                outages = solver_for_topology(self._solver, listed, topology)
+            least = self._requirements.min_margin or 1.0
+            self._margins[topology] = MarginConstraint(self._solver, least, outages, self._bound)
+        return self._margins[topology]
 
 
 def _with_statuses(case: Case, is_on: Bools, is_closed: Bools, vg: Floats) -> Case:

@@ -15,7 +15,7 @@ from ...grid.limits.coverage import Omitted
 from ...grid.limits.solved_points import SolvedPoints
 from ...grid.limits.verdict import Verdict, verdicts_on
 from ...grid.network.controls import Controls
-from ...grid.outages.worst import WorstOutages, worst_outages
+from ...grid.outages.sweep import WorstContingencies, worst_contingencies
 from ...optim.population.aco import AntColony
 from ..formulation.limits import Requirements
 from ..formulation.margins import LowerBound
@@ -35,8 +35,8 @@ _TIE_PRICE = 1e-6  # $/MWh; where loss costs nothing, the day plan still takes t
 class WorstOutage(NamedTuple):
     """Holds each interval's outage that leaves the least margin, before and after the dispatch."""
 
-    before: WorstOutages
-    after: WorstOutages
+    before: WorstContingencies
+    after: WorstContingencies
 
 
 @dataclass(frozen=True, eq=False)
@@ -238,13 +238,15 @@ class Dispatch:
 
     def _judged(
         self, points: OperatingPoints, problems: list[DispatchProblem], progress: Progress
-    ) -> tuple[Margins, WorstOutages | None, list[Verdict]]:
+    ) -> tuple[Margins, WorstContingencies | None, list[Verdict]]:
         """Return the margins, the worst outages if they count, and the verdicts.
 
         A margin that is not found is broken.
         """
         margins = self._solver.margins(points)
-        n1 = worst_outages(self._solver, points, self._policy.outages, progress) if self._policy.n1 else None
+        n1 = None
+        if self._policy.n1:
+            n1 = worst_contingencies(self._solver, points, self._policy.outages, progress, intact_margin=margins.margin)
         least = np.minimum(margins.margin, n1.margin) if n1 else margins.margin
         state = SolvedPoints(margins.flow, self._solver.physics, least)
         by_table = {limits: verdicts_on(limits, state) for limits in {problem.limits for problem in problems}}

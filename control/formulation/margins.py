@@ -9,8 +9,9 @@ import numpy as np
 from ...common.arrays import Bools, Floats, Ints
 from ...grid import Margins, OperatingPoints, PowerFlow, Solver
 from ...grid.limits.solved_points import ActiveMargins, SolvedPoints
-from ...grid.outages.outage_set import INTACT, MarginsAfter, OutageSet
-from ...grid.outages.worst import margins_below
+from ...grid.outages.post_contingency import INTACT, ContingencySolver, TracedMargins
+from ...grid.outages.results import zero_if_not_found
+from ...grid.outages.screening import margins_below
 from ...grid.solver.batch import solver_near
 
 # A surrogate's lower bound on each row's margin, or NaN where the row is outside its domain.
@@ -25,7 +26,7 @@ class MarginConstraint:
     """
 
     def __init__(
-        self, solver: Solver, least: float, outages: OutageSet | None = None, bound: LowerBound | None = None
+        self, solver: Solver, least: float, outages: ContingencySolver | None = None, bound: LowerBound | None = None
     ) -> None:
         self.solver = solver
         self.least = least
@@ -72,30 +73,33 @@ class MarginConstraint:
         least = intact.margin
         if self.active_outages.size:
             each = np.arange(len(points)).repeat(len(self.active_outages))
-            after = self._after.margins(points[each], np.tile(self.active_outages, len(points))).margin
-            least = np.minimum(least, _or_zero(after).reshape(len(points), -1).min(axis=1))
+            after = self._outages_at(points).margins(points[each], np.tile(self.active_outages, len(points))).margin
+            least = np.minimum(least, zero_if_not_found(after).reshape(len(points), -1).min(axis=1))
         return SolvedPoints(intact.flow, self.solver.physics, least)
 
     def linearised(self, point: OperatingPoints) -> SolvedPoints:
         """Solve one point as `traced` does, and add each margin's gradient."""
         outages = np.append(INTACT, self.active_outages)
-        margins: Margins | MarginsAfter
+        margins: Margins | TracedMargins
         if self.active_outages.size:
-            margins = self._after.margins(point, outages, gradient=True)
+            margins = self._outages_at(point).margins(point, outages, gradient=True)
             flow = self.solver.power_flow(point)
         else:
             margins = self.solver.margins(point, gradient=True)
             flow = margins.flow
         assert margins.gradient is not None
-        least = np.minimum(margins.margin[:1], _or_zero(margins.margin[1:]).min(initial=np.inf))
+        least = np.minimum(margins.margin[:1], zero_if_not_found(margins.margin[1:]).min(initial=np.inf))
         return SolvedPoints(flow, self.solver.physics, least, ActiveMargins(outages, margins.margin, margins.gradient))
 
     def screen_outages(self, point: OperatingPoints) -> bool:
         """Activate the worst few outages that leave this point too little margin, and tell whether there were any."""
-        others = np.setdiff1d(np.arange(len(self._outages or ())), self.active_outages)
+        if self._outages is None:
+            return False
+        outages = self._outages_at(point)
+        others = np.setdiff1d(np.flatnonzero(outages.in_service(point)[0] & ~outages.is_skipped), self.active_outages)
         if not others.size:
             return False
-        margins = _or_zero(margins_below(self._after, point, others, self.least))
+        margins = zero_if_not_found(margins_below(outages, point, others, self.least))
         least_active = self.traced(point).margin
         assert least_active is not None
         # While an active margin is short, another matters only if it is shorter.
@@ -106,12 +110,8 @@ class MarginConstraint:
         self.active_outages = np.union1d(self.active_outages, others[worst])
         return True
 
-    @property
-    def _after(self) -> OutageSet:
+    def _outages_at(self, points: OperatingPoints) -> ContingencySolver:
+        """Return the solver of the outages for candidates of one interval, which share its loads and units."""
         assert self._outages is not None
-        return self._outages.with_solver(self.solver)
-
-
-def _or_zero(margins: Floats) -> Floats:
-    """Give the margin 0 to an outage that leaves no solution at any load."""
-    return np.where(np.isnan(margins), 0.0, margins)
+        _, outages = next(self._outages.split_by_islanding(points))
+        return outages.with_solver(self.solver)

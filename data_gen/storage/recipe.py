@@ -10,7 +10,7 @@ import numpy as np
 
 from ...common.storage import plain
 from ...grid import OperatingPoints, Physics
-from ...grid.outages.events import OutageList
+from ...grid.outages.contingencies import ContingencyList
 from ..sampling.sampler import Sampler
 from .dataset import FORMAT_VERSION
 from .provenance import physics_record
@@ -46,7 +46,7 @@ class Recipe:
     n1_margin: bool = False
     begun_in: int = FORMAT_VERSION
     fitted_for: str = ""  # a digest of the settings that a coherent sampler was fitted to
-    outages: OutageList | None = None  # that `n1_margin` is over, in the place of the single branches
+    outages: ContingencyList | None = None  # that `n1_margin` is over, in the place of the single branches
 
     @property
     def is_former(self) -> bool:

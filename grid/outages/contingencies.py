@@ -1,9 +1,9 @@
 """Defines a contingency, which is a set of elements that go out together, and the standard lists of them."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any, NamedTuple
 
+from ..network.caching import cached_on_case
 from ..network.case import Case
 from ..network.names import names_of
 from ..network.topology import live_branches, running_units
@@ -99,14 +99,14 @@ def same_contingencies(first: ListRecord | None, second: ListRecord | None) -> b
     return first == second
 
 
-@lru_cache(maxsize=4)
+@cached_on_case()
 def all_contingencies(case: Case) -> ContingencyList:
     """List each branch, each three-winding transformer as a whole, and each generator, in service or not."""
     singles = (*branch_contingencies(case), *transformer_contingencies(case), *generator_contingencies(case))
     return ContingencyList(singles, is_all=True)
 
 
-@lru_cache(maxsize=4)
+@cached_on_case()
 def non_islanding_branches(case: Case) -> ContingencyList:
     """List each branch, to be studied wherever its loss keeps the grid whole. This is the default of `n1_margin`."""
     return ContingencyList(tuple(branch_contingencies(case)), skips_islanding=True)

@@ -38,6 +38,18 @@ class WorstContingencies(NamedTuple):
     gradient: MarginGradient | None  # of that margin, if it was asked for
 
 
+class Topology(NamedTuple):
+    """Holds the statuses that decide which buses a contingency cuts off from a slack, as bytes that can be a key."""
+
+    is_closed: bytes  # for each branch
+    slack_runs: bytes  # for each bus that is marked as a slack: whether any of its units runs
+
+    @classmethod
+    def of(cls, case: Case, in_service: Bools, gen_in_service: Bools) -> "Topology":
+        """Return the topology of one point with these statuses of the branches and of the generators."""
+        return cls(in_service.tobytes(), _slack_runs(case, gen_in_service[None]).tobytes())
+
+
 def contingency_margins(
     solver: Solver,
     points: OperatingPoints | None = None,
@@ -123,11 +135,26 @@ def contingency_solvers(
     """Group the points on which each contingency acts alike, and yield each group's rows with a solver for them."""
     columns = points.expanded()
     is_closed = columns["in_service"]
-    slack_runs = _slack_runs(solver.case, columns["gen_in_service"])
-    for rows in equal_rows(np.hstack([is_closed, slack_runs])):
-        for_topology = _solver_for_topology(solver, listed, is_closed[rows[0]].tobytes(), slack_runs[rows[0]].tobytes())
-        for part, contingencies in for_topology.split_by_islanding(points[rows]):
+    is_on = columns["gen_in_service"]
+    for rows in equal_rows(np.hstack([is_closed, _slack_runs(solver.case, is_on)])):
+        topology = Topology.of(solver.case, is_closed[rows[0]], is_on[rows[0]])
+        for part, contingencies in solver_for_topology(solver, listed, topology).split_by_islanding(points[rows]):
             yield rows[part], contingencies
+
+
+@lru_cache(maxsize=4)
+def solver_for_topology(solver: Solver, listed: ContingencyList, topology: Topology) -> ContingencySolver:
+    """Return the solver for points of this topology. The latest few are kept, since each takes long to make."""
+    case = solver.case
+    is_closed = np.frombuffer(topology.is_closed, bool)
+    slack_runs = np.frombuffer(topology.slack_runs, bool)
+    if (slack_runs != _slack_runs(case, case.generators.in_service[None])[0]).any():
+        # The other units are taken to run. `split_by_islanding` finds the points at which it matters that some do not.
+        idle_slacks = np.flatnonzero(case.buses.type == BusType.SLACK)[~slack_runs]
+        case = replace(case, generators=replace(case.generators, in_service=~np.isin(case.gen_index, idle_slacks)))
+    if (is_closed != case.branches.in_service).any():
+        case = replace(case, branches=replace(case.branches, in_service=is_closed))
+    return ContingencySolver(solver, listed, case)
 
 
 def _nothing_studied(listed: ContingencyList, intact_margin: Floats) -> ContingencyMargins:
@@ -174,18 +201,3 @@ def _slack_runs(case: Case, gen_in_service: Bools) -> Bools:
     for column, bus in enumerate(slacks):
         runs[:, column] = gen_in_service[:, case.gen_index == bus].any(axis=1)
     return runs
-
-
-@lru_cache(maxsize=4)
-def _solver_for_topology(solver: Solver, listed: ContingencyList, closed: bytes, running: bytes) -> ContingencySolver:
-    """Return the solver for points with these branch statuses, and with these values of `_slack_runs`."""
-    case = solver.case
-    is_closed = np.frombuffer(closed, bool)
-    slack_runs = np.frombuffer(running, bool)
-    if (slack_runs != _slack_runs(case, case.generators.in_service[None])[0]).any():
-        # The other units are taken to run. `split_by_islanding` finds the points at which it matters that some do not.
-        idle_slacks = np.flatnonzero(case.buses.type == BusType.SLACK)[~slack_runs]
-        case = replace(case, generators=replace(case.generators, in_service=~np.isin(case.gen_index, idle_slacks)))
-    if (is_closed != case.branches.in_service).any():
-        case = replace(case, branches=replace(case.branches, in_service=is_closed))
-    return ContingencySolver(solver, listed, case)

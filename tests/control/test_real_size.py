@@ -2,13 +2,11 @@
 
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 import pytest
 
 import nosepoint
-from nosepoint.grid import OperatingPoints, Solver
-from nosepoint.grid.outages.outage_set import outage_set
+from nosepoint.grid import OperatingPoints, Solver, contingency_margins
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::nosepoint.grid.CaseWarning")]
 
@@ -48,8 +46,7 @@ def test_a_margin_after_every_outage_of_2000_buses(tmp_path):
     assert result.summary["feasible"] and result.schedule["loss_mw"][0] <= 1448.5
     case = nosepoint.load_case("case_ACTIVSg2000")
     point = OperatingPoints.of(case, vg=pd.read_parquet(tmp_path / "points.parquet")["vg"][0])
-    outages = outage_set(Solver(case), None)
-    traced = outages.margins(point, np.arange(len(outages))).margin
+    traced = contingency_margins(Solver(case), point, None, screening=False).worst_margin
     assert 1.18 - 1e-5 <= traced.min() == pytest.approx(result.schedule["n1_margin"][0], abs=1e-6)
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 PAGE = Path(__file__).parents[2] / "docs" / "reference.md"
 PACKAGES = ("nosepoint", "nosepoint.grid", "nosepoint.models")
+SUPERSEDED = {"nosepoint.grid.analyze", "nosepoint.grid.Analysis"}  # they keep working, but leave the manual
 INTRODUCTION = """# API reference
 
 This page is drawn from the code by `make docs`. [The Python API](python.md) introduces it with examples.
@@ -46,7 +47,7 @@ def current_page():
         parts.append(f"## {package.__name__}\n")
         for name in sorted(package.__all__, key=lambda name: (name[0].isupper(), name)):
             thing = getattr(package, name)
-            if callable(thing) and thing not in seen:
+            if callable(thing) and thing not in seen and f"{package.__name__}.{name}" not in SUPERSEDED:
                 seen.add(thing)
                 is_made_by_users = inspect.isfunction(thing) or name in ("Solver", "SurrogateRegressor")
                 call = f"```text\n{call_of(name, thing)}\n```\n\n" if is_made_by_users else ""
