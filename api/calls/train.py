@@ -15,7 +15,7 @@ from ..data_gen.storage.dataset import Dataset, open_dataset
 from ..data_gen.storage.places import place
 from ..grid import Case, InputError, Solver
 from ..grid.network.caveats import Caveats, caveats_of
-from ..grid.outages.events import OutageList, same_outages
+from ..grid.outages.contingencies import ContingencyList, same_contingencies
 from ..keys.options import Options
 from ..keys.train import TrainConfig, TrainStageConfig
 from ..models.surrogate.data.examples import Examples, Task, load_examples, task_of
@@ -80,7 +80,7 @@ class TrainJob:
         usable_device(config.device)
         self._task = learning_task(config, dataset, progress, case)
         if case and dataset.contingencies and config.target == "n1_margin":
-            outages = OutageList.of_record(case, dataset.contingencies)
+            outages = ContingencyList.of_record(case, dataset.contingencies)
             self._task = replace(self._task, target=replace(self._task.target, outages=outages))
         if case is None:
             lack = f"{dataset.folder} holds no copy of its grid"
@@ -196,7 +196,7 @@ def _added(dataset: Dataset, path: str) -> Dataset:
     added = open_dataset(place(path))
     dataset.manifest.require_grid(added.manifest.grid, dataset.folder)
     added.manifest.require_physics(dataset.manifest.physics, added.folder)
-    if not same_outages(added.contingencies, dataset.contingencies):
+    if not same_contingencies(added.contingencies, dataset.contingencies):
         raise InputError(f"added: {path} has other outages than {dataset.folder}. Use the same data.contingencies.")
     if added.manifest.id == dataset.manifest.id:
         raise InputError(f"added: {path} has the same rows as {dataset.folder}. Leave it out.")

@@ -12,8 +12,8 @@ from ....common.errors import listing
 from ....data_gen.storage.rows import matrix_of, points_of
 from ....grid import InputError, Margins, Solver
 from ....grid.analyses.indices import fvsi, signed_fvsi
-from ....grid.outages.events import OutageList
-from ....grid.outages.worst import worst_outages
+from ....grid.outages.contingencies import ContingencyList
+from ....grid.outages.sweep import worst_contingencies
 from ...arrays import Array, namespace_of
 
 TargetName = Literal["margin", "n1_margin", "fvsi"]
@@ -26,7 +26,7 @@ class Target:
     name: TargetName
     lines: tuple[int, ...] = ()  # of an FVSI, by 1-based row
     is_signed: bool = False  # an FVSI is learned at both ends of its line, where it is smooth, and clipped afterwards
-    outages: OutageList | None = None  # of an N-1 margin, in the place of the single branches
+    outages: ContingencyList | None = None  # of an N-1 margin, in the place of the single branches
 
     @classmethod
     def of(cls, name: TargetName, lines: Sequence[int], highest_fvsi: Floats) -> "Target":
@@ -69,7 +69,9 @@ class Target:
         if self.name in table.column_names:
             return table[self.name].to_numpy()[:, None]
         assert solver is not None
-        return worst_outages(solver, points_of(solver.case, table), self.outages).margin[:, None]
+        points = points_of(solver.case, table)
+        intact = table["margin"].to_numpy() if "margin" in table.column_names else None
+        return worst_contingencies(solver, points, self.outages, intact_margin=intact).margin[:, None]
 
     def learned_in(self, table: pa.Table, exact: Floats, solver: Solver | None) -> Floats:
         """What the network learns: the `exact` values, or the signed ones at the to ends and then at the from ends."""
@@ -95,7 +97,8 @@ class Target:
             return np.where(margins.flow.solved[:, None], self._of_lines(fvsi(margins.flow)), np.nan)
         if self.name == "margin":
             return margins.margin[:, None]
-        return worst_outages(solver, margins.flow.points, self.outages).margin[:, None]
+        worst = worst_contingencies(solver, margins.flow.points, self.outages, intact_margin=margins.margin)
+        return worst.margin[:, None]
 
     def _of_lines(self, indices: Floats) -> Floats:
         """A branch that is out carries nothing, so the surrogate learns 0 for it."""

@@ -14,7 +14,7 @@ from nosepoint.common.errors import percent
 from nosepoint.data_gen.storage.dataset import open_dataset
 from nosepoint.data_gen.storage.rows import POINT_COLUMNS, matrix_of, points_of
 from nosepoint.grid import InputError, Physics
-from nosepoint.grid.outages.worst import worst_outages
+from nosepoint.grid.outages.sweep import worst_contingencies
 from nosepoint.models import SurrogateRegressor
 from nosepoint.models.bound import calibrate
 from nosepoint.models.surrogate.data.examples import load_examples, task_of
@@ -83,7 +83,7 @@ def test_single_outages_are_learned_and_a_double_one_is_flagged(tmp_path):
 
 def test_n1_margins_are_found_for_rows_that_lack_them(tmp_path):
     plain, labelled = (generate(tmp_path / str(n1), 120, n1=n1)[0] for n1 in (False, True))
-    exact = worst_outages(cached_solver("case_ieee30"), points_of(CASE, rows_of(plain))).margin
+    exact = worst_contingencies(cached_solver("case_ieee30"), points_of(CASE, rows_of(plain))).margin
     for dataset in (plain, labelled):
         model, result, *_ = trained(tmp_path, dataset, target="n1_margin")
         assert result.exact[:, 0].tolist() == exact.tolist() and model.card.target == "n1_margin"
