@@ -1,4 +1,4 @@
-"""The report of one operating point."""
+"""Builds the report of one operating point."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -25,7 +25,7 @@ _EASIER = {
 
 
 def analyze_report(analysis: Analysis) -> Report:
-    """The answer, the curves, and the weakest buses and outages."""
+    """Return the answer, the curves, and the weakest buses and outages."""
     summary = analysis.summary
     buses = analysis.buses
     plots = Plots()

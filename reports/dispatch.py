@@ -1,4 +1,4 @@
-"""The report of a day's dispatch."""
+"""Builds the report of a day's dispatch."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -34,7 +34,7 @@ def dispatch_report(
     controls: Controls,
     min_margin: float,
 ) -> Report:
-    """The answer, the day before and after, and the orders for the devices."""
+    """Return the answer, the day before and after dispatch, and the switching orders."""
     plots = Plots()
     broken = schedule[~schedule["feasible"]]
     margin = constrained_margin(schedule)
@@ -103,7 +103,7 @@ def over_the_day(plots: Plots, name: str, caption: str, y_label: str) -> Abstrac
 
 
 def stairs(axes: Axes, schedule: pd.DataFrame, column: str, **style: Any) -> None:
-    """Each value holds for its whole interval."""
+    """Draw a column of the schedule as steps, since each value holds for its whole interval."""
     last = schedule.iloc[-1]
     values = schedule[column].to_numpy(float)
     edges = np.append(schedule["hour"], last["hour"] + last["duration_hours"])
@@ -111,7 +111,7 @@ def stairs(axes: Axes, schedule: pd.DataFrame, column: str, **style: Any) -> Non
 
 
 def device_label(column: str) -> str:
-    """A schedule's column as words."""
+    """Put the heading of a device's column into words."""
     return column.replace("tap_branch", "tap of branch ").replace("bank_bus", "bank at bus ")
 
 

@@ -1,4 +1,4 @@
-"""The files that every result has."""
+"""Names and fills the files that every result has."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
@@ -18,7 +18,7 @@ CONFIG = "config.json"  # only a command writes it
 def report_files(
     report: "Report", summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]
 ) -> dict[str, str | bytes]:
-    """The content of each table's CSV file, each figure and the page, by its path in the output folder."""
+    """Return the content of each table's CSV file, each figure and the page, by its path in the output folder."""
     contents: dict[str, str | bytes] = {f"{name}.csv": csv_text(table) for name, table in tables.items()}
     contents |= {f"figures/{plot.name}.png": plot.png for plot in report.plots}
     contents[REPORT] = report.page(summary, tables)

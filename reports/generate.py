@@ -1,4 +1,4 @@
-"""The report of a data set."""
+"""Builds the report of a data set."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -26,7 +26,7 @@ _MOST_DOTS = 5000
 
 
 def generate_report(summary: Mapping[str, Any], sampler: Sampler, dataset: Dataset) -> Report:
-    """The answer, and how the rows' loads and margins are spread."""
+    """Return the answer, and plots of how the rows' loads and margins are spread."""
     plots = Plots()
     buses = len(sampler.controls.case.buses)
     rows = dataset.read(["margin", "n1_margin"], at_least=min(_MOST_ROWS, _MOST_BUS_ROWS // buses))

@@ -1,4 +1,4 @@
-"""Words and units for the names of columns and of a summary's keys."""
+"""Turns the names of columns and of a summary's keys into words and units."""
 
 import re
 
@@ -51,7 +51,7 @@ _PHRASE = re.compile(rf"(?<![a-z0-9])({'|'.join(_PHRASES)})(?![a-z0-9])")
 
 
 def heading_of(name: object) -> str:
-    """As "Lowest voltage (p.u.)" for vm_min. What is not such a name stays as it is."""
+    """Return a heading, such as "Lowest voltage (p.u.)" for vm_min. Any other text stays as it is."""
     text = str(name)
     if text in _WHOLE or not re.fullmatch(r"[a-z][a-z0-9_]*", text):
         return _WHOLE.get(text, text)
@@ -63,4 +63,5 @@ def heading_of(name: object) -> str:
     plain = re.sub(
         r"\b(bus|gen|branch)(\d)", r"\1 \2", _PHRASE.sub(lambda found: _PHRASES[found[0]], kept).replace("_", " ")
     )
-    return plain[0].upper() + plain[1:] + f" ({unit})" * bool(unit)
+    heading = plain[0].upper() + plain[1:]
+    return f"{heading} ({unit})" if unit else heading

@@ -33,7 +33,7 @@ _MOST_MARKS = 500  # on a line; more would merge into it, and slow the page
 
 
 def interactive_figure(axes: Axes) -> Spec:
-    """Its `data` and `layout`, in JSON's types."""
+    """Return the plot as Plotly's `data` and `layout`, in JSON's types."""
     free = [line for line in axes.lines if line.get_transform() is axes.transData or isinstance(line, AxLine)]
     traces = [*_images(axes), *_bars(axes), *_areas(axes), *(_line(axes, line) for line in free), *_clouds(axes)]
     rules = [line for line in axes.lines if line not in free and line.get_linestyle() != "None"]
@@ -52,12 +52,12 @@ def interactive_figure(axes: Axes) -> Spec:
 
 
 def plain_text(text: object) -> str:
-    """Plotly reads some HTML in its labels."""
+    """Escape a label, since Plotly would read some HTML in it."""
     return html.escape(str(text).replace(r"\$", "$"), quote=False)
 
 
 def numbers(values: Any) -> list[float | None]:
-    """To seven digits, with None for what is not finite."""
+    """Round the values to seven digits. One that is not finite becomes None."""
     array: Any = np.ma.filled(np.ma.asarray(values, float), np.nan).ravel()
     return [float(f"{value:.7g}") if np.isfinite(value) else None for value in array.tolist()]
 
@@ -100,7 +100,7 @@ def _line(axes: Axes, line: Line2D) -> Spec:
     return {
         "x": numbers(x[::step]),
         "y": numbers(y[::step]),
-        "mode": "+".join(["lines"] * has_line + ["markers"] * has_marks) or "lines",
+        "mode": "lines" if not has_marks else "lines+markers" if has_line else "markers",
         "line": _stroke(line) | {"shape": _STEPS.get(line.get_drawstyle(), "linear")},
         "marker": marker,
         **_named(line),
@@ -108,7 +108,7 @@ def _line(axes: Axes, line: Line2D) -> Spec:
 
 
 def _rule(axes: Axes, line: Line2D) -> Spec:
-    """A line across the whole plot."""
+    """Convert a line that crosses the whole plot."""
     (x0, y0), (x1, y1) = np.asarray(line.get_xydata(), float).tolist()
     across = {"yref": "paper"} if line.get_transform() is axes.get_xaxis_transform() else {"xref": "paper"}
     ends = dict(zip(("x0", "y0", "x1", "y1"), numbers([x0, y0, x1, y1]), strict=True))
@@ -173,7 +173,7 @@ def _clouds(axes: Axes) -> Iterator[Spec]:
             x, y = np.asarray(cloud.get_offsets()).T
             is_open = not len(cloud.get_facecolor())
             colour = _colour((cloud.get_edgecolor() if is_open else cloud.get_facecolor())[0])
-            marker = {"color": colour, "symbol": "circle" + "-open" * is_open, "size": 10}
+            marker = {"color": colour, "symbol": "circle-open" if is_open else "circle", "size": 10}
             yield {"x": numbers(x), "y": numbers(y), "mode": "markers", "marker": marker, **_named(cloud)}
 
 

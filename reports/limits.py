@@ -1,4 +1,4 @@
-"""What a report says of the limits that bind or are broken."""
+"""Describes the limits that bind or are broken."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
@@ -32,7 +32,7 @@ _OMITTED = {
 
 
 def limit_tables(limits: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """By heading, from a verdict's table: the worst or the dearest first."""
+    """Split a verdict's table into those of the page, by heading. The worst or the dearest limit comes first."""
     shown = limits.filter(_SHOWN).replace([-np.inf, np.inf], np.nan)
     is_broken = limits["excess_pu"] > TOLERANCE
     binds = ~is_broken & ((limits["excess_pu"] >= -TOLERANCE) | (limits["price"] > 0))

@@ -1,4 +1,4 @@
-"""The report of `loadflow`."""
+"""Builds the report of `loadflow`."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -18,7 +18,7 @@ _OUTCOMES = {"upper branch": BLUE, "lower branch": ORANGE, "other branch": GREY,
 
 
 def loadflow_report(loadflow: LoadFlow) -> Report:
-    """The answer, and how the searches went."""
+    """Return the answer, and plots of how the searches went."""
     summary = loadflow.summary
     buses = loadflow.buses
     plots = Plots()

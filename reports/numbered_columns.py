@@ -1,4 +1,4 @@
-"""The columns of a wide table, such as `vm_bus14`: a quantity, a kind of element, and the element's number."""
+"""Reads the columns of a wide table, such as `vm_bus14`, by their elements' numbers."""
 
 import pandas as pd
 

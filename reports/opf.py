@@ -1,4 +1,4 @@
-"""The report of an optimal power flow."""
+"""Builds the report of an optimal power flow."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -21,7 +21,7 @@ _UNITS = {"cost": "$/h", "loss": "MW"}
 
 
 def opf_report(results: OpfTables, outcome: OpfRun) -> Report:
-    """The answer, the outputs and voltages, and the limits that bind."""
+    """Return the answer, the outputs and voltages, and the limits that bind."""
     summary = results.summary
     tables = results.tables
     plots = Plots()
@@ -57,7 +57,7 @@ def _generation(plots: Plots, generators: pd.DataFrame) -> None:
         # A limit that is meant as none would flatten the bars.
         limits = units[["min_mw", "max_mw"]].where(lambda mw: mw.abs() <= 5 * units["pg_mw"].abs().max())
         axes.plot(np.repeat(places, 2), limits.to_numpy().ravel(), "_", color="black", ms=14, label="limits")
-        axes.set_xticks(places, units["bus"], rotation=90 * (len(units) > 10))
+        axes.set_xticks(places, units["bus"], rotation=90 if len(units) > 10 else 0)
 
 
 def _voltages(plots: Plots, buses: pd.DataFrame) -> None:
@@ -81,7 +81,7 @@ def plot_indices(plots: Plots, name: str, caption: str, branches: pd.DataFrame, 
             axes.bar(places + 0.27 * shift, lines[index], 0.27, color=colour, label=label)
             if index in limits:
                 axes.axhline(limits[index], color=colour, ls="--", lw=1, label=f"{label} limit")
-        axes.set_xticks(places, lines["branch"], rotation=90 * (len(branches) > 99))
+        axes.set_xticks(places, lines["branch"], rotation=90 if len(branches) > 99 else 0)
 
 
 def _feasible(results: OpfTables, outcome: OpfRun) -> Iterator[Sentence]:
@@ -94,9 +94,12 @@ def _feasible(results: OpfTables, outcome: OpfRun) -> Iterator[Sentence]:
         alone = amount(summary["swarm_value"]) if summary["swarm_feasible"] else "no feasible point"
         answer += f"; the swarm alone reached {alone}"
     yield Sentence(f"{answer}.")
-    facts = [f"the cost is {summary['cost']:,.3f} $/h"] * (name != "cost" and bool(np.isfinite(summary["cost"])))
-    facts += [f"losses are {summary['loss_mw']:,.3f} MW"] * (name != "loss")
-    facts += [f"generators give {summary['reactive_mvar']:,.1f} MVAr"]
+    facts = []
+    if name != "cost" and np.isfinite(summary["cost"]):
+        facts.append(f"the cost is {summary['cost']:,.3f} $/h")
+    if name != "loss":
+        facts.append(f"losses are {summary['loss_mw']:,.3f} MW")
+    facts.append(f"generators give {summary['reactive_mvar']:,.1f} MVAr")
     yield Sentence(f"At that optimum, {', '.join(facts)}, and the largest L-index is {summary['l_index_max']:.4f}.")
     if not np.isfinite(margin := summary["margin"]):
         yield Sentence("No finite margin was found.")

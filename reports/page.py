@@ -1,4 +1,4 @@
-"""A report, and its HTML: a page that needs no other file and no network, or a fragment for a notebook."""
+"""Turns a report into HTML: a page that needs no other file and no network, or a fragment for a notebook."""
 
 import base64
 import gzip
@@ -32,7 +32,7 @@ _BUS_COLUMN = re.compile(r"(^|_)bus$")
 
 @dataclass(frozen=True, eq=False)
 class Report:
-    """What a command has to say: its answer in a few sentences, then plots and tables."""
+    """Holds what a command has to say: its answer in a few sentences, then plots and tables."""
 
     title: str
     sentences: Sequence[Sentence]
@@ -47,11 +47,14 @@ class Report:
         return paragraph(self.sentences)
 
     def figures(self) -> dict[str, Figure]:
-        """The live matplotlib figures by name, the leading one first."""
+        """Return the live matplotlib figures by name, the leading one first."""
         return {plot.name: plot.figure for plot in self.plots if plot.figure is not None}
 
     def page(self, summary: Mapping[str, Any], results: Mapping[str, pd.DataFrame] | None = None) -> str:
-        """The text of report.html. It also holds those `results` that are not too large, by their files' names."""
+        """Return the text of report.html.
+
+        It also holds those `results` that are not too large, by their files' names.
+        """
         whole = {
             name: table
             for name, table in (results or {}).items()
@@ -68,11 +71,14 @@ class Report:
         return self._rendered(summary, whole_page=True, max_rows=None, whole=whole, left_out=left_out, **scripts)
 
     def fragment(self, summary: Mapping[str, Any], max_rows: int = NOTEBOOK_ROWS) -> str:
-        """HTML for `_repr_html_`. It takes the notebook's colours, and cuts each table at `max_rows`, saying so."""
+        """Return HTML for `_repr_html_`.
+
+        It takes the notebook's colours, and cuts each table at `max_rows`, saying so.
+        """
         return self._rendered(summary, whole_page=False, max_rows=max_rows)
 
     def _rendered(self, summary: Mapping[str, Any], **values: Any) -> str:
-        """The page opens with the answer's first sentence, and with any that a reader must not miss."""
+        """Fill in the template. It opens with the first sentence, and with each that a reader must not miss."""
         first, *others = self.sentences
         leading = [first, *(sentence for sentence in others if sentence.leads)]
         lead = " ".join(sentence.named(self.bus_names) for sentence in leading)
@@ -104,14 +110,14 @@ def _own_file(name: str) -> str:
 
 @cache
 def _packed_plotly() -> str:
-    """The library that the plotly package carries. Importing that package is not needed."""
+    """Return the script that the plotly package carries, without importing that package."""
     spec = find_spec("plotly")
     assert spec and spec.origin
     return _packed(Path(spec.origin).with_name("package_data").joinpath("plotly.min.js").read_bytes())
 
 
 def _packed(data: bytes) -> str:
-    """As base64, it can hold nothing that a browser would take for markup."""
+    """Compress the data into base64, which can hold nothing that a browser would take for markup."""
     return _base64_text(gzip.compress(data, 2, mtime=0))
 
 

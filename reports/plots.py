@@ -1,4 +1,4 @@
-"""One look for every plot, drawn without pyplot, so that the user's backend and open figures are left alone."""
+"""Gives every plot one look. It avoids pyplot, so that the user's backend and open figures are left alone."""
 
 import io
 from collections.abc import Iterator
@@ -31,7 +31,7 @@ _STYLE = {
 
 
 class NotebookFigure(Figure):
-    """A matplotlib Figure that a notebook shows even if pyplot was never imported."""
+    """Lets a notebook show a matplotlib Figure even if pyplot was never imported."""
 
     def _repr_png_(self) -> bytes:
         image = io.BytesIO()
@@ -42,7 +42,7 @@ class NotebookFigure(Figure):
 
 @dataclass(frozen=True)
 class Plot:
-    """One plot of a report. `png` is taken when it is drawn, and later edits to `figure` do not change it."""
+    """Holds one plot of a report. `png` is taken when it is drawn, and later edits to `figure` do not change it."""
 
     name: str  # the stem of its file in figures/
     caption: str
@@ -52,7 +52,7 @@ class Plot:
 
 
 class Plots(list[Plot]):
-    """A report's plots, in the order of the page."""
+    """Collects a report's plots, in the order of the page."""
 
     @contextmanager
     def draw(self, name: str, caption: str, x_label: str, y_label: str, is_interactive: bool = True) -> Iterator[Axes]:

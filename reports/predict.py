@@ -1,4 +1,4 @@
-"""The report of predictions."""
+"""Builds the report of predictions."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any

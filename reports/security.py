@@ -1,4 +1,4 @@
-"""The plots and tables of a security study."""
+"""Builds the plots and tables of a security study."""
 
 import numpy as np
 import pandas as pd
@@ -49,9 +49,8 @@ def add_security(plots: Plots, analysis: Analysis) -> dict[str, pd.DataFrame]:
     )
     tables["Remedies, each alone, with the worst outage's margin as predicted and as checked"] = analysis.remedies
     outage = analysis.summary.get("reserve_outage")
-    tables["Reactive reserve by area" + f", now and after the outage of {outage}" * bool(outage)] = analysis.areas.head(
-        5 * _ROWS
-    )
+    when = f", now and after the outage of {outage}" if outage else ""
+    tables[f"Reactive reserve by area{when}"] = analysis.areas.head(5 * _ROWS)
     if len(analysis.transfer_curves):
         _plot_transfer(plots, analysis.transfer_curves, analysis.transfer_limits)
     if len(hours := analysis.margins):
@@ -63,7 +62,7 @@ def add_security(plots: Plots, analysis: Analysis) -> dict[str, pd.DataFrame]:
 
 
 def _label(text: str) -> str:
-    """A dollar sign would start a formula."""
+    """Shorten a label, and escape its dollar signs, which would start a formula."""
     short = text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 1] + "…"
     return short.replace("$", r"\$")
 

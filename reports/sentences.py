@@ -1,4 +1,4 @@
-"""The sentences of an answer. Each says itself whether it opens the page, and which buses it mentions."""
+"""Defines the sentences of an answer. Each says itself whether it opens the page, and which buses it mentions."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from ..common.errors import listing
 
 @dataclass(frozen=True)
 class Bus:
-    """A bus that a sentence or a legend mentions. The page adds its name, if the case gives one."""
+    """Stands for a bus that a sentence or a legend mentions. The page adds its name, if the case gives one."""
 
     number: int
 
@@ -27,7 +27,7 @@ Words = str | Bus
 
 @dataclass(frozen=True, init=False)
 class Sentence:
-    """One sentence, given as parts that are joined without spaces.
+    """Holds one sentence, given as parts that are joined without spaces.
 
     A page opens with its first sentence, and with each that `leads` because a reader must not miss it.
     """

@@ -1,4 +1,4 @@
-"""The report of a shedding plan and of the relays' replay."""
+"""Builds the report of a shedding plan and of the relays' replay."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -29,7 +29,7 @@ def shed_report(
     min_margin: float | None,
     thresholds: Sequence[float],
 ) -> Report:
-    """The answer, the plan, and the relays' replay."""
+    """Return the answer, the plan, and the relays' replay."""
     plan = results["plan"]
     timeline = results["timeline"]
     plots = Plots()
@@ -50,7 +50,7 @@ def shed_report(
         "fraction",
         "shed_mw",
         "shed_mvar",
-        *["class", "price", "cost"] * summary["priced"],
+        *(["class", "price", "cost"] if summary["priced"] else []),
         "vm",
     ]
     moved = results["generators"].query("change_mw != 0").sort_values("change_mw", key=abs, ascending=False)
@@ -80,7 +80,7 @@ def shed_report(
 
 
 def draw_timeline(axes: Axes, timeline: pd.DataFrame, vm_min: float, thresholds: Sequence[float]) -> None:
-    """The buses that fall lowest. At collapse the curves stop."""
+    """Draw the voltages of the buses that fall lowest. At collapse the curves stop."""
     last = timeline["time_s"].iloc[-1]
     span = max(last, 8.0)
     edges = np.r_[-0.15 * span, timeline["time_s"].iloc[1:], last + 0.25 * span]
@@ -172,9 +172,10 @@ def _plan(
         return
     if summary["shed_mw"]:
         count = summary["buses_shed"]
+        buses = f"{count} buses" if count > 1 else f"{count} bus"
         share = summary["shed_mw"] / (summary["shed_mw"] + summary["kept_mw"])
         cost = f", for ${summary['cost']:,.2f} an hour" if summary["priced"] else ""
-        yield Sentence(f"Shed {shed} ({share:.1%} of the load) at {count} bus{'es' * (count > 1)}{cost}.", leads=True)
+        yield Sentence(f"Shed {shed} ({share:.1%} of the load) at {buses}{cost}.", leads=True)
         yield Sentence("Then ", *state)
         if not summary["solved_before"]:
             yield Sentence("Without shedding there is no power-flow solution.")
@@ -187,7 +188,7 @@ def _plan(
 
 
 def _cautions(summary: Mapping[str, Any], tight: pd.DataFrame) -> Iterator[Sentence]:
-    """A limit that the plan had to keep is in `tight` if it is passed, and has been named already."""
+    """Warn of what the plan does not keep. A broken limit that it had to keep is in `tight`, and is named elsewhere."""
     broken = []
     if held := summary["set_points_below_floor"]:
         yield Sentence(

@@ -1,4 +1,4 @@
-"""The report of a time simulation."""
+"""Builds the report of a time simulation."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -34,24 +34,26 @@ _QUANTITIES = (
 
 
 def simulate_report(summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame], settings: Settings) -> Report:
-    """The verdict, and the trajectory with its events marked."""
+    """Return the verdict, and the trajectory with its events marked."""
     plots = Plots()
     for prefix, name, caption, axis in _QUANTITIES:
         if len(numbered_columns(tables["trajectory"], prefix).columns):
-            caption += f" {TYPICAL_DATA}" * summary["typical_data"]
+            if summary["typical_data"]:
+                caption += f" {TYPICAL_DATA}"
             with plots.draw(name, caption, "Time (s)", axis) as axes:
                 draw_curves(axes, tables["trajectory"], prefix)
                 mark_events(axes, tables["events"], summary)
     shown = {"Scenarios, worst first": tables["scenarios"].dropna(axis=1, how="all"), "What happened": tables["events"]}
-    shown = {
-        heading + f": the first {_MOST_ROWS} of {len(table):,}" * (len(table) > _MOST_ROWS): table.head(_MOST_ROWS)
-        for heading, table in shown.items()
-    }
-    return Report(f"Time simulation of {summary['case']}", list(_sentences(summary, settings)), plots, shown)
+    cut = {}
+    for heading, table in shown.items():
+        if len(table) > _MOST_ROWS:
+            heading += f": the first {_MOST_ROWS} of {len(table):,}"
+        cut[heading] = table.head(_MOST_ROWS)
+    return Report(f"Time simulation of {summary['case']}", list(_sentences(summary, settings)), plots, cut)
 
 
 def draw_curves(axes: Axes, trajectory: pd.DataFrame, prefix: str) -> None:
-    """The few most telling columns that start so."""
+    """Draw the few lowest voltages, or the few curves that move most, among the columns with this prefix."""
     curves = numbered_columns(trajectory, prefix)
     rank = curves.mean() + curves.min() if prefix == "vm_bus" else curves.min() - curves.max()
     for number in rank.nsmallest(_MOST_CURVES).index:
@@ -61,7 +63,7 @@ def draw_curves(axes: Axes, trajectory: pd.DataFrame, prefix: str) -> None:
 
 
 def mark_events(axes: Axes, events: pd.DataFrame, figures: Mapping[str, Any]) -> None:
-    """A line at each time at which something switched, and at the loss of stability."""
+    """Draw a line at each time at which something switched, and at the loss of stability."""
     kinds = events["event"].where(events["event"].isin(["relay", "tap"]), "event")
     for kind, label, color in (
         ("event", "event", "black"),
@@ -75,7 +77,7 @@ def mark_events(axes: Axes, events: pd.DataFrame, figures: Mapping[str, Any]) ->
 
 
 def _thinned(values: np.ndarray) -> np.ndarray:
-    """The rows to draw: of a long run, the least and the greatest in each stretch."""
+    """Return the rows to draw. Of a long run, these are the least and the greatest value in each stretch."""
     width = len(values) // (_MOST_POINTS // 2)
     if width < 3:
         return np.arange(len(values))
@@ -87,7 +89,7 @@ def _thinned(values: np.ndarray) -> np.ndarray:
 def _sentences(summary: Mapping[str, Any], settings: Settings) -> Iterator[Sentence]:
     subject = "The grid"
     if "scenarios" in summary:
-        failed = f", and {summary['scenarios_failed']} have no verdict" * bool(summary["scenarios_failed"])
+        failed = f", and {summary['scenarios_failed']} have no verdict" if summary["scenarios_failed"] else ""
         yield Sentence(f"Of {summary['scenarios']} scenarios, {summary['scenarios_stable']} are stable{failed}.")
         subject = f"In the worst, {summary['worst_scenario']}, the grid"
     if summary["verdict"] is None:

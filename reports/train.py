@@ -1,4 +1,4 @@
-"""The report of a trained surrogate."""
+"""Builds the report of a trained surrogate."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -19,7 +19,7 @@ _GROUPS = 8
 
 
 def train_report(summary: Mapping[str, Any], curves: pd.DataFrame, trained: Trained) -> Report:
-    """The answer, the learning curves, and the errors on the test rows."""
+    """Return the answer, the learning curves, and the errors on the test rows."""
     name = _NAMES[summary["target"]]
     is_margin = summary["target"] != "fvsi"
     plots = Plots()

@@ -1,4 +1,4 @@
-"""The report of a sweep of `train`."""
+"""Builds the report of a sweep of `train`."""
 
 from collections.abc import Sequence
 
@@ -11,14 +11,14 @@ from .sentences import Sentence
 
 
 def trainers_report(table: pd.DataFrame, curves: Sequence[pd.DataFrame]) -> Report:
-    """`table` has a row for each job, and `curves` its errors by epoch."""
+    """Compare the trainings. `table` has a row for each job, and `curves` has each job's errors by epoch."""
     plots = Plots()
     names = table["settings"].str.removeprefix("trainer=")
     places = np.arange(len(table))
     with plots.draw("comparison", "Each model's error on its test rows.", "Job", "Error (%)") as axes:
         axes.semilogy(places, table["test_mape_pct"], "o", color=BLUE, label="mean")
         axes.semilogy(places, table["test_max_pct"], "_", color=RED, ms=14, mew=2, label="largest")
-        axes.set_xticks(places, names, rotation=20 * (names.str.len().sum() > 60), parse_math=False)
+        axes.set_xticks(places, names, rotation=20 if names.str.len().sum() > 60 else 0, parse_math=False)
         axes.margins(x=0.1)
 
     caption = "Validation error. An epoch's work differs by trainer, so the table gives evaluations and seconds."
