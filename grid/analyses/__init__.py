@@ -1,1 +1,1 @@
-"""What follows from a solution: collapse, indices, curves and outages."""
+"""Derives the point of collapse, the stability indices, and the PV and QV curves from a solution."""

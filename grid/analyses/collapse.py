@@ -1,4 +1,4 @@
-"""The point of collapse of a case, and how its margin answers to each load."""
+"""Finds a case's point of collapse, and the sensitivity of its margin to each load."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,7 @@ from ..solver.flows import Margins
 
 @dataclass(frozen=True, eq=False)
 class Collapse:
-    """Arrays are per bus, and NaN unless the curve ends at a saddle node or a limit."""
+    """Holds the point of collapse. Arrays are per bus, and NaN unless the curve ends at a saddle node or a limit."""
 
     margins: Margins  # one row
     vm: Floats
@@ -20,7 +20,7 @@ class Collapse:
     limiting_bus: int | None  # whose reactive limit, or whose voltage band, ends the curve
 
     def weakest(self) -> Ints:
-        """Bus positions, first the one where reactive load costs the most margin."""
+        """Return bus positions, first the one where reactive load costs the most margin."""
         order = np.lexsort((self.margin_per_mw, self.margin_per_mvar))
         return order[np.isfinite(self.margin_per_mvar[order])]
 

@@ -1,4 +1,4 @@
-"""What each converter, switched shunt and automatic tap changer does in a power flow."""
+"""Lists what each converter, switched shunt and automatic tap changer does in a power flow."""
 
 from typing import Any
 
@@ -18,7 +18,7 @@ COLUMNS = [
 
 
 def device_table(flow: PowerFlow, physics: Physics) -> pd.DataFrame:
-    """For the first row of `flow`. It has no columns if the case has no such device.
+    """Return a row for each device, at the first point of `flow`. Without devices, the table has no columns.
 
     `stored` and `setting` are a tap's ratio, or the MVAr at 1 p.u. that a shunt has added.
     """

@@ -1,4 +1,4 @@
-"""Stability indices: 0 at no load, 1 at the limit of a two-bus system.
+"""Computes stability indices, which are 0 at no load and 1 at the limit of a two-bus system.
 
 The line indices use the flow through the series impedance R + jX, from a sending voltage Vs to the end that receives
 P + jQ. A branch that is out, or has X <= 0, gives NaN.
@@ -17,24 +17,24 @@ NO_FLOW = 1e-9  # p.u.
 
 
 def fvsi(flow: PowerFlow) -> Floats:
-    """4 |Z|^2 Q / (Vs^2 X), at the end where reactive power is delivered."""
+    """Return FVSI = 4 |Z|^2 Q / (Vs^2 X), at the end where reactive power is delivered."""
     return signed_fvsi(flow, flow.series.s_to.imag < flow.series.s_from.imag).clip(min=0)
 
 
 def lmn(flow: PowerFlow) -> Floats:
-    """4 X Q / (Vs sin(theta - delta))^2, with theta the angle of Z and delta that of Vs over Vr."""
+    """Return Lmn = 4 X Q / (Vs sin(theta - delta))^2, with theta the angle of Z and delta that of Vs over Vr."""
     return signed_lmn(flow, flow.series.s_to.imag < flow.series.s_from.imag).clip(min=0)
 
 
 def signed_fvsi(flow: PowerFlow, to_receives: Bools | bool) -> Floats:
-    """At a chosen end, and negative if reactive power enters there. At most one end is positive."""
+    """Return FVSI at a chosen end. It is negative if reactive power enters there, and at most one end is positive."""
     r, x = _impedance(flow)
     sending, _, delivered = _oriented(flow, to_receives)
     return _where_defined(flow, 4 * (r**2 + x**2) * delivered.imag / (np.abs(sending) ** 2 * x))
 
 
 def signed_lmn(flow: PowerFlow, to_receives: Bools | bool) -> Floats:
-    """Lmn of shape (points, branches), for a given receiving end. It is negative where that end sends Q."""
+    """Return Lmn in the shape (points, branches), for a given receiving end. It is negative where that end sends Q."""
     r, x = _impedance(flow)
     sending, receiving, delivered = _oriented(flow, to_receives)
     with np.errstate(invalid="ignore", divide="ignore"):
@@ -43,7 +43,7 @@ def signed_lmn(flow: PowerFlow, to_receives: Bools | bool) -> Floats:
 
 
 def vcpi(flow: PowerFlow) -> Floats:
-    """P / Pmax = 2 (|S| |Z| + P R + Q X) / Vs^2, at the end where active power is delivered; 0 if at neither."""
+    """Return VCPI = 2 (|S| |Z| + P R + Q X) / Vs^2, at the end where active power is delivered; 0 if at neither."""
     s_from = flow.series.s_from
     s_to = flow.series.s_to
     # With no active power to tell the ends apart, reactive power does.
@@ -53,7 +53,7 @@ def vcpi(flow: PowerFlow) -> Floats:
 
 
 def vcpi_at(flow: PowerFlow, to_receives: Bools | bool) -> tuple[Floats, Floats]:
-    """VCPI's formula at a chosen end, and the active power delivered there, per unit."""
+    """Return VCPI at a chosen end, and the active power delivered there, per unit."""
     r, x = _impedance(flow)
     sending, _, delivered = _oriented(flow, to_receives)
     index = 2 * (np.abs(delivered) * np.hypot(r, x) + delivered.real * r + delivered.imag * x) / np.abs(sending) ** 2
@@ -64,7 +64,7 @@ LINE_INDICES = {"fvsi": fvsi, "lmn": lmn, "vcpi": vcpi}
 
 
 def l_index(admittance: csr_array, voltage: Complexes, holds_voltage: Bools) -> Floats:
-    """Kessel and Glavitsch's |1 - V0 / V| for each bus, 0 where the voltage is held.
+    """Return Kessel and Glavitsch's L-index |1 - V0 / V| for each bus. It is 0 where the voltage is held.
 
     V0 is the voltage with every load removed: Y_LL V0 = -Y_LG V_G.
     """
@@ -84,7 +84,7 @@ def _impedance(flow: PowerFlow) -> tuple[Floats, Floats]:
 
 
 def _oriented(flow: PowerFlow, to_receives: Bools | bool) -> tuple[Complexes, Complexes, Complexes]:
-    """The sending voltage, the receiving voltage and the power delivered."""
+    """Return the sending voltage, the receiving voltage and the power delivered."""
     series = flow.series
     return (
         np.where(to_receives, series.v_from, series.v_to),

@@ -1,4 +1,4 @@
-"""Where the mismatch lies in a grid that has no power-flow solution."""
+"""Finds where the mismatch lies in a grid that has no power-flow solution."""
 
 from dataclasses import dataclass, replace
 
@@ -18,17 +18,17 @@ _ITERATIONS = (10, 200)  # the fewest and the most
 
 @dataclass(frozen=True, eq=False)
 class Shortfall:
-    """At the voltages that come closest to a solution, in the sense of least squares."""
+    """Holds the mismatch at the voltages that come closest to a solution, in the sense of least squares."""
 
     by_bus: Complexes  # MW + j MVAr that each bus lacks; negative where it has too much
 
     def largest(self, count: int) -> Ints:
-        """The positions of the buses where it is greatest."""
+        """Return the positions of the buses where the mismatch is greatest."""
         return np.argsort(-np.abs(self.by_bus), kind="stable")[:count]
 
 
 def find_shortfall(solver: Solver, advance: Advance) -> Shortfall:
-    """Taps and shunts stay as stored for this search, and each plant and converter holds its own bus."""
+    """Find the least mismatch. Taps and shunts stay as stored, and each plant and converter holds its own bus."""
     case = with_single_slacks(with_plain_plants(solver.case))
     equations = Equations(Solver(case, replace(solver.physics, regulation=(), slack="single", slack_q_limits=False), 1))
     iterations = int(np.clip(_BUS_ITERATIONS // len(case.buses), *_ITERATIONS))

@@ -18,7 +18,7 @@ _MOST_LOWER_POINTS = 150
 
 
 def trace(solver: Solver, buses: Ints, advance: Advance, pivoting: bool = False) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The curves of these bus positions, and the limit events up to the nose in the order they happen."""
+    """Return the curves of these bus positions, and the limit events up to the nose in the order they happen."""
     case = solver.case
     stepper = stepper_of(solver, layout.TRACE, pivoting)
     lane = stepper.work.lane[0]
@@ -73,7 +73,7 @@ def trace(solver: Solver, buses: Ints, advance: Advance, pivoting: bool = False)
 
 
 def load_mw(solver: Solver, load_factor: np.ndarray) -> np.ndarray:
-    """The grid's whole nominal load at these load factors."""
+    """Return the grid's whole nominal load at these load factors."""
     case = solver.case
     with np.errstate(invalid="ignore"):
         return case_load_mw(case) + (load_factor - 1) * total_load(case, solver.physics.growing_load_mw(case))

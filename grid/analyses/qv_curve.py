@@ -1,4 +1,4 @@
-"""The QV curve of a bus: what a condenser there must give to hold each voltage."""
+"""Traces the QV curve of a bus, which is what a condenser there must give to hold each voltage."""
 
 from dataclasses import replace
 
@@ -22,7 +22,7 @@ _ZOOMS = 3  # each narrows the lowest point's voltage about eightfold
 
 
 def qv_curve(solver: Solver, bus: int) -> pd.DataFrame:
-    """`vm` and `q_mvar` for this bus position, going down. The reactive reserve is minus the least `q_mvar`."""
+    """Return `vm` and `q_mvar` at this bus position, going down. The reactive reserve is minus the least `q_mvar`."""
     case = _with_other_regulators_apart(solver.case, solver.physics, bus)
     physics = replace(solver.physics, compensators=True)
     held = without_retries(Solver(_with_condenser(case, bus), physics, solver.workers))
@@ -58,7 +58,7 @@ def qv_curve(solver: Solver, bus: int) -> pd.DataFrame:
 
 
 def _with_other_regulators_apart(case: Case, physics: Physics, bus: int) -> Case:
-    """Plants that regulate one bus share a set point, which would be the condenser's.
+    """Set the bus's other regulating plants apart, since they would share the condenser's set point.
 
     So a plant that regulates this bus from afar, or another bus from here, hands its reactive range to a converter.
     """
@@ -87,7 +87,7 @@ def _with_other_regulators_apart(case: Case, physics: Physics, bus: int) -> Case
 
 
 def _with_condenser(case: Case, bus: int) -> Case:
-    """The condenser is the last generator, so its set point is the bus's."""
+    """Add a condenser as the last generator, so that its set point is the bus's."""
     condenser = Generators(
         bus=case.buses.number[[bus]],
         pg_mw=np.zeros(1),
@@ -109,7 +109,7 @@ def _with_condenser(case: Case, bus: int) -> Case:
 
 
 def _own_output(case: Case, physics: Physics, bus: int, voltages: Floats) -> Floats:
-    """The MVAr of the bus's own generators, which sit at a limit on either side of their set point."""
+    """Return the MVAr of the bus's own generators, which sit at a limit on either side of their set point."""
     if imposed_voltages(case)[bus]:
         return np.full(len(voltages), np.inf)
     gen = case.generators

@@ -1,4 +1,4 @@
-"""How far our power flow is from the one that the grid's file stores."""
+"""Measures how far our power flow is from the one that the grid's file stores."""
 
 from typing import Any
 
@@ -16,7 +16,7 @@ _BEYOND_LIMIT_MVAR = 1.0
 
 
 def compare_with_stored(solver: Solver, flow: PowerFlow) -> tuple[dict[str, Any], list[str]]:
-    """The summary's figures, which are None without both solutions, and a note if they are far apart."""
+    """Return the summary's figures, which are None without both solutions, and a note if the two are far apart."""
     buses = solver.case.buses
     compared = np.flatnonzero(
         buses.stores_solution & np.isfinite(flow.vm[0]) & (buses.vm > 0) & np.isfinite(buses.va_deg)

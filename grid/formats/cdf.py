@@ -69,7 +69,7 @@ def _fields(line: str, ends: dict[str, int], place: str) -> list[str]:
     """Files in use stray from the columns, so blanks decide where they part every field; else the columns do."""
     line = line.expandtabs()
     by_column = [line[start:end] for start, end in pairwise([0, *ends.values()])]
-    named = 2 * ("name" in ends)
+    named = 2 if "name" in ends else 0
     by_blanks = by_column[:named] + _TOUCHING.sub(" ", line[ends["name"] if named else 0 :]).split()
     side = list(ends).index("side") if "side" in ends else len(by_blanks)
     if side < len(by_blanks) >= len(ends) and "." in by_blanks[side]:  # it is blank, and the card ends in its number

@@ -45,7 +45,7 @@ def write_back(stem: Path, flow: PowerFlow, physics: Physics) -> Sequence[Path]:
         return []
     write_file(path, content)
     if not gap <= _FAITHFUL_PU:
-        size = f" by {gap:.2g} p.u." * bool(np.isfinite(gap))
+        size = f" by {gap:.2g} p.u." if np.isfinite(gap) else ""
         cause = "The format cannot hold one of the changes, or the notes on the case apply. solution.m is exact."
         warn(path.name, f"its own power flow differs from the solution{size}{'' if size else '.'} {cause}")
     return [path]

@@ -1,1 +1,1 @@
-"""What a grid is: its tables, devices, operating points and modelling assumptions."""
+"""Defines a grid: its tables, devices, operating points and modelling assumptions."""

@@ -1,4 +1,4 @@
-"""A grid as users meet it: to and from DataFrames, with its digests, and under stress."""
+"""Defines `Case`, which adds DataFrames, digests and stress to a grid's tables."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -21,10 +21,10 @@ _BESIDE_TABLES = ("notes", "omissions", "opf_terms", "attachments", "origin", "f
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Case(CaseData):
-    """One grid, which cannot be changed. Columns called `bus` hold the user's numbers; an `index` is a position."""
+    """Holds one grid, and cannot be changed. Columns called `bus` hold the user's numbers; an `index` is a position."""
 
     def to_frames(self) -> dict[str, pd.DataFrame]:
-        """A new DataFrame for each table, by its name, and `case`: one row with the name and base_mva."""
+        """Return a new DataFrame for each table, by its name, and `case`: one row with the name and base_mva."""
         frames = {name: frame_of(getattr(self, name)) for name in TABLES}
         frames["case"] = pd.DataFrame([{"name": self.name, "base_mva": self.base_mva}])
         frames["case"].attrs = {key: getattr(self, key) for key in _BESIDE_TABLES}
@@ -43,7 +43,7 @@ class Case(CaseData):
         name: str | None = None,
         base_mva: float | None = None,
     ) -> "Case":
-        """A checked case from what `to_frames` gives, as one dictionary or as keywords.
+        """Return a checked case from what `to_frames` gives, as one dictionary or as keywords.
 
         `name` and `base_mva` replace those in the frame `case`. Without either, they are "case" and 100.
         """
@@ -64,24 +64,24 @@ class Case(CaseData):
 
     @cached_property
     def fingerprint(self) -> str:
-        """A digest of the network, its loads and its generators. Stored data sets and models carry it."""
+        """Return a digest of the network, its loads and its generators. Stored data sets and models carry it."""
         return fingerprint_of(self.base_mva, self.buses, self.generators, self.branches)
 
     @cached_property
     def identity(self) -> str:
-        """A digest of all that can change a power flow or a margin: the fingerprint, areas, controls and links."""
+        """Return a digest of all that can change a margin: the fingerprint, areas, controls and links."""
         tables = (self.buses, self.generators, self.branches, self.converters, self.switched_shunts)
         return identity_of(self.fingerprint, *tables)
 
     @cached_property
     def network(self) -> str:
-        """A digest that all hours of one grid share: it leaves out loads, dispatch, statuses and settings."""
+        """Return a digest that all hours of one grid share: it leaves out loads, dispatch, statuses and settings."""
         return network_of(
             self.base_mva, self.buses, self.generators, self.branches, self.converters, self.switched_shunts
         )
 
     def scaled_loads(self, factor: float | Floats) -> tuple[Floats, Floats]:
-        """Each bus's MW and MVAr, with all but the fixed loads multiplied by `factor`.
+        """Return each bus's MW and MVAr, with all but the fixed loads multiplied by `factor`.
 
         `factor` is a number, or broadcasts against shape (buses,), as the results then do.
         """
@@ -91,11 +91,11 @@ class Case(CaseData):
         return pd_mw, qd_mvar
 
     def scaled_generation(self, factor: float | Floats) -> Floats:
-        """Each generator's MW, with all but the fixed ones' multiplied by `factor`, which is as for the loads."""
+        """Return each generator's MW. All but the fixed ones are multiplied by `factor`, as in `scaled_loads`."""
         return self.generators.pg_mw * np.where(self.generators.is_fixed, 1.0, factor)
 
     def stressed(self, load_scale: float = 1.0, outages: Iterable[int] = ()) -> "Case":
-        """This case with P and Q of all but the fixed loads scaled, and the given 1-based branch rows taken out."""
+        """Return this case with P and Q of all but the fixed loads scaled, and these 1-based branch rows open."""
         lost = self.branch_index(outages, "stress.outages")
         in_service = self.branches.in_service.copy()
         in_service[lost] = False

@@ -1,4 +1,4 @@
-"""A grid's tables, and the positions that tie them together."""
+"""Holds a grid's tables, and the positions that tie them together."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
@@ -26,7 +26,7 @@ TABLES: dict[str, type[Table]] = {
 
 
 class Omission(NamedTuple):
-    """Equipment in the file that the model leaves out, and the sizes of its powers; NaN where the file has none."""
+    """Describes equipment in the file that the model leaves out. A power is NaN where the file gives none."""
 
     what: str
     mw: float
@@ -38,12 +38,12 @@ class Omission(NamedTuple):
         return f"{self.what} ({', '.join(known) or 'of unknown power'})"
 
     def note(self) -> str:
-        """The sentence that a case's notes have for it."""
+        """Return the sentence that a case's notes have for it."""
         return f"{self} is not modelled, and is left out."
 
 
 class Attachment(NamedTuple):
-    """One of the loads or shunts whose sum a bus holds, as the file had it."""
+    """Describes one of the loads or shunts whose sum a bus holds, as the file had it."""
 
     kind: str  # "load", "shunt" or "switched shunt"
     bus: int
@@ -58,7 +58,7 @@ class Attachment(NamedTuple):
 
 
 class Origin(NamedTuple):
-    """The file that a case was read from, if a solution can be written back into it."""
+    """Keeps the file that a case was read from, if a solution can be written back into it."""
 
     format: str
     data: bytes
@@ -101,11 +101,11 @@ class CaseData:
         return f"<Case {self.name}: {sizes}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """A copy finds its own read-only positions."""
+        """Copy the fields alone, so that the copy finds its own read-only positions."""
         return type(self), tuple(getattr(self, spec.name) for spec in fields(self))
 
     def bus_index(self, numbers: ArrayLike, where: str = "buses") -> Ints:
-        """The positions of these bus numbers. `where` names their source in the error."""
+        """Return the positions of these bus numbers. `where` names their source in the error."""
         numbers = np.atleast_1d(_numbers(numbers, where, "bus numbers"))
         order = np.argsort(self.buses.number)
         places = np.searchsorted(self.buses.number, numbers, sorter=order)
@@ -116,7 +116,7 @@ class CaseData:
         return index
 
     def branch_index(self, rows: Iterable[int], where: str = "branches") -> Ints:
-        """The positions of these 1-based branch rows."""
+        """Return the positions of these 1-based branch rows."""
         numbers = _numbers(list(rows), where, "branch rows")
         unknown = numbers[~np.isin(numbers, np.arange(1, len(self.branches) + 1))]
         if unknown.size:
@@ -128,27 +128,27 @@ class CaseData:
 
     @cached_property
     def from_index(self) -> Ints:
-        """Per branch: the position of its from bus."""
+        """Return, per branch, the position of its from bus."""
         return read_only(self.bus_index(self.branches.from_bus))
 
     @cached_property
     def to_index(self) -> Ints:
-        """Per branch: the position of its to bus."""
+        """Return, per branch, the position of its to bus."""
         return read_only(self.bus_index(self.branches.to_bus))
 
     @cached_property
     def gen_index(self) -> Ints:
-        """Per generator: the position of its bus."""
+        """Return, per generator, the position of its bus."""
         return read_only(self.bus_index(self.generators.bus))
 
     @cached_property
     def converter_index(self) -> Ints:
-        """Per converter: the position of its bus."""
+        """Return, per converter, the position of its bus."""
         return read_only(self.bus_index(self.converters.bus))
 
 
 def _numbers(values: ArrayLike, where: str, what: str) -> np.ndarray:
-    """A mask is refused, since its True would pass for the number 1."""
+    """Return the values as an array. A mask is refused, since its True would pass for the number 1."""
     array = np.asarray(values)
     if array.size and array.dtype.kind not in "iufO":
         raise InputError(f"{where}: it holds values of type {array.dtype}. Give {what}.")

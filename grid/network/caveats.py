@@ -1,4 +1,4 @@
-"""What an answer must say of the model behind it: all in the case that is left out or not modelled as written."""
+"""Collects all in a case that is left out or not modelled as written, which every answer must state."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -13,7 +13,7 @@ from .regulation import automatic_shunts, automatic_taps
 
 @dataclass(frozen=True)
 class Caveats:
-    """`notes` has a sentence for each. `omissions` has those that leave equipment out, with its power."""
+    """Holds a note for each departure from the file. `omissions` has the equipment that is left out, with its power."""
 
     notes: tuple[str, ...] = ()
     omissions: tuple[Omission, ...] = ()
@@ -21,11 +21,11 @@ class Caveats:
     frozen_taps: int = 0
 
     def with_notes(self, notes: Iterable[str]) -> "Caveats":
-        """These and some more notes, each once."""
+        """Return the caveats with these notes added, each once."""
         return replace(self, notes=tuple(dict.fromkeys([*self.notes, *notes])))
 
     def figures(self) -> dict[str, object]:
-        """For a summary. A total is NaN if the file does not give every part of it."""
+        """Return the entries for a summary. A total is NaN if the file does not give every part of it."""
         return {
             "omitted_mw": float(sum(abs(omission.mw) for omission in self.omissions)),
             "omitted_mvar": float(sum(abs(omission.mvar) for omission in self.omissions)),
@@ -35,25 +35,26 @@ class Caveats:
         }
 
     def sentence(self) -> str:
-        """To stand beside a margin or a cost. Empty if nothing is left out."""
+        """Return the sentence to stand beside a margin or a cost. It is empty if nothing is left out."""
         if not self.omissions:
             return ""
         return f"This leaves out {listing(self.omissions)}."
 
 
 def caveats_of(case: Case, physics: Physics) -> Caveats:
-    """Those of the case's file, and those that these physics add."""
+    """Return the caveats of the case's file, and those that these physics add."""
     case = as_modelled(case, physics)
-    shunts = len(automatic_shunts(case)) * ("shunts" not in physics.regulation)
-    taps = len(automatic_taps(case)) * ("taps" not in physics.regulation)
+    shunts = 0 if "shunts" in physics.regulation else len(automatic_shunts(case))
+    taps = 0 if "taps" in physics.regulation else len(automatic_taps(case))
     counts = [
-        f"{count:,} {kind}{'s' * (count > 1)}"
+        f"{count:,} {kind}{'s' if count > 1 else ''}"
         for count, kind in ((shunts, "switched shunt"), (taps, "automatic tap changer"))
         if count
     ]
     notes = []
     if counts:
-        kinds = ",".join(sorted({*physics.regulation, *["shunts"] * bool(shunts), *["taps"] * bool(taps)}))
+        frozen = [kind for kind, count in (("shunts", shunts), ("taps", taps)) if count]
+        kinds = ",".join(sorted({*physics.regulation, *frozen}))
         verb = "stay" if shunts + taps > 1 else "stays"
         remedy = f"With physics.regulation=[{kinds}], each follows its band."
         notes.append(f"{' and '.join(counts)} {verb} as stored. {remedy}")

@@ -1,4 +1,4 @@
-"""Consistency checks on a case. Each names the offenders and the fix."""
+"""Checks that a case is consistent. Each message names the offenders and the fix."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import fields
@@ -40,14 +40,14 @@ def check_case(case: CaseData, source: str) -> None:
 
 
 def check_structure(case: CaseData) -> None:
-    """The part of `check_case` without which the tables describe no grid at all."""
+    """Run the part of `check_case` without which the tables describe no grid at all."""
     if not isinstance(case, CaseData):
         raise InputError(f"case is a {type(case).__name__}. Give a Case, as load_case returns it.")
     _refuse_first(case, case.name, _base, *_STRUCTURE)
 
 
 def substitutions(case: CaseData) -> list[str]:
-    """A note for each place where the model has to depart from the data as written."""
+    """Return a note for each place where the model has to depart from the data as written."""
     bus = case.buses
     gen = case.generators
     notes = []
@@ -135,7 +135,7 @@ def _rows(mask: Bools) -> str:
 
 
 def _ends(case: CaseData, mask: Bools) -> str:
-    """Formats other than MATPOWER's know a branch by its buses or its name, not by its row."""
+    """Name these branches by their buses and names, since only MATPOWER's format knows a branch by its row."""
     branch = case.branches
     ends = zip(branch.name[mask], branch.from_bus[mask], branch.to_bus[mask], strict=True)
     return f" ({listing(f'{name} from bus {start} to {end}'.strip() for name, start, end in ends)})"

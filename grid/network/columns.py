@@ -1,4 +1,4 @@
-"""Columns of a grid's tables: each is declared once, and copied, converted and checked when it is given."""
+"""Declares the columns of a grid's tables. Each is copied, converted and checked when it is given."""
 
 from dataclasses import dataclass, field, fields
 from typing import Any, Self
@@ -24,13 +24,13 @@ def column(kind: type, blank: Any = _REQUIRED, is_recent: bool = False, may_laps
 
 
 def read_only(array: np.ndarray) -> np.ndarray:
-    """The same array, which can no longer be written to."""
+    """Return the same array, which can no longer be written to."""
     array.flags.writeable = False
     return array
 
 
 def converted(values: Any, kind: type, name: str) -> np.ndarray:
-    """A new C-ordered array of `kind`, in the shape of `values`. What would change its meaning is refused.
+    """Return a new C-ordered array of `kind`, in the shape of `values`. What would change its meaning is refused.
 
     `name` says in a message what the values are.
     """
@@ -82,7 +82,7 @@ def _refuse(array: np.ndarray, is_wrong: np.ndarray, name: str, remedy: str) -> 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Columns of equal length. Each is the table's own read-only copy, of the declared type."""
+    """Holds columns of equal length. Each is the table's own read-only copy, of the declared type."""
 
     def __post_init__(self) -> None:
         rows = None
@@ -107,14 +107,14 @@ class Table:
         return len(getattr(self, fields(self)[0].name))
 
     def rows(self, positions: np.ndarray) -> Self:
-        """A table of these rows."""
+        """Return a table of these rows."""
         return type(self)(**{spec.name: getattr(self, spec.name)[positions] for spec in fields(self)})
 
     def joined(self, other: Self) -> Self:
-        """This table's rows, and then the other's."""
+        """Return this table's rows, and then the other's."""
         names = [spec.name for spec in fields(self)]
         return type(self)(**{name: np.concatenate([getattr(self, name), getattr(other, name)]) for name in names})
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """A copied or unpickled array would be writable, so copies go through the constructor."""
+        """Copy through the constructor, since a copied or unpickled array would be writable."""
         return type(self), tuple(getattr(self, spec.name) for spec in fields(self))

@@ -1,4 +1,4 @@
-"""The reactive controls of a grid, and how a vector of their settings changes an operating point."""
+"""Defines a grid's reactive controls, and how a vector of their settings changes an operating point."""
 
 from collections import Counter
 from collections.abc import Container, Sequence
@@ -23,7 +23,7 @@ OPTIMISED_SET_POINTS = (0.7, 1.3)
 
 @dataclass(frozen=True)
 class TapChanger:
-    """A transformer's ratio, in equal steps from `min` to `max`."""
+    """Moves a transformer's ratio in equal steps from `min` to `max`."""
 
     branch: int  # 1-based row
     min: float = 0.9
@@ -36,7 +36,7 @@ class TapChanger:
 
 @dataclass(frozen=True)
 class Bank:
-    """A capacitor bank, rated at 1 p.u. It adds to its bus's shunt."""
+    """Describes a capacitor bank, rated at 1 p.u. It adds to its bus's shunt."""
 
     bus: int
     max_mvar: float
@@ -47,7 +47,7 @@ class Bank:
     levels: tuple[float, ...] = ()  # the MVAr added at each position, where the steps are not equal ones from 0
 
     def mvar(self, position: Floats) -> Floats:
-        """What it adds at these positions, which need not be whole."""
+        """Return the MVAr that the bank adds at these positions, which need not be whole."""
         if not self.levels:
             return position * (self.max_mvar / self.steps)
         return np.interp(position, np.arange(len(self.levels)), self.levels)
@@ -55,7 +55,7 @@ class Bank:
 
 @dataclass(frozen=True)
 class Reactor:
-    """A reactor that takes from its bus's shunt."""
+    """Describes a reactor, which takes from its bus's shunt."""
 
     bus: int
     max_mvar: float  # absorbed at 1 p.u., continuously from 0
@@ -64,7 +64,7 @@ class Reactor:
 
 @dataclass(frozen=True)
 class SetPoint:
-    """The voltage that the plant at `bus` holds, in p.u. Plants that regulate the same bus follow it."""
+    """Describes the voltage that the plant at `bus` holds, in p.u. Plants that regulate the same bus follow it."""
 
     bus: int
     min: float
@@ -73,7 +73,7 @@ class SetPoint:
 
 
 def tap_changers_of(case: Case, physics: Physics = _FROZEN) -> list[TapChanger]:
-    """Those that the file states, unless they follow their bands.
+    """Return the tap changers that the file states, unless they follow their bands.
 
     Where the file is silent, an off-nominal ratio gets steps of 0.01 over 0.9 to 1.1.
     """
@@ -92,12 +92,12 @@ def tap_changers_of(case: Case, physics: Physics = _FROZEN) -> list[TapChanger]:
 
 
 def self_moving_taps(case: Case, physics: Physics) -> Ints:
-    """The positions of the branches whose taps follow their bands, so that nothing else can set them."""
+    """Return the positions of the branches whose taps follow their bands, so that nothing else can set them."""
     return automatic_taps(case) if "taps" in physics.regulation else np.empty(0, np.int64)
 
 
 def banks_of(case: Case, physics: Physics = _FROZEN) -> list[Bank]:
-    """The file's switched shunts, unless they follow their bands. Each starts nearest to its stored value."""
+    """Return the file's switched shunts, unless they follow their bands. Each starts nearest to its stored value."""
     automatic = case.switched_shunts.bus[automatic_shunts(case)]
     self_moving = set(automatic.tolist()) if "shunts" in physics.regulation else set()
     return [
@@ -108,7 +108,10 @@ def banks_of(case: Case, physics: Physics = _FROZEN) -> list[Bank]:
 
 
 def fixed_shunts_as_banks(case: Case, steps: int, except_at: Container[int]) -> list[Bank]:
-    """Each shunt that the file does not switch, from fully on to off. A reactor is fully on at position 0."""
+    """Return each shunt that the file does not switch as a bank, from off to fully on.
+
+    A reactor is fully on at position 0.
+    """
     banks = []
     for bus, mvar, switched in zip(case.buses.number.tolist(), case.buses.bs_mvar, case.buses.shunt_steps, strict=True):
         if mvar and not switched and bus not in except_at:
@@ -118,7 +121,7 @@ def fixed_shunts_as_banks(case: Case, steps: int, except_at: Container[int]) -> 
 
 
 def voltage_limits(case: Case, vm_min: float | None, vm_max: float | None) -> tuple[Floats, Floats]:
-    """Each bus's least and greatest voltage in p.u.: the given one, or else the case's own."""
+    """Return each bus's least and greatest voltage in p.u.: the given one, or else the case's own."""
     low = case.buses.vm_min if vm_min is None else np.full(len(case.buses), vm_min)
     high = case.buses.vm_max if vm_max is None else np.full(len(case.buses), vm_max)
     is_crossed = (low > high) | (high <= 0)
@@ -131,7 +134,7 @@ def voltage_limits(case: Case, vm_min: float | None, vm_max: float | None) -> tu
 
 
 def leading_plants(case: Case, has_plant: Bools) -> Ints:
-    """Among these buses, the positions of the first plant that regulates each bus."""
+    """Return, among these buses, the position of the first plant that regulates each bus."""
     buses = np.flatnonzero(has_plant)
     return np.sort(buses[np.unique(plant_targets(case)[buses], return_index=True)[1]])
 
@@ -139,7 +142,10 @@ def leading_plants(case: Case, has_plant: Bools) -> Ints:
 def set_points_of(
     case: Case, vm_min: Floats, vm_max: Floats, widest: tuple[float, float] = SAMPLED_SET_POINTS
 ) -> list[SetPoint]:
-    """One for each bus that plants regulate, but the slacks: over its voltage limits, cut to the `widest` range."""
+    """Return a set point for each bus that plants regulate, but the slacks.
+
+    It spans the bus's voltage limits, cut to the `widest` range.
+    """
     plants = leading_plants(case, controlled_buses(case, case.generators.in_service) & ~generator_slacks(case))
     targets = plant_targets(case)
     low = np.clip(vm_min, widest[0], vm_max)[targets]
@@ -148,7 +154,10 @@ def set_points_of(
 
 
 class Controls:
-    """A row of settings holds tap positions and bank steps (both from 0), reactor MVAr, then set points."""
+    """Holds a grid's controls.
+
+    A row of settings has tap positions and bank steps (both from 0), reactor MVAr, then set points.
+    """
 
     def __init__(
         self,
@@ -231,7 +240,7 @@ class Controls:
                 self.max_operations[kind] = np.nan_to_num(self.max_operations[kind], posinf=most)
 
     def initial(self) -> Floats:
-        """Each device's `start`, or else the setting nearest to the case as it is, with banks and reactors off."""
+        """Return each device's `start`, or else the setting nearest to the case, with banks and reactors off."""
         settings = np.zeros(len(self))
         offset = self.case.branches.tap[self.tap_rows] - self._tap_min
         settings[self.taps] = np.round(offset / np.maximum(self._tap_step, 1e-12))
@@ -240,18 +249,18 @@ class Controls:
         return np.where(np.isnan(self._start), settings.clip(self.lower, self.upper), self._start)
 
     def steps(self, settings: Floats) -> Ints:
-        """How far each tap and bank moves to reach each row in turn, from the initial settings."""
+        """Return how far each tap and bank moves to reach each row in turn, from the initial settings."""
         return (np.abs(np.diff(settings, axis=0, prepend=self.initial()[None])) * self.discrete).astype(np.int64)
 
     def untouched(self, points: OperatingPoints) -> OperatingPoints:
-        """The points with each device that has a `start` left there, and the others exactly as in the case."""
+        """Return the points with each device that has a `start` left there, and the others as in the case."""
         started = self.apply(points, self._start[None].repeat(len(points), axis=0))
         shunts = self.apply(points, self.initial()[None].repeat(len(points), axis=0)).bs_mvar
         tap, vg = (np.where(np.isnan(a), b, a) for a, b in ((started.tap, points.tap), (started.vg, points.vg)))
         return points.replace(tap=tap, bs_mvar=shunts, vg=vg)
 
     def apply(self, points: OperatingPoints, settings: Floats) -> OperatingPoints:
-        """One point per row of settings. Banks and reactors add to the points' shunts."""
+        """Return one point for each row of settings. Banks and reactors add to the points' shunts."""
         count = len(settings)
         tap, bs, vg = (np.repeat(m, count // len(m), axis=0) for m in (points.tap, points.bs_mvar, points.vg))
         tap[:, self.tap_rows] = self._tap_min + settings[:, self.taps] * self._tap_step
@@ -263,14 +272,14 @@ class Controls:
         return points.replace(tap=tap, bs_mvar=bs, vg=vg)
 
     def values(self, settings: Floats) -> Floats:
-        """One row of settings as ratios, MVAr at 1 p.u., and voltages."""
+        """Return one row of settings as ratios, MVAr at 1 p.u., and voltages."""
         values = settings.astype(float)
         values[self.taps] = self._tap_min + settings[self.taps] * self._tap_step
         values[self.banks] = self._bank_mvar(settings[self.banks])
         return values
 
     def settings_of(self, values: Floats) -> Floats:
-        """The reverse of `values`."""
+        """Turn ratios, MVAr and voltages back into settings. This is the reverse of `values`."""
         settings = values.copy()
         settings[self.taps] = (values[self.taps] - self._tap_min) / np.maximum(self._tap_step, 1e-12)
         levels = self._bank_levels
@@ -279,11 +288,11 @@ class Controls:
         return settings
 
     def step_sizes(self) -> Floats:
-        """For each tap and then each bank: its largest step, as a ratio or in MVAr."""
+        """Return the largest step of each tap and then of each bank, as a ratio or in MVAr."""
         return np.concatenate([self._tap_step, np.diff(self._bank_levels).max(axis=1, initial=0.0)])
 
     def slopes(self, by_tap: Floats, by_shunt: Floats, by_vg: Floats) -> Floats:
-        """Derivatives by the `values`, of shape (rows, controls), from those by each branch, bus and generator."""
+        """Turn derivatives by each branch, bus and generator into those by the `values`, of shape (rows, controls)."""
         by_set_point = np.zeros((len(self), len(by_vg)))
         np.add.at(by_set_point, self._unit_columns, by_vg.T[self._units])
         shunts = [by_shunt[:, self.bank_buses], -by_shunt[:, self.reactor_buses]]

@@ -1,4 +1,4 @@
-"""What a generator's output costs, in $/h. Each curve is called with MW (or MVAr), of any shape."""
+"""Defines what a generator's output costs, in $/h. Each curve is called with MW (or MVAr), of any shape."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,7 @@ from ...common.arrays import Floats
 
 @dataclass(frozen=True)
 class Polynomial:
-    """A cost that is a polynomial of the output."""
+    """Gives the cost as a polynomial of the output."""
 
     coefficients: tuple[float, ...]  # from the highest power down
 
@@ -19,7 +19,7 @@ class Polynomial:
 
 @dataclass(frozen=True)
 class PiecewiseLinear:
-    """Straight between two or more points of rising output. The end segments carry on, as in MATPOWER."""
+    """Gives the cost as straight lines between points of rising output. The end segments carry on, as in MATPOWER."""
 
     outputs: tuple[float, ...]
     costs: tuple[float, ...]

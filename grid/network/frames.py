@@ -1,4 +1,4 @@
-"""A grid's tables to and from DataFrames."""
+"""Converts a grid's tables to and from DataFrames."""
 
 from dataclasses import fields
 from typing import Any, TypeVar
@@ -13,12 +13,12 @@ _T = TypeVar("_T", bound=Table)
 
 
 def frame_of(table: Table) -> pd.DataFrame:
-    """A DataFrame with its own copy of every column."""
+    """Return a DataFrame with its own copy of every column."""
     return pd.DataFrame({spec.name: getattr(table, spec.name).copy() for spec in fields(table)})
 
 
 def table_of(kind: type[_T], frame: pd.DataFrame, name: str) -> _T:
-    """The table that a DataFrame holds, in the order of its rows. `name` is what messages call it.
+    """Return the table that a DataFrame holds, in the order of its rows. `name` is what messages call it.
 
     A named index counts as a column. An optional column may be missing, or have empty cells.
     """

@@ -1,4 +1,4 @@
-"""Where to draw each bus."""
+"""Chooses where to draw each bus."""
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -13,13 +13,16 @@ _PLACED_SHARE = 0.8  # of the buses, for the file's coordinates to be used
 
 
 def has_coordinates(case: Case) -> bool:
-    """Whether the file places most buses."""
+    """Tell whether the file gives the coordinates of most buses."""
     buses = case.buses
     return bool(((buses.map_x != 0) | (buses.map_y != 0)).mean() >= _PLACED_SHARE and np.ptp(buses.map_x + buses.map_y))
 
 
 def bus_places(case: Case) -> Floats:
-    """Of shape (buses, 2): the file's coordinates, or else places whose distances follow the number of branches."""
+    """Return each bus's place, in the shape (buses, 2).
+
+    It is the file's, or else distances follow the number of branches.
+    """
     count = len(case.buses)
     ends = np.r_[case.from_index, case.to_index], np.r_[case.to_index, case.from_index]
     links = csr_array((np.ones(len(ends[0])), ends), (count, count)).sign()
@@ -40,7 +43,7 @@ def bus_places(case: Case) -> Floats:
 
 
 def _from_file(case: Case, links: csr_array) -> Floats:
-    """A bus without coordinates stands among its neighbours."""
+    """Return the file's coordinates. A bus that has none stands among its neighbours."""
     places = np.column_stack([case.buses.map_x, case.buses.map_y])
     is_placed = places.any(axis=1)
     if (np.abs(places) <= [180, 90]).all():  # degrees, which are narrower away from the equator
@@ -55,7 +58,7 @@ def _from_file(case: Case, links: csr_array) -> Floats:
 
 
 def _by_distances(links: csr_array) -> Floats:
-    """Pivot MDS (Brandes and Pich, 2006), and then stress majorisation on the branches and the pivots."""
+    """Place the buses by pivot MDS (Brandes and Pich, 2006), then by stress majorisation on branches and pivots."""
     count = links.shape[0]
     pivots = [0]
     rows = []

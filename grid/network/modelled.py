@@ -1,4 +1,4 @@
-"""A case as some physics see it: without the devices that they leave out."""
+"""Adapts a case to the chosen physics, by removing the devices that they leave out."""
 
 from dataclasses import replace
 from typing import Any
@@ -33,7 +33,7 @@ from .topology import (
 
 
 def as_modelled(case: Case, physics: Physics) -> Case:
-    """The case itself if the physics leave nothing out. Otherwise a changed one, with a note for each change."""
+    """Return the case as these physics see it, with a note for each change. Without one, it is the same object."""
     converters = case.converters
     if not physics.remote_control:
         case = with_local_control(case)
@@ -73,7 +73,7 @@ def with_single_slacks(case: Case) -> Case:
 
 
 def local_set_points(case: Case) -> Floats:
-    """Per generator: the voltage at its own bus that goes with its set point, going by the stored voltages."""
+    """Return, per generator, the voltage at its own bus that goes with its set point, going by the stored voltages."""
     gen = case.generators
     vm = case.buses.vm
     is_remote = _remote_units(case)
@@ -85,7 +85,7 @@ def local_set_points(case: Case) -> Floats:
 
 
 def with_local_control(case: Case) -> Case:
-    """Every plant holds its own bus, at its `local_set_points`."""
+    """Return the case in which every plant holds its own bus, at its `local_set_points`."""
     gen = case.generators
     if (gen.regulated_bus == OWN_BUS).all():
         return case
@@ -99,7 +99,7 @@ def with_local_control(case: Case) -> Case:
 
 
 def with_plain_plants(case: Case, at_stored_voltages: bool = False) -> Case:
-    """The nearest case in which only generators regulate, each its own bus, for methods that know nothing else.
+    """Return the nearest case in which only generators regulate, each its own bus. Some methods know nothing else.
 
     A converter becomes a generator that does not grow, with the reactive limits that it has at its set point.
     With `at_stored_voltages`, every set point is its bus's stored voltage.
@@ -170,7 +170,7 @@ def _without(case: Case, is_chosen: Bools, what: str, cause: str) -> Case:
 
 
 def _with_dclines_as_generators(case: Case) -> Case:
-    """As release 0.2.0 read a pandapower net: a generator at each end, whose power grows."""
+    """Replace each of pandapower's DC lines by a generator at each end, whose power grows, as release 0.2.0 did."""
     converters = case.converters
     is_dcline = converters.is_pandapower_dcline & converters.in_service
     if not is_dcline.any():
@@ -185,7 +185,7 @@ def _with_dclines_as_generators(case: Case) -> Case:
 
 
 def _with_units(case: Case, units: Generators, regulates: Bools, feeds: Bools, note: str) -> Case:
-    """With these generators last. Units that regulate nothing take the set point of their bus."""
+    """Return the case with these generators last. Units that regulate nothing take the set point of their bus."""
     at = case.bus_index(units.bus)
     types = case.buses.type.copy()
     has_plant = controlled_buses(case, case.generators.in_service)

@@ -22,11 +22,11 @@ _LONGEST_NAME = 200
 
 
 class NotFound(Exception):
-    """No element fits, or several do. The message says which come nearest."""
+    """Says that no element fits, or that several do. The message names those that come nearest."""
 
 
 class ThreeWinding(NamedTuple):
-    """A transformer that the case holds as three branches to a star bus."""
+    """Describes a transformer that the case holds as three branches to a star bus."""
 
     name: str
     buses: tuple[int, ...]  # positions
@@ -35,7 +35,7 @@ class ThreeWinding(NamedTuple):
 
 @cached_on_case()
 def names_of(case: Case) -> "Names":
-    """The case's index of names, which is built once."""
+    """Return the case's index of names, which is built once."""
     return Names(case)
 
 
@@ -45,7 +45,7 @@ def plain_name(text: str) -> str:
 
 
 class Names:
-    """Every lookup gives 0-based positions, or raises NotFound."""
+    """Looks up a case's elements. Every lookup gives 0-based positions, or raises NotFound."""
 
     def __init__(self, case: Case) -> None:
         self._case = case
@@ -58,7 +58,7 @@ class Names:
 
     @cached_property
     def transformers(self) -> list[ThreeWinding]:
-        """Those with three windings."""
+        """Return the transformers with three windings."""
         case = self._case
         windings = _grouped(case.to_index.tolist())
         return [
@@ -72,7 +72,7 @@ class Names:
         ]
 
     def bus(self, text: str) -> int:
-        """By number, by name, or by name and base voltage, as in "NORTH 230"."""
+        """Find a bus by number, by name, or by name and base voltage, as in "NORTH 230"."""
         if _WHOLE_NUMBER.fullmatch(text.strip()) and (number := int(text.partition(".")[0])) in self._positions:
             return self._positions[number]
         found = self._bus_names.get(plain_name(text)) or self._by_name_and_kv(plain_name(text))
@@ -83,7 +83,10 @@ class Names:
         return found[0]
 
     def branches(self, text: str) -> tuple[int, ...]:
-        """By row, by name, or as "4-5" or "4-5:2". A three-winding transformer, as "1-2-3", gives its three."""
+        """Find a branch by row, by name, or as "4-5" or "4-5:2".
+
+        A three-winding transformer, as "1-2-3", gives three.
+        """
         if _WHOLE_NUMBER.fullmatch(text.strip()):
             return (self._row(text, "branch", len(self._case.branches)),)
         if found := self._branch_names.get(plain_name(text)):
@@ -95,7 +98,7 @@ class Names:
         return self.between(buses, circuit)
 
     def between(self, buses: Sequence[str], circuit: str = "") -> tuple[int, ...]:
-        """The branch between two buses, or the windings of the transformer between three."""
+        """Find the branch between two buses, or the windings of the transformer between three."""
         ends = frozenset(map(self.bus, buses))
         parallel: list[tuple[int, ...]]
         if len(buses) == 2:
@@ -103,13 +106,13 @@ class Names:
         else:
             parallel = [one.branches for one in self.transformers if frozenset(one.buses) == ends]
         found = [rows for rows in parallel if not circuit or plain_name(self.circuits[rows[0]]) == plain_name(circuit)]
-        asked = "-".join(buses) + f":{circuit}" * bool(circuit)
+        asked = "-".join(buses) + (f":{circuit}" if circuit else "")
         if not found:
             raise NotFound(f"there is no branch {asked}.{_nearest(map(self._reference, parallel or self._near(ends)))}")
         return self._only_branch(found, asked)
 
     def generator(self, text: str) -> int:
-        """By row, by name, or as "39:1" or "bus 39"."""
+        """Find a generator by row, by name, or as "39:1" or "bus 39"."""
         if _WHOLE_NUMBER.fullmatch(text.strip()):
             return self._row(text, "generator", len(self._case.generators))
         if found := self._unit_names.get(plain_name(text)):
@@ -126,7 +129,7 @@ class Names:
         return [unit for unit in alike if plain_name(self._case.generators.name[unit]) == plain_name(name)] or alike
 
     def unit_at(self, bus: str, unit_id: str = "") -> int:
-        """The id may be left out if the bus has one unit."""
+        """Find a generator by its bus and id. The id may be left out if the bus has one unit."""
         position = self.bus(bus)
         units = self._units_at.get(position, [])
         found = [unit for unit in units if not unit_id or plain_name(unit_id) in self._spellings(unit)]
@@ -138,25 +141,26 @@ class Names:
         return self._only_unit(found, f"the generator {asked}")
 
     def attached(self, bus: int, kind: str) -> list[Attachment]:
-        """The loads or the shunts that the file lists at this bus position."""
+        """Return the loads or the shunts that the file lists at this bus position."""
         at_bus = self._attachments.get(int(self._case.buses.number[bus]), [])
         return [self._case.attachments[k] for k in at_bus if self._case.attachments[k].is_a(kind)]
 
     def bus_label(self, position: int) -> str:
-        """As in "bus 14 (NORTH)"."""
+        """Return a label such as "bus 14 (NORTH)"."""
         buses = self._case.buses
-        return f"bus {buses.number[position]}" + f" ({buses.name[position]})" * bool(buses.name[position])
+        label = f"bus {buses.number[position]}"
+        return f"{label} ({buses.name[position]})" if buses.name[position] else label
 
     def branch_label(self, row: int) -> str:
-        """As in "branch 12 (6-10)"."""
+        """Return a label such as "branch 12 (6-10)"."""
         return f"branch {row + 1} ({_with_name(self._reference((row,)), self._case.branches.own_name[row])})"
 
     def transformer_label(self, transformer: ThreeWinding) -> str:
-        """As in "transformer 1-2-3 (T3)"."""
+        """Return a label such as "transformer 1-2-3 (T3)"."""
         return f"transformer {self._reference(transformer.branches)} ({transformer.name})"
 
     def generator_label(self, row: int) -> str:
-        """As in "generator 10 (bus 39)"."""
+        """Return a label such as "generator 10 (bus 39)"."""
         return f"generator {row + 1} ({_with_name(self._unit_reference(row), self._case.generators.name[row])})"
 
     @cached_property
@@ -177,7 +181,7 @@ class Names:
 
     @cached_property
     def _unit_names(self) -> dict[str, list[int]]:
-        """A pandapower label such as "gen 2" is the unit's id, and names it too."""
+        """Index the units by name. A pandapower label such as "gen 2" is the unit's id, and names it too."""
         generators = self._case.generators
         return _grouped(map(plain_name, generators.id), leave_out="") | _grouped(
             map(plain_name, generators.name), leave_out=""
@@ -206,7 +210,7 @@ class Names:
         return map(self.bus_label, np.argsort(distances, kind="stable")[:_NEAREST].tolist())
 
     def _near(self, ends: frozenset[int]) -> list[tuple[int, ...]]:
-        """Transformers and branches at these buses, first those that have most of them."""
+        """List the transformers and branches at these buses, first those that have most of them."""
         case = self._case
         shared = Counter({one.branches: len(ends.intersection(one.buses)) for one in self.transformers})
         numbers = case.buses.number[list(ends)]
@@ -216,15 +220,15 @@ class Names:
         return [*transformers, *((row,) for row in rows[np.argsort(gaps, kind="stable")].tolist())][:_NEAREST]
 
     def _reference(self, rows: tuple[int, ...]) -> str:
-        """What finds these branches again. It has the circuit only if that tells something."""
+        """Return the text that finds these branches again. It has the circuit only if that tells something."""
         ends = self._ends[rows[0]] if len(rows) == 1 else [self._ends[row][0] for row in rows]
         circuit = self.circuits[rows[0]]
         is_telling = circuit != "1" or len(self._between[frozenset(self._ends[rows[0]])]) > 1
-        return "-".join(str(self._case.buses.number[end]) for end in ends) + f":{circuit}" * is_telling
+        return "-".join(str(self._case.buses.number[end]) for end in ends) + (f":{circuit}" if is_telling else "")
 
     def _unit_reference(self, row: int) -> str:
         is_telling = self.unit_ids[row] != "1" or len(self._units_at[int(self._case.gen_index[row])]) > 1
-        return f"bus {self._case.generators.bus[row]}" + f":{self.unit_ids[row]}" * is_telling
+        return f"bus {self._case.generators.bus[row]}" + (f":{self.unit_ids[row]}" if is_telling else "")
 
     def _only_branch(self, found: list[tuple[int, ...]], asked: str) -> tuple[int, ...]:
         def label(rows: tuple[int, ...]) -> str:
@@ -250,7 +254,7 @@ def _require_one(found: Sequence, asked: str, label: Callable, remedy: str) -> N
 
 
 def _grouped(keys: Iterable[Hashable], leave_out: object = None) -> dict:
-    """The positions at which each key stands."""
+    """Return the positions at which each key stands."""
     groups = defaultdict(list)
     for position, key in enumerate(keys):
         if key != leave_out:
@@ -259,7 +263,7 @@ def _grouped(keys: Iterable[Hashable], leave_out: object = None) -> dict:
 
 
 def _or_ordinals(ids: Iterable[str], groups: dict) -> list[str]:
-    """An element without an id is called by its place in its group, from 1."""
+    """Return each element's id. One that has none is called by its place in its group, from 1."""
     filled = list(ids)
     for rows in groups.values():
         for ordinal, row in enumerate(rows, start=1):

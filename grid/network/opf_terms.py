@@ -1,4 +1,4 @@
-"""What a grid's file says that only an optimal power flow heeds."""
+"""Holds the parts of a grid's file that only an optimal power flow uses."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -12,7 +12,7 @@ Quantity = Literal["va", "vm", "pg", "qg"]
 
 
 class LinearLimit(NamedTuple):
-    """low <= sum of coefficient * quantity <= high, in p.u. and radians, as a row of MATPOWER's mpc.A.
+    """Requires low <= sum of coefficient * quantity <= high, in p.u. and radians, as a row of MATPOWER's mpc.A does.
 
     Each entry has a quantity, the position of its bus or generator, and its coefficient.
     """
@@ -23,7 +23,7 @@ class LinearLimit(NamedTuple):
 
 
 class Flexibility(NamedTuple):
-    """The range of a load, store or static generator that is fixed in a power flow. All powers are injections."""
+    """Gives the range of a load, store or static generator that is fixed in a power flow. All powers are injections."""
 
     generator: int | None  # its position; None for a load, which is part of its bus's load
     bus: int
@@ -36,14 +36,14 @@ class Flexibility(NamedTuple):
 
 @dataclass(frozen=True)
 class OpfTerms:
-    """`unsupported` names each limit or cost that cannot be modelled, so that an optimal power flow can refuse."""
+    """Holds a file's further limits and costs. `unsupported` names those that an optimal power flow must refuse."""
 
     linear_limits: tuple[LinearLimit, ...] = ()
     flexibilities: tuple[Flexibility, ...] = ()
     unsupported: tuple[str, ...] = ()
 
     def scaled(self, load_scale: Floats, bus_index: Callable[[int], Ints]) -> "OpfTerms":
-        """With each controllable load and its range multiplied by a number, or by its bus's entry."""
+        """Return the terms with each controllable load and its range multiplied by a number, or by its bus's entry."""
         flexibilities = []
         for one in self.flexibilities:
             if one.generator is None:

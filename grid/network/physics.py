@@ -1,4 +1,4 @@
-"""The assumptions behind a power flow and a margin."""
+"""Defines the assumptions behind a power flow and a margin."""
 
 from dataclasses import dataclass
 from typing import Any, Literal, get_args
@@ -18,7 +18,7 @@ DcLinks = Literal[True, False, "legacy"]
 
 @dataclass(frozen=True)
 class LoadModel:
-    """How loads depend on voltage V in p.u.: nominal * (z V^2 + i V + p V^exponent).
+    """Says how loads depend on voltage V in p.u.: nominal * (z V^2 + i V + p V^exponent).
 
     `zip_p` and `zip_q` are the shares (z, i, p), which sum to 1. Set them for a ZIP load, or the exponents
     for an exponential one. `buses` lists where it applies; None means everywhere.
@@ -50,7 +50,7 @@ class LoadModel:
 
 @dataclass(frozen=True, kw_only=True)
 class Physics:
-    """How the grid behaves, now and as its load grows. The fields are the `physics.*` keys of the commands.
+    """Says how the grid behaves, now and as its load grows. The fields are the `physics.*` keys of the commands.
 
     `growth` says who supplies the extra load: every generator in proportion, or the slack alone.
     Only the loads at `growth_buses` and in `growth_areas` grow; all do if both are empty. Where several
@@ -97,7 +97,7 @@ class Physics:
         self.load_coefficients(case)
 
     def growing_buses(self, case: Case) -> Bools:
-        """Per bus: whether `growth_buses` and `growth_areas` let its load grow."""
+        """Tell, per bus, whether `growth_buses` and `growth_areas` let its load grow."""
         if not self.growth_buses and not self.growth_areas:
             return np.ones(len(case.buses), dtype=bool)
         unknown = sorted(set(self.growth_areas) - set(case.buses.area.tolist()))
@@ -111,12 +111,15 @@ class Physics:
         return grows
 
     def growing_load_mw(self, case: Case) -> Floats:
-        """Per bus: the part of the case's own load that the load factor multiplies."""
+        """Return, per bus, the part of the case's own load that the load factor multiplies."""
         fixed_mw = 0.0 if self.grow_fixed else case.buses.pd_fixed_mw
         return (case.buses.pd_mw - fixed_mw) * self.growing_buses(case)
 
     def load_coefficients(self, case: Case) -> Floats:
-        """Of shape (buses, 8): the shares z, i and p and the exponent of a `LoadModel`, for P and then for Q."""
+        """Return each bus's z, i, p and exponent, as in a `LoadModel`, for P and then for Q.
+
+        The shape is (buses, 8).
+        """
         buses = case.buses
         no_exponent = np.zeros(len(buses))
         for_p = [buses.pd_z, buses.pd_i, 1 - buses.pd_z - buses.pd_i, no_exponent]
@@ -128,7 +131,7 @@ class Physics:
         return table
 
     def load_factors(self, case: Case, vm: Floats, buses: Ints | slice = slice(None)) -> tuple[Floats, Floats]:
-        """What loads draw at the voltages `vm` (..., buses), as multiples of their nominal P and of their nominal Q."""
+        """Return what loads draw at the voltages `vm` (..., buses), as multiples of their nominal P and nominal Q."""
         for_p, for_q = np.split(self.load_coefficients(case)[buses].T, 2)
         return _load_factor(vm, *for_p), _load_factor(vm, *for_q)
 
@@ -138,7 +141,7 @@ def _load_factor(vm: Floats, impedance: Floats, current: Floats, power: Floats, 
 
 
 def _switch(value: Any, name: str) -> bool:
-    """Text is refused, since "false" would count as true."""
+    """Return the value as a bool. Text is refused, since "false" would count as true."""
     if not isinstance(value, int | np.integer | np.bool_) or value not in (0, 1):
         raise InputError(f"{name} is {value!r}. Give True or False.")
     return bool(value)

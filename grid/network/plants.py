@@ -1,4 +1,4 @@
-"""A plant is the generators in service at one bus, taken together."""
+"""Treats the generators in service at one bus together, as a plant."""
 
 import numpy as np
 
@@ -14,13 +14,13 @@ _SAME_PU = 1e-5
 
 
 def plant_totals(case: Case, by_generator: Floats | Bools) -> Floats:
-    """For each bus, the sum over its units in service."""
+    """Return, per bus, the sum over its units in service."""
     in_service = np.where(case.generators.in_service, by_generator, 0.0)
     return np.bincount(case.gen_index, in_service, len(case.buses)).astype(float)
 
 
 def reactive_limits(case: Case) -> tuple[Floats, Floats]:
-    """Each bus's least and greatest MVAr."""
+    """Return each bus's least and greatest MVAr."""
     return plant_totals(case, case.generators.qg_min), plant_totals(case, case.generators.qg_max)
 
 
@@ -53,13 +53,13 @@ def shares_imbalance(case: Case, physics: Physics) -> bool:
 
 
 def balancing_units(case: Case) -> Ints:
-    """As in MATPOWER, the first unit in service at each slack takes the balance."""
+    """Return the first unit in service at each slack. As in MATPOWER, it takes the balance."""
     units = np.flatnonzero(case.generators.in_service & generator_slacks(case)[case.gen_index])
     return units[np.unique(case.gen_index[units], return_index=True)[1]]
 
 
 def unit_outputs(case: Case, pg_mw: Floats, bus_mva: Complexes) -> Complexes:
-    """Each generator's MW + j MVAr, of shape (points, generators), from its schedule and from each bus's total.
+    """Return each generator's MW + j MVAr in the shape (points, generators), from its schedule and its bus's total.
 
     The units at a bus keep the case's own MVAr if those fit. Otherwise, as in MATPOWER, they stand equally far
     through their ranges.

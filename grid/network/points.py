@@ -1,4 +1,4 @@
-"""A batch of operating points."""
+"""Defines a batch of operating points."""
 
 from collections.abc import Container, Sequence
 from dataclasses import dataclass, replace
@@ -25,7 +25,7 @@ _KINDS = {
 
 
 class _Matrix:
-    """A field that is kept read-only, so that results can share it, until someone asks for it and may change it."""
+    """Keeps a field read-only, so that results can share it, until someone asks for it and may change it."""
 
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name
@@ -48,7 +48,7 @@ def _field() -> Any:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class OperatingPoints:
-    """Matrices with a row per point, and columns in the case's order. A matrix of one row serves every point.
+    """Holds matrices with a row per point, and columns in the case's order. A matrix of one row serves every point.
 
     The points keep their own copy of what they are given. Those of a result cannot be changed.
     """
@@ -70,11 +70,11 @@ class OperatingPoints:
 
     @classmethod
     def of(cls, case: Case, **changes: ArrayLike) -> "OperatingPoints":
-        """The case's own operating point, with any fields replaced by a row or a matrix of rows."""
+        """Return the case's own operating point, with any fields replaced by a row or a matrix of rows."""
         return _holding(_own_point(case)).replace(**changes)
 
     def replace(self, **changes: ArrayLike) -> "OperatingPoints":
-        """These points with some fields replaced, each by a row or a matrix of rows."""
+        """Return these points with some fields replaced, each by a row or a matrix of rows."""
         columns = _read_only(self._matrices, unless=changes)
         for name, values in changes.items():
             if name not in columns:
@@ -86,11 +86,11 @@ class OperatingPoints:
         return _holding(columns)
 
     def columns(self) -> dict[str, Any]:
-        """Each field's matrix, by its name."""
+        """Return each field's matrix, by its name."""
         return {name: getattr(self, name) for name in _KINDS}
 
     def expanded(self) -> dict[str, Any]:
-        """As `columns`, but read-only and with a row for every point."""
+        """Return the `columns`, read-only and with a row for every point."""
         count = len(self)
         return {name: np.broadcast_to(matrix, (count, matrix.shape[1])) for name, matrix in self._matrices.items()}
 
@@ -110,7 +110,7 @@ class OperatingPoints:
 
 
 def snapshot(case: Case, points: OperatingPoints | None) -> OperatingPoints:
-    """The points as they are now, read-only, and checked to fit the case. None gives the case's own."""
+    """Return the points as they are now, read-only, and checked to fit the case. None gives the case's own."""
     if not isinstance(points, OperatingPoints | None):
         raise InputError(f"points is a {type(points).__name__}. Make them with OperatingPoints.of(case, ...).")
     own = _own_point(case)
@@ -123,7 +123,7 @@ def snapshot(case: Case, points: OperatingPoints | None) -> OperatingPoints:
 
 
 def case_at(case: Case, points: OperatingPoints) -> Case:
-    """The case with the first point's values in place of its own."""
+    """Return the case with the first point's values in place of its own."""
     point = {name: matrix[0] for name, matrix in points.columns().items()}
     added_mvar = point["bs_mvar"] - case.buses.bs_mvar
     buses = replace(
@@ -142,7 +142,10 @@ def case_at(case: Case, points: OperatingPoints) -> Case:
 
 
 def _from_new_position(levels: Objects, bus_index: Ints, added_mvar: Floats) -> Objects:
-    """Shunts' levels count from their position. Those at a bus take what was added there in turn, while they can."""
+    """Count the shunts' levels from their new positions.
+
+    Those at a bus take what was added there in turn, while they can.
+    """
     left = added_mvar.copy()
     moved = levels.copy()
     for row in np.flatnonzero(added_mvar[bus_index]):
@@ -167,14 +170,14 @@ def _own_point(case: Case) -> dict[str, np.ndarray]:
 
 
 def _holding(columns: dict[str, np.ndarray]) -> OperatingPoints:
-    """Points made of matrices that are already converted and checked, without another copy."""
+    """Make points of matrices that are already converted and checked, without another copy."""
     points = object.__new__(OperatingPoints)
     vars(points)["_matrices"] = columns
     return points
 
 
 def _read_only(matrices: dict[str, np.ndarray], unless: Container[str] = ()) -> dict[str, np.ndarray]:
-    """With a read-only copy of each that has been handed out."""
+    """Return the matrices, with a read-only copy of each that has been handed out."""
     return {
         name: read_only(matrix.copy()) if matrix.flags.writeable and name not in unless else matrix
         for name, matrix in matrices.items()

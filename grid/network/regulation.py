@@ -1,4 +1,4 @@
-"""Which bus each plant, converter, shunt and tap changer regulates."""
+"""Finds the bus that each plant, converter, shunt and tap changer regulates."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ _NO_LIMIT_MVAR = 9999.0
 
 
 def regulated_index(case: CaseData, own_index: Ints, regulated_bus: Ints) -> Ints:
-    """For elements at the positions `own_index`: the position of the bus that each regulates.
+    """Return the position of the bus that each element regulates. The elements stand at the positions `own_index`.
 
     As in PSS/E, that is its own bus if the one that it names is isolated or is a slack, or if it stands at a slack.
     The same goes for a bus in another island, which it could never move.
@@ -39,7 +39,7 @@ def leading_units(case: CaseData) -> Ints:
 
 
 def plant_targets(case: CaseData) -> Ints:
-    """Per bus: the position of the bus that its plant regulates. A bus without a plant has its own."""
+    """Return, per bus, the position of the bus that its plant regulates. A bus without a plant has its own."""
     own = np.arange(len(case.buses))
     leaders = leading_units(case)
     may_regulate = controlled_buses(case, np.ones(len(case.generators), bool))
@@ -47,13 +47,13 @@ def plant_targets(case: CaseData) -> Ints:
 
 
 def regulating_units(case: CaseData) -> Bools:
-    """Per generator: whether it is in service at a PV or slack bus."""
+    """Tell, per generator, whether it is in service at a PV or slack bus."""
     in_service = case.generators.in_service
     return in_service & controlled_buses(case, in_service)[case.gen_index]
 
 
 def regulating_converters(case: CaseData) -> Bools:
-    """Per converter: whether it is in service, and holds a voltage within a reactive range.
+    """Tell, per converter, whether it is in service, and holds a voltage within a reactive range.
 
     One that stands at a slack leaves that to the slack.
     """
@@ -63,7 +63,7 @@ def regulating_converters(case: CaseData) -> Bools:
 
 
 def idle_converter_mvar(case: CaseData) -> Floats:
-    """Per converter: its MVAr at 1 p.u. if it regulates nothing."""
+    """Return, per converter, its MVAr at 1 p.u. if it regulates nothing."""
     converters = case.converters
     return np.where(
         converters.vm_set > 0, converters.q_mvar.clip(converters.q_min, converters.q_max), converters.q_mvar
@@ -110,20 +110,20 @@ def plant_set_points(case: CaseData) -> Floats:
 
 
 def regulator_counts(case: CaseData) -> Ints:
-    """Per bus: how many plants and converters regulate it."""
+    """Return, per bus, how many plants and converters regulate it."""
     by_plants = plant_targets(case)[controlled_buses(case, case.generators.in_service)]
     by_converters = regulated_index(case, case.converter_index, case.converters.regulated_bus)
     return np.bincount(np.r_[by_plants, by_converters[regulating_converters(case)]], minlength=len(case.buses))
 
 
 def holds_own_bus_alone(case: CaseData) -> Bools:
-    """Per bus: whether it has a plant that regulates it, and no other plant or converter does."""
+    """Tell, per bus, whether it has a plant that regulates it, and no other plant or converter does."""
     regulates_own = plant_targets(case) == np.arange(len(case.buses))
     return controlled_buses(case, case.generators.in_service) & regulates_own & (regulator_counts(case) == 1)
 
 
 def imposed_voltages(case: CaseData) -> Floats:
-    """Per bus: the set point in p.u. of the last converter without reactive limits that regulates it; or 0.
+    """Return, per bus, the set point in p.u. of the last converter without reactive limits that regulates it; or 0.
 
     Nothing could move that voltage, so whatever else regulates the bus follows it. Files write 9999 for no limit.
     """
@@ -136,7 +136,7 @@ def imposed_voltages(case: CaseData) -> Floats:
 
 
 def held_voltages(case: CaseData) -> Floats:
-    """Per bus: the voltage in p.u. that a plant or a converter holds there, or 0.
+    """Return, per bus, the voltage in p.u. that a plant or a converter holds there, or 0.
 
     A converter that feeds an island and has no set point holds the stored voltage.
     """
@@ -156,14 +156,14 @@ def held_voltages(case: CaseData) -> Floats:
 
 
 def automatic_taps(case: CaseData) -> Ints:
-    """The positions of the branches whose tap changers can follow a voltage band."""
+    """Return the positions of the branches whose tap changers can follow a voltage band."""
     branch = case.branches
     rows = np.flatnonzero((branch.tap_bus != NO_BUS) & (branch.tap_positions > 1) & (branch.tap_min > 0))
     return rows[_can_be_moved(case)[case.bus_index(branch.tap_bus[rows])]]
 
 
 def automatic_shunts(case: CaseData) -> Ints:
-    """The positions of the switched shunts that can follow a voltage band."""
+    """Return the positions of the switched shunts that can follow a voltage band."""
     shunts = case.switched_shunts
     has_range = np.array([levels[0] < levels[-1] for levels in shunts.levels], bool)
     return np.flatnonzero(has_range & _can_be_moved(case)[case.bus_index(shunts.bus)])

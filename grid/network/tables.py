@@ -1,4 +1,4 @@
-"""The tables of a grid. Each has a row per element, in the file's order, and a NumPy array per column."""
+"""Defines the tables of a grid. Each has a row per element, in the file's order, and a NumPy array per column."""
 
 from dataclasses import dataclass
 from enum import IntEnum
@@ -15,7 +15,7 @@ RATINGS = ("rating_mva", "rating_b_mva", "rating_c_mva")  # a branch's ratings A
 
 
 class BusType(IntEnum):
-    """MATPOWER's and PSS/E's codes."""
+    """Lists the types of bus, with MATPOWER's and PSS/E's codes."""
 
     PQ = 1
     PV = 2
@@ -25,7 +25,7 @@ class BusType(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class Buses(Table):
-    """Buses, each with the sum of its loads and of its shunts. Voltages are in p.u., and powers at 1 p.u."""
+    """Holds the buses, each with the sum of its loads and of its shunts. Voltages are in p.u., and powers at 1 p.u."""
 
     number: Ints = column(int)
     type: Ints = column(int)  # a BusType
@@ -61,13 +61,13 @@ class Buses(Table):
 
     @property
     def load_shares(self) -> Floats:
-        """pd_z, pd_i, qd_z and qd_i, of shape (buses, 4)."""
+        """Return pd_z, pd_i, qd_z and qd_i, in the shape (buses, 4)."""
         return np.column_stack([self.pd_z, self.pd_i, self.qd_z, self.qd_i])
 
 
 @dataclass(frozen=True, eq=False)
 class Generators(Table):
-    """Generating units. Those in service at one bus form a plant, which regulates one voltage."""
+    """Holds the generating units. Those in service at one bus form a plant, which regulates one voltage."""
 
     bus: Ints = column(int)
     pg_mw: Floats = column(float)
@@ -102,7 +102,7 @@ class Generators(Table):
 
 @dataclass(frozen=True, eq=False)
 class Branches(Table):
-    """Lines and transformers: an ideal transformer at the from end, then a pi section."""
+    """Holds the lines and transformers. Each is an ideal transformer at the from end, and then a pi section."""
 
     from_bus: Ints = column(int)
     to_bus: Ints = column(int)
@@ -133,7 +133,7 @@ class Branches(Table):
 
 @dataclass(frozen=True, eq=False)
 class Converters(Table):
-    """Power electronics: a row for each SVC, each STATCOM and each AC terminal of a DC link.
+    """Holds a row for each SVC, each STATCOM and each AC terminal of a DC link.
 
     The terminals of one link share a `link` number. Powers are injected into the bus, so a rectifier's p_mw and a
     line-commutated converter's q_mvar are negative. Neither grows with the load.
@@ -165,7 +165,7 @@ CONVERTER_KINDS = {
 
 @dataclass(frozen=True, eq=False)
 class SwitchedShunts(Table):
-    """Shunts that switch themselves to keep a voltage from vm_low to vm_high, in p.u.
+    """Holds the shunts that switch themselves to keep a voltage from vm_low to vm_high, in p.u.
 
     What each gives as stored is part of its bus's bs_mvar.
     """
@@ -185,5 +185,5 @@ NO_SWITCHED_SHUNTS = SwitchedShunts(bus=[], levels=[], vm_low=[], vm_high=[])  #
 
 
 def is_solution(va_deg: Floats) -> Bools:
-    """For `stores_solution`. A file's voltages are taken for a solution unless all its angles are the same."""
+    """Return `stores_solution`. A file's voltages are taken for a solution unless all its angles are the same."""
     return np.full(len(va_deg), bool(len(va_deg)) and np.ptp(va_deg) > 0)

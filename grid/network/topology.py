@@ -1,4 +1,4 @@
-"""Which buses hang together, and which of them hold the reference."""
+"""Finds the islands of a grid, and the bus that holds the reference angle of each."""
 
 from dataclasses import replace
 from typing import TypeVar
@@ -17,13 +17,13 @@ _Case = TypeVar("_Case", bound=CaseData)
 
 
 def usable_branches(case: CaseData) -> Bools:
-    """Per branch: False at a bus marked as isolated, where it is out whatever its own status."""
+    """Tell, per branch, whether it can be used. At a bus marked as isolated, it is out whatever its own status."""
     is_usable = case.buses.type != BusType.ISOLATED
     return is_usable[case.from_index] & is_usable[case.to_index]
 
 
 def islands(case: CaseData, in_service: Bools) -> Ints:
-    """Per bus: a label that it shares with the buses connected to it, given each branch's status."""
+    """Return, per bus, a label that it shares with the buses connected to it, given each branch's status."""
     return _islands(case, np.asarray(in_service, bool).tobytes()).copy()
 
 
@@ -36,7 +36,7 @@ def _islands(case: CaseData, statuses: bytes) -> Ints:
 
 
 def meshed_branches(case: CaseData, in_service: Bools) -> Ints:
-    """The positions of the closed, energised branches whose loss would not split the grid."""
+    """Return the positions of the closed, energised branches whose loss would not split the grid."""
     return _meshed_branches(case, np.asarray(in_service, bool).tobytes())
 
 
@@ -53,7 +53,7 @@ def _meshed_branches(case: CaseData, statuses: bytes) -> Ints:
 
 
 def controlled_buses(case: CaseData, gen_in_service: Bools) -> Bools:
-    """Per bus: whether it is of type PV or slack and has a unit in service, so that its plant regulates a voltage."""
+    """Tell, per bus, whether it is of type PV or slack and has a unit in service, so that its plant regulates."""
     has_unit = np.bincount(case.gen_index[gen_in_service], minlength=len(case.buses)) > 0
     return has_unit & np.isin(case.buses.type, (BusType.PV, BusType.SLACK))
 
@@ -127,12 +127,15 @@ def reference_bus(case: CaseData, is_in_island: Bools) -> int:
 
 
 def island_converters(case: CaseData) -> Ints:
-    """The positions of the converters that are slacks: each feeds an island that has no plant, over a DC link."""
+    """Return the positions of the converters that are slacks.
+
+    Each feeds an island that has no plant, over a DC link.
+    """
     return feeding_links(case)[0]
 
 
 def feeding_links(case: CaseData) -> tuple[Ints, Ints]:
-    """`island_converters`, and for each the converter at its link's other end, which draws what the island needs."""
+    """Return the `island_converters`, and the converter at each link's other end, which draws what the island needs."""
     terminals = np.flatnonzero(_link_terminals(case))
     if not terminals.size:
         return terminals, terminals
@@ -150,7 +153,7 @@ def feeding_links(case: CaseData) -> tuple[Ints, Ints]:
 
 
 def energised_buses(case: CaseData, in_service: Bools) -> Bools:
-    """Per bus: whether it has a path to a slack, given each branch's status."""
+    """Tell, per bus, whether it has a path to a slack, given each branch's status."""
     island = islands(case, in_service)
     return np.bincount(island, slack_buses(case))[island] > 0
 
@@ -165,19 +168,19 @@ def unsupplied_buses(case: CaseData) -> Bools:
 
 @cached_on_case()
 def live_branches(case: CaseData) -> Bools:
-    """Per branch: whether it is in service and has a path to a slack."""
+    """Tell, per branch, whether it is in service and has a path to a slack."""
     is_closed = case.branches.in_service & usable_branches(case)
     return read_only(is_closed & energised_buses(case, case.branches.in_service)[case.from_index])
 
 
 def rated_branches(case: CaseData) -> Ints:
-    """The positions of the live branches that have a rating."""
+    """Return the positions of the live branches that have a rating."""
     rating = case.branches.rating_mva
     return np.flatnonzero((rating > 0) & np.isfinite(rating) & live_branches(case))
 
 
 def running_units(case: CaseData) -> Bools:
-    """Per generator: whether it is in service and has a path to a slack."""
+    """Tell, per generator, whether it is in service and has a path to a slack."""
     return case.generators.in_service & energised_buses(case, case.branches.in_service)[case.gen_index]
 
 
@@ -194,13 +197,16 @@ def with_also_in_service(case: _Case, units: Bools, branches: Bools) -> _Case:
 
 
 def without_cut_off_buses(case: _Case) -> _Case:
-    """Buses that have no path to a slack are marked as isolated."""
+    """Return the case with each bus that has no path to a slack marked as isolated."""
     types = np.where(energised_buses(case, case.branches.in_service), case.buses.type, BusType.ISOLATED)
     return replace(case, buses=replace(case.buses, type=types))
 
 
 def unwrapped_angles(case: CaseData, voltage: Complexes) -> Floats:
-    """The angles of `voltage` (points, buses) in radians, with whole turns added so that no branch jumps by one."""
+    """Return the angles of `voltage` (points, buses) in radians.
+
+    Whole turns are added, so that no branch jumps by one.
+    """
     angles = np.angle(voltage)
     lines = np.flatnonzero(live_branches(case))
     starts = case.from_index[lines]
@@ -221,7 +227,10 @@ def unwrapped_angles(case: CaseData, voltage: Complexes) -> Floats:
 
 
 def running_converters(case: CaseData, is_energised: Bools) -> Bools:
-    """Of shape (..., converters), from `is_energised` (..., buses). A link stops if any terminal has no supply."""
+    """Tell whether each converter runs, in the shape (..., converters), from `is_energised` (..., buses).
+
+    A link stops if any terminal has no supply.
+    """
     converters = case.converters
     is_dead = converters.in_service & ~is_energised[..., case.converter_index]
     same_link = (converters.link[:, None] == converters.link) & (converters.link > 0)
@@ -229,5 +238,5 @@ def running_converters(case: CaseData, is_energised: Bools) -> Bools:
 
 
 def _link_terminals(case: CaseData) -> Bools:
-    """Per converter: whether it ends a DC link that is in service."""
+    """Tell, per converter, whether it ends a DC link that is in service."""
     return (case.converters.link > 0) & running_converters(case, case.buses.type != BusType.ISOLATED)

@@ -1,4 +1,4 @@
-"""The total load of a grid. Every figure called load_mw, and every scaling to a total, uses this one definition."""
+"""Defines a grid's total load. Every figure called load_mw, and every scaling to a total, uses this definition."""
 
 import numpy as np
 
@@ -8,12 +8,12 @@ from .tables import BusType
 
 
 def served_buses(case: Case) -> Bools:
-    """Per bus: whether its load counts. That of a bus marked as isolated does not."""
+    """Tell, per bus, whether its load counts. That of a bus marked as isolated does not."""
     return case.buses.type != BusType.ISOLATED
 
 
 def total_load(case: Case, load: Floats) -> Floats:
-    """The net nominal load, summed over the served buses.
+    """Return the net nominal load, summed over the served buses.
 
     `load` is in MW or MVAr, of shape (buses,) or (points, buses). The result has shape () or (points,).
     """
@@ -21,5 +21,5 @@ def total_load(case: Case, load: Floats) -> Floats:
 
 
 def case_load_mw(case: Case) -> float:
-    """The case's own total load."""
+    """Return the case's own total load."""
     return float(total_load(case, case.buses.pd_mw))

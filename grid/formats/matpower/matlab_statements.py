@@ -173,7 +173,7 @@ class _Interpreter:
             if not left:
                 self._blocks.pop()
                 return True
-            self._looped += length * left * (loop.passes == 1)
+            self._looped += length * left if loop.passes == 1 else 0
             if self._looped > MAX_LOOPED:
                 tokens.fail(
                     f"loops would read over {MAX_LOOPED:,} characters. Assign whole columns at once.", loop.body.line

@@ -74,7 +74,7 @@ class NetEditor:
                 self._set(entry, f"p_{phase}_mw", entry.number(f"p_{phase}_mw") + added.real)
                 self._set(entry, f"q_{phase}_mvar", entry.number(f"q_{phase}_mvar") + added.imag)
         else:
-            constant = "s" * entry.table.endswith("ward")
+            constant = "s" if entry.table in ("ward", "xward") else ""
             self._set(entry, f"p{constant}_mw", after.real / scaling)
             self._set(entry, f"q{constant}_mvar", after.imag / scaling)
 
@@ -156,7 +156,8 @@ class _Table:
             self.set(index, column, value)
 
     def set(self, index: int, column: str, value: Any) -> None:
-        self._columns += [column] * (column not in self._columns)
+        if column not in self._columns:
+            self._columns.append(column)
         self._rows[index][column] = value
         kinds = self._wrapper.get("dtype") if self._wrapper else None
         if isinstance(value, float) and isinstance(kinds, dict) and "int" in str(kinds.get(column)).lower():

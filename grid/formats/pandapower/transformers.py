@@ -36,7 +36,7 @@ def add_three_winding(grid: Builder, row: Element, buses: Mapping[str, int], in_
         else:
             outer = _tapped(row, side, outer)
         outer = outer._replace(shift_deg=outer.shift_deg - row.number(f"shift_{side}_degree", 0.0))
-        magnetising = _magnetising(grid, row, rating) * (side == (row.text("loss_side") or "hv"))
+        magnetising = _magnetising(grid, row, rating) if side == (row.text("loss_side") or "hv") else 0j
         _add(grid, row, outer, inner, impedance, magnetising, in_service, rating, f"{row.label} {side}")
 
 

@@ -116,7 +116,7 @@ class Branches:
         impedance, magnetising = (
             row.pair(f"{a}{side}_at_current_tap", f"{b}{side}_at_current_tap") for a, b in ("rx", "gb")
         )
-        columns = {"name": name_of(row) + f" winding {side}" * bool(side), "own_name": name_of(row), **ratings}
+        columns = {"name": name_of(row) + (f" winding {side}" if side else ""), "own_name": name_of(row), **ratings}
         shunts = magnetising * ohms / ratio**2, 0j
         self._grid.add_branch(winding, Winding(end), impedance / ohms, in_service, shunts, **columns)
 

@@ -154,7 +154,9 @@ def _with_fields(line: str, fields: dict[int, str]) -> str:
     beyond = [fields.get(position, "") for position in range(len(found), max(fields) + 1)]
     if beyond:
         head = line[:end].rstrip()
-        line = head + "," * (not head.endswith(",")) + ",".join(beyond) + " " * bool(line[end:]) + line[end:]
+        comma = "" if head.endswith(",") else ","
+        tail = f" {line[end:]}" if line[end:] else ""
+        line = head + comma + ",".join(beyond) + tail
     for position in sorted((position for position in fields if position < len(found)), reverse=True):
         match = found[position]
         start, stop = match.span(1) if match[1] else (match.end() - 1,) * 2

@@ -79,7 +79,7 @@ def layouts(version: int) -> dict[str, dict[str, int]]:
         "fixed shunt": "I ID STATUS GL BL",
         "generator": f"I ID PG QG QT QB VS IREG {node} MBASE ZR ZX RT XT GTAP STAT RMPCT PT PB {since(35, 'BASLOD')} "
         f"{_numbered('O# F#', 4)} WMOD WPF",
-        "branch": f"I J CKT R X B {since(34, 'NAME')} {rates} {'RATIO ANGLE' * (version <= 27)} GI BI GJ BJ ST",
+        "branch": f"I J CKT R X B {since(34, 'NAME')} {rates} {'RATIO ANGLE' if version <= 27 else ''} GI BI GJ BJ ST",
         "switching device": f"I J CKT X {rates} ST",
         "transformer adjustment": "I J CKT CONT RMA RMI VMA VMI STEP TAB CNTRL",
         "transformer": f"I J K CKT CW CZ CM MAG1 MAG2 NMETR NAME STAT {_numbered('O# F#', 4)} VECGRP ZCOD",
