@@ -1,4 +1,4 @@
-"""How far a grid is from voltage collapse, and the cheapest controls that keep the distance.
+"""Finds how far a grid is from voltage collapse, and the cheapest controls that keep the distance.
 
 Each function does what the command of its name does, and takes the command's keys as options:
 
@@ -73,7 +73,7 @@ _NAMES_BY_MODULE = {
 if not TYPE_CHECKING:  # a type checker would take any misspelt name for one of these
 
     def __getattr__(name: str) -> Any:
-        """A name is imported when it is first used, so that only `train` costs the import of torch."""
+        """Import a name when it is first used, so that only `train` costs the import of torch."""
         for module, names in _NAMES_BY_MODULE.items():
             if name in names:
                 return getattr(import_module(module, __name__), name)

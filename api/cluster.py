@@ -1,4 +1,4 @@
-"""Where independent tasks run: on this process's threads, or on Dask workers."""
+"""Runs independent tasks on this process's threads, or on Dask workers."""
 
 import logging
 import sys
@@ -26,7 +26,7 @@ _RESUME = "Finished work is kept: repeat the command"
 
 @contextmanager
 def engine_of(cluster: ClusterConfig, workers: int | None, at_once: int) -> Iterator[Engine]:
-    """On threads, at most `at_once` tasks share the workers; that bounds the memory."""
+    """Open the engine that runs the tasks. On threads, at most `at_once` share the workers, which bounds the memory."""
     if cluster.name == "dask":
         with _dask_client(cluster.address, workers or available_cores()) as client:
             yield partial(_on_dask, client)
@@ -53,7 +53,7 @@ def _on_threads(workers: int, at_once: int, task: ShardTask, items: Sequence[Any
 
 
 def _on_dask(client: Any, task: ShardTask, items: Sequence[Any]) -> Iterator[Any]:
-    """Dask gives a lost worker's tasks to the others. Only a few per thread are sent ahead."""
+    """Run the tasks on Dask, which gives a lost worker's tasks to the others. Only a few per thread are sent ahead."""
     from distributed import KilledWorker
     from distributed.client import FutureCancelledError
 
@@ -85,7 +85,7 @@ def _on_dask(client: Any, task: ShardTask, items: Sequence[Any]) -> Iterator[Any
 
 
 def _threads_of(client: Any) -> int:
-    """The threads of all workers. If none is left, it waits a while for a new one."""
+    """Count the threads of all workers. If none is left, wait a while for a new one."""
     deadline = None
     while True:
         try:

@@ -1,4 +1,4 @@
-"""MLflow's store as a SQLite file, with its artifacts beside it. The two can move together."""
+"""Keeps MLflow's store as a SQLite file, with its artifacts beside it. The two can move together."""
 
 import sqlite3
 from contextlib import closing, suppress
@@ -19,22 +19,22 @@ _PLACES = (
 
 
 def uri_of(database: Path) -> str:
-    """The tracking URI of this file, whatever characters its path holds."""
+    """Return the tracking URI of this file, whatever characters its path holds."""
     return _SCHEME + database.resolve().as_posix().translate(_ESCAPES)
 
 
 def database_of(uri: str) -> Path | None:
-    """The file that a tracking URI names, or None for any other kind of store."""
+    """Return the file that a tracking URI names, or None for any other kind of store."""
     return Path(unquote(uri.removeprefix(_SCHEME).partition("?")[0])).resolve() if uri.startswith(_SCHEME) else None
 
 
 def artifacts_of(database: Path) -> Path:
-    """The folder of its runs' files."""
+    """Return the folder of its runs' files."""
     return database.parent / "artifacts"
 
 
 def follow_move(database: Path) -> None:
-    """If the store's folder was renamed or copied, point its records at the files that came along."""
+    """Point the store's records at the files that came along, if its folder was renamed or copied."""
     if not database.is_file():
         return
     new = artifacts_of(database).as_uri()
@@ -52,7 +52,7 @@ def follow_move(database: Path) -> None:
 
 
 def _came_along(connection: sqlite3.Connection, location: str | None, database: Path) -> bool:
-    """Artifacts that the user keeps in a place of their own stay there."""
+    """Tell whether the artifacts moved with the store. Those in a place of the user's own stay there."""
     here = artifacts_of(database)
     if not location or not location.startswith("file:") or not location.endswith(f"/{here.name}"):
         return False

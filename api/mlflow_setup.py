@@ -1,4 +1,4 @@
-"""How nosepoint imports MLflow, and where it has it keep runs. Importing this module does not import MLflow."""
+"""Imports MLflow on demand, and says where it keeps runs. Importing this module does not import MLflow."""
 
 import logging
 import os
@@ -21,7 +21,7 @@ _Answer = TypeVar("_Answer")
 
 
 def tracking_uri() -> str:
-    """The user's store, or else a file below the working folder."""
+    """Return the user's store, or else a file below the working folder."""
     return os.environ.get("MLFLOW_TRACKING_URI") or uri_of(Path("mlruns", "mlflow.db"))
 
 
@@ -47,7 +47,7 @@ def _hide_secrets(record: logging.LogRecord) -> bool:
 
 
 def patience() -> float:
-    """How many seconds a server may be silent. The user's own setting for MLflow comes first."""
+    """Return how many seconds a server may be silent. The user's own setting for MLflow comes first."""
     given = os.environ.get("MLFLOW_HTTP_REQUEST_TIMEOUT", "")
     return float(given) if given.isdecimal() else PATIENCE_SECONDS
 
@@ -71,12 +71,12 @@ def answered(uri: str, seconds: float, request: Callable[[], _Answer]) -> _Answe
 
 
 def brief(error: Exception, uri: str) -> str:
-    """The start of one of MLflow's long messages about the store at `uri`."""
+    """Return the start of one of MLflow's long messages about the store at `uri`."""
     return redacted(cause_of(error), uri)[:200]
 
 
 def is_live(client: "MlflowClient", version: Any) -> bool:
-    """Whether the run that holds a model version's files is still there. `mlflow gc` removes deleted ones."""
+    """Tell whether the run that holds a model version's files is still there. `mlflow gc` removes deleted ones."""
     from mlflow.exceptions import MlflowException
 
     try:

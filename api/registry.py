@@ -14,7 +14,7 @@ _SCHEMES = ("models:/", "runs:/", "mlflow-artifacts:/")
 
 
 def open_model(source: str) -> StoredModel:
-    """Only the model's own files are read. Nothing else that a logged model holds is loaded or run."""
+    """Read the model's own files. Nothing else that a logged model holds is loaded or run."""
     if not source.startswith(_SCHEMES):
         with reaching(stored := place(source)):
             return StoredModel.read(stored)
@@ -45,7 +45,7 @@ def _download(source: str, folder: str) -> None:
         follow_move(database)
 
     def find() -> tuple[str, bool]:
-        """Given a `models:/` URI, MLflow would look in the store that this process first used, whatever it is told."""
+        """Resolve the URI here. For `models:/`, MLflow would look in the store that this process first used."""
         client = client_class(uri, uri)
         if source.startswith("models:/") and len(name := get_model_name_and_version(client, source)) == 2:
             return client.get_model_version_download_uri(*name), is_live(client, client.get_model_version(*name))

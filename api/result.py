@@ -1,4 +1,4 @@
-"""What every call returns."""
+"""Defines what every call returns."""
 
 import json
 import os
@@ -28,7 +28,7 @@ _SAVED = ".nosepoint.saved"  # lists the files of the last save, so that the nex
 
 
 class Result:
-    """A `summary`, tables as DataFrames, and plots. Each table is an attribute with the name of its CSV file.
+    """Holds a `summary`, tables as DataFrames, and plots. Each table is an attribute named as its CSV file.
 
     The summary and the tables are yours to change: plots and saved files come from the result's own copy.
     """
@@ -60,21 +60,24 @@ class Result:
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
-        """The tables by name, without those that were not asked for."""
+        """Return the tables by name, without those that were not asked for."""
         return {name: getattr(self, name) for name in self._tables}
 
     @property
     def answer(self) -> str:
-        """The result in a few sentences, as the command prints it."""
+        """Return the result in a few sentences, as the command prints it."""
         return self._report.answer
 
     @property
     def plot_names(self) -> list[str]:
-        """What `plot` can draw, the leading figure first."""
+        """Return the names that `plot` takes, the leading figure first."""
         return [plot.name for plot in self._report.plots]
 
     def plot(self, name: str | None = None) -> Figure:
-        """A matplotlib figure of the report, by default the first. A notebook shows it, and `savefig` saves it."""
+        """Return a matplotlib figure of the report, by default the first.
+
+        A notebook shows it, and `savefig` saves it.
+        """
         figures = self._report.figures()
         if not figures:
             raise InputError(f"This result has nothing to plot. {self.answer}")
@@ -101,7 +104,7 @@ class Result:
         shown = [name for name in self._HEADLINE if name in self._summary]
         figures = [f"{name}={_short(self._summary[name])}" for name in shown]
         if self.notes:
-            figures.append(f"{len(self.notes)} note{'s' * (len(self.notes) > 1)}")
+            figures.append(f"{len(self.notes)} note{'s' if len(self.notes) > 1 else ''}")
         return f"<{type(self).__name__} {self._summary['case']}: {', '.join(figures)}>"
 
     def _repr_html_(self) -> str:
@@ -109,7 +112,7 @@ class Result:
 
     @cached_property
     def _report(self) -> Report:
-        """Drawing takes longer than most solves, so it waits until it is needed."""
+        """Draw the report on first use, since drawing takes longer than most solves."""
         report = self._draw()
         sentences = list(report.sentences)
         if left_out := self._caveats.sentence():
@@ -143,7 +146,7 @@ def check_save_folder(folder: Path) -> None:
 
 
 def _saved_before(folder: Path) -> set[str]:
-    """Only tables, figures and solved cases inside the folder: a data set or a model may still be wanted."""
+    """Return the last save's tables, figures and solved cases. A data set or a model may still be wanted."""
     with suppress(FileNotFoundError, ValueError, TypeError):
         names = [Path(name) for name in json.loads((folder / _SAVED).read_bytes())]
         return {name.as_posix() for name in names if name.parent in (Path(), Path("figures")) and name.suffix}

@@ -39,12 +39,12 @@ CaseSource: TypeAlias = Case | str | os.PathLike[str] | Mapping[str, Any]
 
 
 def progress_of(shown: bool) -> Progress:
-    """Bars on standard error, or nothing."""
+    """Return bars on standard error, or nothing."""
     return progress_bar if shown else silent
 
 
 def intact_case(config: Config, source: CaseSource | None = None) -> Case:
-    """The case before any stress. A `source` takes the place of the one that the configuration names."""
+    """Return the case before any stress. A `source` takes the place of the one that the configuration names."""
     if source is None:
         source = config.case or config.grid.case
     if source is None:
@@ -55,18 +55,18 @@ def intact_case(config: Config, source: CaseSource | None = None) -> Case:
 
 
 def with_case(config: _C, source: CaseSource | None = None) -> tuple[_C, Case]:
-    """The configuration with numbers in the place of elements' names, and the `intact_case`."""
+    """Return the configuration with numbers in the place of elements' names, and the `intact_case`."""
     intact = intact_case(config, source)
     return resolved(config, intact), intact
 
 
 def grid_of(config: Config, source: CaseSource | None = None) -> tuple[Case, Physics]:
-    """The case under the configuration's stress, and its physics."""
+    """Return the case under the configuration's stress, and its physics."""
     return stressed_grid(*with_case(config, source))
 
 
 def stressed_grid(config: Config, intact: Case, may_cut_off: bool = False) -> tuple[Case, Physics]:
-    """The same, from the case before any stress. Warns of what the physics leave out.
+    """Apply the stress to an intact case, and return it with its physics. Warn of what the physics leave out.
 
     With `may_cut_off`, buses that the outages leave without supply become isolated, and are not refused.
     """
@@ -85,12 +85,12 @@ def stressed_grid(config: Config, intact: Case, may_cut_off: bool = False) -> tu
 
 
 def is_unstressed(config: Config) -> bool:
-    """Whether the grid is as its file has it."""
+    """Tell whether the grid is as its file has it."""
     return not config.stress.outages and config.stress.load_scale == 1
 
 
 def with_stored_physics(config: _C, stated_keys: Set[str], stored: Physics, keys: Iterable[str]) -> _C:
-    """The configuration with the stored value of each of these `physics.*` keys, unless the user has stated it.
+    """Give the configuration the stored value of each of these `physics.*` keys that the user has not stated.
 
     A key at its default says nothing, unless it is among the `stated_keys`.
     """
@@ -107,7 +107,7 @@ def with_stored_physics(config: _C, stated_keys: Set[str], stored: Physics, keys
 def stated_case(
     config: Config, source: CaseSource | None, stated_keys: Set[str], stored: Provenance, place: object
 ) -> Case | None:
-    """The user's case, if any. A data set or model decides the grid and the physics, but the user's word must agree."""
+    """Return the user's case, if any. A data set or model decides the grid and the physics, and the user must agree."""
     config = with_stored_physics(config, stated_keys, stored.physics, PhysicsConfig.model_fields)
     if source is None and not (config.case or config.grid.case):
         require_numbers(config.physics, "physics.")
@@ -123,7 +123,7 @@ def stated_case(
 
 
 def physics_of(config: Config) -> Physics:
-    """What the `physics.*` keys say."""
+    """Build the physics that the `physics.*` keys describe."""
     loads = tuple(LoadModel(**given_values(load)) for load in config.physics.loads)
     return Physics(**given_values(config.physics, "loads"), loads=loads)
 
@@ -131,7 +131,10 @@ def physics_of(config: Config) -> Physics:
 def controls_of(
     case: Case, physics: Physics, grid: GridConfig, widest: tuple[float, float] = SAMPLED_SET_POINTS
 ) -> Controls:
-    """The devices that `grid` lists. Where it is silent, the case's own, with set points in the `widest` range."""
+    """Return the devices that `grid` lists.
+
+    Where it is silent they are the case's own, with set points in the `widest` range.
+    """
     taps = (
         tap_changers_of(case, physics) if grid.taps is None else [TapChanger(**given_values(tap)) for tap in grid.taps]
     )
@@ -157,6 +160,6 @@ def shunt_controls_of(case: Case, physics: Physics, grid: GridConfig) -> Control
 
 
 def given_values(section: Section, *left_out: str) -> dict[str, Any]:
-    """The keys that have a value, with lists as tuples."""
+    """Return the keys that have a value, with lists as tuples."""
     values = section.model_dump(exclude=set(left_out), exclude_none=True)
     return {name: tuple(value) if isinstance(value, list) else value for name, value in values.items()}

@@ -1,4 +1,4 @@
-"""`nosepoint.loadflow`."""
+"""Offers `nosepoint.loadflow`."""
 
 from functools import partial
 from typing import Any
@@ -22,7 +22,7 @@ _OPTIONS = Options(LoadflowConfig, "loadflow")
 
 
 class LoadflowResult(Result):
-    """A heavily loaded grid's power flow from random starts."""
+    """Holds a heavily loaded grid's power flow from random starts."""
 
     buses: pd.DataFrame
     trials: pd.DataFrame
@@ -31,7 +31,7 @@ class LoadflowResult(Result):
 
 
 class LoadflowJob:
-    """A heavy-load power flow whose inputs have been read and checked."""
+    """Holds a heavy-load power flow whose inputs have been read and checked."""
 
     def __init__(self, config: LoadflowConfig, source: CaseSource | None = None) -> None:
         self._config = config

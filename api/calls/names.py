@@ -12,7 +12,7 @@ _LookUp = Callable[[str, ElementName], list[int]]  # from a key and a name, the 
 
 
 def resolved(section: _S, case: Case, prefix: str = "") -> _S:
-    """With bus numbers and 1-based rows in the place of names. One message has all that are not found."""
+    """Put bus numbers and 1-based rows in the place of names. One message has all that are not found."""
     faults = []
 
     def look_up(key: str, name: ElementName) -> list[int]:

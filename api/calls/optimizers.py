@@ -23,7 +23,7 @@ _MAKERS: dict[OptimizerName, Callable[[int, int], Optimiser]] = {
 
 
 def optimiser_of(config: OptimizerConfig) -> Optimiser:
-    """It evaluates as many whole populations as fit in `evaluations`."""
+    """Build the optimiser. It evaluates as many whole populations as fit in `evaluations`."""
     if config.evaluations < config.population:
         raise InputError(
             f"optimizer.evaluations is {config.evaluations}, less than one population of {config.population}. "
@@ -35,7 +35,10 @@ def optimiser_of(config: OptimizerConfig) -> Optimiser:
 def search_of(
     config: OptimizerConfig, section: str, search: bool | None, refine: bool, buses: int, stated_keys: Set[str]
 ) -> Optimiser | None:
-    """The optimiser that searches before IPOPT, if any. `search` and `refine` are the keys of the command's section."""
+    """Return the optimiser that searches before IPOPT, if any.
+
+    `search` and `refine` are keys of the command's section.
+    """
     optimiser = optimiser_of(config)
     is_named = config != type(config)() or any(name.partition(".")[0] == "optimizer" for name in stated_keys)
     if search is False and not refine:

@@ -1,4 +1,4 @@
-"""`nosepoint.simulate`."""
+"""Offers `nosepoint.simulate`."""
 
 from functools import partial
 from typing import Any
@@ -22,7 +22,7 @@ _OPTIONS = Options(SimulateConfig, "simulate")
 
 
 class SimulateResult(Result):
-    """How a grid moves after its events. Of several scenarios, `trajectory` and `events` are the worst one's."""
+    """Holds how a grid moves after its events. Of several scenarios, `trajectory` and `events` are the worst one's."""
 
     trajectory: pd.DataFrame
     events: pd.DataFrame
@@ -31,7 +31,7 @@ class SimulateResult(Result):
 
 
 class SimulateJob:
-    """A simulation whose inputs have been read and checked."""
+    """Holds a simulation whose inputs have been read and checked."""
 
     def __init__(
         self, config: SimulateConfig, source: CaseSource | None = None, events: TableSource | None = None

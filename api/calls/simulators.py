@@ -17,7 +17,7 @@ _USUAL_TAP_DELAYS_S = (30.0, 10.0)
 
 
 def relay_stages(keys: FilteredRelayConfig) -> tuple[RelayStage, ...]:
-    """Together they may trip a whole load, and no more."""
+    """Return the relays' stages. Together they may trip a whole load, and no more."""
     total = sum(stage.fraction for stage in keys.stages)
     if total > 1 + 1e-9:
         raise InputError(f"relay.stages trip {total:.0%} of a load. Make their fractions sum to 1 at most.")
@@ -27,7 +27,10 @@ def relay_stages(keys: FilteredRelayConfig) -> tuple[RelayStage, ...]:
 def simulator_of(
     solver: Solver, keys: DynamicsConfig, relay: FilteredRelayConfig, protected: Sequence[int] = ()
 ) -> Simulator:
-    """It starts from the solver's own power flow. `protected` has the positions of buses without relays."""
+    """Build a simulator that starts from the solver's own power flow.
+
+    `protected` has the positions of buses without relays.
+    """
     case = solver.case
     if keys.zip is not None and abs(sum(keys.zip) - 1) > 1e-6:
         raise InputError(f"simulate.zip sums to {sum(keys.zip):g}. Make its three shares sum to 1.")

@@ -1,4 +1,4 @@
-"""Every key, declared once: its type, default, unit and meaning.
+"""Declares every key once, with its type, default, unit and meaning.
 
 The Python calls, the commands' configuration, `--help` and the manual's tables all read these declarations.
 """

@@ -1,4 +1,4 @@
-"""The keys of `analyze`."""
+"""Declares the keys of `analyze`."""
 
 from ..security.criteria import Criteria, LimitName, Rating
 from ..security.transfer import SinkChange
@@ -8,7 +8,7 @@ from .profile import ProfileConfig
 
 
 class AnalysisConfig(Section):
-    """The keys below `analyze`."""
+    """Holds the keys below `analyze`."""
 
     n1: bool = key(False, "Rank all branch outages, and those of whole three-winding transformers.")
     generator_outages: bool = key(False, "Rank all generator outages.")
@@ -33,7 +33,7 @@ class AnalysisConfig(Section):
 
 
 class CriteriaConfig(Section):
-    """The keys below `criteria`."""
+    """Holds the keys below `criteria`."""
 
     margin: Margin = key(Criteria.margin, "The least margin of the intact grid.")
     outage_margin: Margin = key(Criteria.outage_margin, "The least margin after the outage of one element.")
@@ -55,7 +55,7 @@ class CriteriaConfig(Section):
 
 
 class RegionConfig(Section):
-    """A source or a sink."""
+    """Describes a source or a sink."""
 
     areas: list[int] = key([], "The buses of these areas belong to it.")
     zones: list[int] = key([], "The buses of these zones belong to it.")
@@ -63,7 +63,7 @@ class RegionConfig(Section):
 
 
 class TransferConfig(Section):
-    """The keys below `transfer`."""
+    """Holds the keys below `transfer`."""
 
     source: RegionConfig = RegionConfig()
     sink: RegionConfig = RegionConfig()
@@ -71,7 +71,7 @@ class TransferConfig(Section):
 
 
 class AnalyzeConfig(Config):
-    """All keys of `analyze`."""
+    """Holds all keys of `analyze`."""
 
     analyze: AnalysisConfig = AnalysisConfig()
     criteria: CriteriaConfig = CriteriaConfig()

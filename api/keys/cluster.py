@@ -1,4 +1,4 @@
-"""The keys of commands whose work can be spread over a cluster."""
+"""Declares the keys of commands whose work can be spread over a cluster."""
 
 from typing import Literal
 
@@ -7,7 +7,7 @@ from .declaration import NonEmptyText, Section, key
 
 
 class ClusterConfig(Section):
-    """The keys below `cluster`."""
+    """Holds the keys below `cluster`."""
 
     name: Literal["threads", "dask"] = key(
         "threads", "`threads` or `dask`, for the shards of `generate` and `run`, and the trials of a `study`."
@@ -18,6 +18,6 @@ class ClusterConfig(Section):
 
 
 class ClusteredConfig(Config):
-    """The keys of every command, and `cluster`."""
+    """Holds the keys of every command, and `cluster`."""
 
     cluster: ClusterConfig = ClusterConfig()

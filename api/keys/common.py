@@ -1,4 +1,4 @@
-"""The keys of every command."""
+"""Holds the keys of every command."""
 
 from typing import Annotated
 
@@ -12,14 +12,14 @@ ZipShares = Annotated[list[float], Field(min_length=3, max_length=3)]
 
 
 class StressConfig(Section):
-    """Changes to the case before any work."""
+    """Holds changes to the case before any work."""
 
     load_scale: Positive = key(1.0, "Multiplies every load's P and Q, and not the generation.")
     outages: list[Branch] = key([], "Branches to take out, [by row, by buses or by name](grids.md#naming-an-element).")
 
 
 class LoadConfig(Section):
-    """A `LoadModel`."""
+    """Describes a `LoadModel`."""
 
     buses: list[Bus] | None = None
     zip_p: ZipShares | None = None
@@ -29,7 +29,7 @@ class LoadConfig(Section):
 
 
 class PhysicsConfig(Section):
-    """The fields of `Physics`."""
+    """Holds the fields of `Physics`."""
 
     q_limits: bool = key(Physics.q_limits, "Generators keep their reactive limits.")
     growth: Growth = key(Physics.growth, "Who supplies more load: all generators `follow` it, or the `slack` does.")
@@ -86,7 +86,7 @@ PLACEMENT_KEYS = {
 
 
 class Config(Section):
-    """The keys of every command."""
+    """Declares the keys of every command."""
 
     grid: GridConfig = GridConfig()
     case: NonEmptyText | None = key(

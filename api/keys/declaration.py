@@ -1,4 +1,4 @@
-"""How a key is declared, listed and checked."""
+"""Says how a key is declared, listed and checked."""
 
 import re
 import textwrap
@@ -22,21 +22,21 @@ NonEmptyText = Annotated[str, Field(min_length=1)]
 
 
 class ElementName(str):
-    """Text in the place of a number. `calls.names.resolved` looks it up, once the case is known."""
+    """Holds text in the place of a number. `calls.names.resolved` looks it up, once the case is known."""
 
     __slots__ = ()
 
 
 class BusName(ElementName):
-    """In the place of a bus number."""
+    """Stands in the place of a bus number."""
 
 
 class BranchName(ElementName):
-    """In the place of a branch's row."""
+    """Stands in the place of a branch's row."""
 
 
 class UnitName(ElementName):
-    """In the place of a generator's row."""
+    """Stands in the place of a generator's row."""
 
 
 def _or_name(kind: type[ElementName]) -> WrapValidator:
@@ -53,7 +53,7 @@ _HELP_WIDTH = 110
 
 
 class Section(BaseModel):
-    """Keys that belong together, such as `physics.*`."""
+    """Holds keys that belong together, such as `physics.*`."""
 
     model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
 
@@ -67,7 +67,7 @@ def key(default: Any, meaning: str, unit: str = "", unset: str = "") -> Any:
 
 
 class Key(NamedTuple):
-    """A declaration, as the help and the manual show it."""
+    """Describes a key as the help and the manual show it."""
 
     name: str
     default: Any
@@ -78,7 +78,10 @@ class Key(NamedTuple):
 
 
 def declared_keys(section: type[Section], prefix: str = "") -> Iterator[Key]:
-    """The keys that take a value, by their dotted names. A group's `name` key goes by the group's, as `trainer`."""
+    """Return the keys that take a value, by their dotted names.
+
+    A group's `name` key goes by the group's, as `trainer`.
+    """
     for name, field in section.model_fields.items():
         inner = _inner_section(section, name)
         if inner is not None:
@@ -91,13 +94,13 @@ def declared_keys(section: type[Section], prefix: str = "") -> Iterator[Key]:
 
 
 def _choices(kind: Any) -> Iterator[Any]:
-    """The words among the values that a type allows."""
+    """Return the words among the values that a type allows."""
     for part in get_args(kind):
         yield from [part] if get_origin(kind) is Literal else _choices(part)
 
 
 def keys_of(section: type[Section], prefix: str = "") -> Iterator[str]:
-    """The dotted name of every key and of every section."""
+    """Return the dotted name of every key and of every section."""
     for name in section.model_fields:
         yield prefix + name
         inner = _inner_section(section, name)
@@ -111,7 +114,7 @@ def _inner_section(section: type[Section], name: str) -> type[Section] | None:
 
 
 def as_typed(value: Any) -> str:
-    """A value as it is written on the command line."""
+    """Return a value as it is written on the command line."""
     if isinstance(value, list):
         return f"[{','.join(map(as_typed, value))}]"
     if isinstance(value, dict):
@@ -122,16 +125,16 @@ def as_typed(value: Any) -> str:
 
 
 def help_entry(declared: Key, setting: str) -> str:
-    """`setting`, such as "seed=0", and below it the key's unit and meaning in plain text."""
+    """Return `setting`, such as "seed=0", and below it the key's unit and meaning in plain text."""
     unit = f"In {declared.unit.removesuffix('.')}. " if declared.unit else ""
     unset = f" If not given: {declared.unset}." if declared.unset else ""
-    choices = f" Choices: {', '.join(map(as_typed, declared.choices))}." * (len(declared.choices) > 1)
+    choices = f" Choices: {', '.join(map(as_typed, declared.choices))}." if len(declared.choices) > 1 else ""
     meaning = _LINK.sub(r"\1", f"{unit}{declared.meaning}{choices}{unset}").replace("`", "")
     return setting + "\n" + textwrap.fill(meaning, _HELP_WIDTH, initial_indent="    ", subsequent_indent="    ")
 
 
 def validated(schema: type[_S], values: Any) -> _S:
-    """The values as `schema`, or an InputError that names the first wrong key."""
+    """Return the values as `schema`, or raise an InputError that names the first wrong key."""
     try:
         return schema.model_validate(values)
     except ValidationError as error:
@@ -146,7 +149,7 @@ def validated(schema: type[_S], values: Any) -> _S:
 
 
 def unknown_key(schema: type[Section], name: str) -> InputError:
-    """The error for a key that `schema` lacks, with the nearest that it has."""
+    """Return the error for a key that `schema` lacks, with the nearest that it has."""
     known = list(keys_of(schema))
     by_word = {one.rpartition(".")[2]: one for one in reversed(known)}
     word = name.rpartition(".")[2]
@@ -165,5 +168,5 @@ def unknown_key(schema: type[Section], name: str) -> InputError:
 
 
 def part_of(config: Section, schema: type[_S], **changes: Any) -> _S:
-    """The keys that one stage of a larger command takes."""
+    """Return the keys that one stage of a larger command takes."""
     return schema.model_validate({name: value for name, value in config if name in schema.model_fields} | changes)

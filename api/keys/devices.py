@@ -1,4 +1,4 @@
-"""The keys below `grid`: a grid's devices and voltage limits."""
+"""Declares the keys below `grid`: a grid's devices and voltage limits."""
 
 from typing import Annotated
 
@@ -8,7 +8,7 @@ from .declaration import Branch, Bus, Count, NonEmptyText, NotNegative, Operatio
 
 
 class TapConfig(Section):
-    """A tap changer. What is left out is as in `TapChanger`."""
+    """Describes a tap changer. What is left out is as in `TapChanger`."""
 
     branch: Branch
     min: Positive | None = None
@@ -20,7 +20,7 @@ class TapConfig(Section):
 
 
 class BankConfig(Section):
-    """A capacitor bank. What is left out is as in `Bank`."""
+    """Describes a capacitor bank. What is left out is as in `Bank`."""
 
     bus: Bus
     max_mvar: Positive
@@ -31,7 +31,7 @@ class BankConfig(Section):
 
 
 class ReactorConfig(Section):
-    """A continuous reactor."""
+    """Describes a continuous reactor."""
 
     bus: Bus
     max_mvar: Positive
@@ -39,7 +39,7 @@ class ReactorConfig(Section):
 
 
 class SetPointConfig(Section):
-    """The range of a plant's voltage set point, in p.u."""
+    """Describes the range of a plant's voltage set point, in p.u."""
 
     bus: Bus
     min: Positive
@@ -55,7 +55,7 @@ class NegativeGenerationConfig(Section):
 
 
 class GridConfig(Section):
-    """What a preset sets. The defaults are those of `grid=custom`, which `case=` chooses."""
+    """Holds what a preset sets. The defaults are those of `grid=custom`, which `case=` chooses."""
 
     case: NonEmptyText | None = key(None, "The preset's case, by name or path.")
     negative_generation: list[NegativeGenerationConfig] = key(

@@ -1,4 +1,4 @@
-"""The keys of `dispatch`."""
+"""Declares the keys of `dispatch`."""
 
 from typing import Annotated, Literal
 
@@ -13,7 +13,7 @@ from .profile import ProfileConfig
 
 
 class DispatchProblemConfig(Section):
-    """The keys below `dispatch`."""
+    """Holds the keys below `dispatch`."""
 
     objective: DispatchObjective = key(
         Policy.objective, "Minimise the cost of `loss`, of `switching`, or their `total`."
@@ -49,7 +49,7 @@ class DispatchProblemConfig(Section):
 
 
 class ColonyConfig(Section):
-    """The keys below `aco`."""
+    """Holds the keys below `aco`."""
 
     archive: Annotated[int, Field(ge=2)] = key(20, "How many solutions the colony keeps.")
     ants: Count = key(10, "New solutions in each generation.")
@@ -62,7 +62,7 @@ class ColonyConfig(Section):
 
 
 class DispatchStageConfig(Config):
-    """The keys that `run` shares with `dispatch`."""
+    """Holds the keys that `run` shares with `dispatch`."""
 
     dispatch: DispatchProblemConfig = DispatchProblemConfig()
     profile: ProfileConfig = ProfileConfig()
@@ -70,6 +70,6 @@ class DispatchStageConfig(Config):
 
 
 class DispatchConfig(DispatchStageConfig):
-    """All keys of `dispatch`."""
+    """Holds all keys of `dispatch`."""
 
     model: NonEmptyText | None = key(None, f"{MODEL_MEANING} It must be of the same grid and physics.")

@@ -1,4 +1,4 @@
-"""The keys of `generate`."""
+"""Declares the keys of `generate`."""
 
 from typing import Annotated, Literal
 
@@ -11,7 +11,7 @@ from .profile import Name, ProfileConfig
 
 
 class DataConfig(Section):
-    """The keys below `data`."""
+    """Holds the keys below `data`."""
 
     samples: Count | None = key(
         None,
@@ -92,7 +92,7 @@ class DataConfig(Section):
 
 
 class GenerateConfig(ClusteredConfig):
-    """All keys of `generate`."""
+    """Holds all keys of `generate`."""
 
     data: DataConfig = DataConfig()
     profile: ProfileConfig = ProfileConfig()

@@ -1,4 +1,4 @@
-"""The keys of `loadflow`."""
+"""Declares the keys of `loadflow`."""
 
 from typing import Annotated
 
@@ -10,7 +10,7 @@ from .declaration import Fraction, Section, key
 
 
 class SearchConfig(Section):
-    """The keys below `loadflow`."""
+    """Holds the keys below `loadflow`."""
 
     method: Method = key(Search.method, "The hybrid `cga_pso`; `acga`, its predecessor; or `newton`.")
     trials: Annotated[int, Field(ge=1, le=100_000)] = key(
@@ -40,6 +40,6 @@ class SearchConfig(Section):
 
 
 class LoadflowConfig(Config):
-    """All keys of `loadflow`."""
+    """Holds all keys of `loadflow`."""
 
     loadflow: SearchConfig = SearchConfig()

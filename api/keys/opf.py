@@ -1,4 +1,4 @@
-"""The keys of `opf`."""
+"""Declares the keys of `opf`."""
 
 from typing import Annotated, Any, Literal
 
@@ -13,7 +13,7 @@ from .optimizer import MOST_BUSES_SEARCHED, OptimizerConfig
 
 
 def _as_one_choice(value: Any, validate: Any) -> Any:
-    """A union's own error names only its first member."""
+    """Report a fault as one choice, since a union's own error names only its first member."""
     try:
         return validate(value)
     except ValidationError:
@@ -24,7 +24,7 @@ IndexLimit = Annotated[Positive | Literal["auto"] | None, WrapValidator(_as_one_
 
 
 class GeneratorConfig(Section):
-    """Changes to one generator."""
+    """Holds changes to one generator."""
 
     generator: Unit
     min_mw: float | None = None
@@ -35,7 +35,7 @@ class GeneratorConfig(Section):
 
 
 class OpfProblemConfig(Section):
-    """The keys below `opf`."""
+    """Holds the keys below `opf`."""
 
     objective: ObjectiveName = key(
         "cost", "Minimise `cost` in $/h, `loss` in MW, or the sum over all lines of `lmn`, `vcpi` or `fvsi`."
@@ -69,7 +69,7 @@ class OpfProblemConfig(Section):
 
 
 class OpfConfig(Config):
-    """All keys of `opf`."""
+    """Holds all keys of `opf`."""
 
     opf: OpfProblemConfig = OpfProblemConfig()
     optimizer: OptimizerConfig = OptimizerConfig()

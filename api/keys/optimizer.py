@@ -1,4 +1,4 @@
-"""The keys of the `optimizer` group. Each problem has its own defaults."""
+"""Declares the keys of the `optimizer` group. Each problem has its own defaults."""
 
 from typing import Annotated, Literal
 
@@ -16,7 +16,7 @@ _EVALUATIONS = "The budget. Every optimiser evaluates as many whole populations 
 
 
 class OptimizerConfig(Section):
-    """The keys below `optimizer`, as `opf` has them."""
+    """Holds the keys below `optimizer`, as `opf` has them."""
 
     name: OptimizerName = key("salp", _NAME)
     population: Population = key(40, _POPULATION)
@@ -24,7 +24,7 @@ class OptimizerConfig(Section):
 
 
 class ShedOptimizerConfig(OptimizerConfig):
-    """The keys below `optimizer`, as `shed` has them."""
+    """Holds the keys below `optimizer`, as `shed` has them."""
 
     name: OptimizerName = key("abc_pso", _NAME)
     population: Population = key(50, _POPULATION)

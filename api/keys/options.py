@@ -21,18 +21,18 @@ _NAMED_GROUPS = ("trainer", "optimizer", "cluster")
 
 
 def preset_keys(schema: type[Config]) -> list[Key]:
-    """The keys that choose a preset, and are no part of the configuration themselves."""
+    """Return the keys that choose a preset, and are no part of the configuration themselves."""
     grid = GRID._replace(default=CUSTOM_GRID) if _has_stored_grid(schema) else GRID
     return [grid, BENCHMARK] if "opf" in schema.model_fields else [grid]
 
 
 def _has_stored_grid(schema: type[Config]) -> bool:
-    """Whether a data set or a model decides the grid."""
+    """Tell whether a data set or a model decides the grid."""
     return not {"dataset", "input"}.isdisjoint(schema.model_fields)
 
 
 class Options(Generic[_C]):
-    """The options of one call.
+    """Holds the options of one call.
 
     A key goes by its last word, as `samples` for `data.samples`. Where sections share that word, `own_section` has it.
     """
@@ -43,7 +43,10 @@ class Options(Generic[_C]):
         self._keys = [*keys_of(schema), *(declared.name for declared in preset_keys(schema))]
 
     def config(self, options: Mapping[str, Any], has_case: bool = False) -> _C:
-        """Defaults, then presets, then the options. With `has_case`, the caller's case replaces the grid preset."""
+        """Merge the defaults, then presets, then the options.
+
+        With `has_case`, the caller's case replaces the grid preset.
+        """
         given = self._given(options)
         if has_case and "grid" in given and not is_settings_file(str(given["grid"])):
             raise InputError(f"grid={given['grid']} is a preset with its own case. Give either it or a case.")
@@ -66,7 +69,7 @@ class Options(Generic[_C]):
         return validated(self._schema, values)
 
     def stated_keys(self, options: Mapping[str, Any]) -> set[str]:
-        """The dotted names of the keys that the options set."""
+        """Return the dotted names of the keys that the options set."""
         return set(self._given(options))
 
     def documented(self, function: _F) -> _F:
@@ -113,7 +116,10 @@ class Options(Generic[_C]):
 
 
 def _plain(value: Any) -> Any:
-    """The value in the types that a command line gives. A mask stays a list of booleans, which no list key takes."""
+    """Return the value in the types that a command line gives.
+
+    A mask stays a list of booleans, which no list key takes.
+    """
     if isinstance(value, Physics | LoadModel):
         return _plain(asdict(value))
     if isinstance(value, Mapping):

@@ -1,4 +1,4 @@
-"""The keys of `predict`."""
+"""Declares the keys of `predict`."""
 
 from .common import Config
 from .declaration import NonEmptyText, key
@@ -8,7 +8,7 @@ MODEL_MEANING = "A model, the `out` that holds it, or an MLflow URI: `models:/ca
 
 
 class PredictConfig(Config):
-    """All keys of `predict`."""
+    """Holds all keys of `predict`."""
 
     model: NonEmptyText | None = key(None, MODEL_MEANING)
     input: NonEmptyText | None = key(

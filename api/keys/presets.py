@@ -28,13 +28,13 @@ BENCHMARK = Key(
 
 
 def preset_names(group: str) -> list[str]:
-    """The presets in one folder of conf/."""
+    """Return the presets in one folder of conf/."""
     names = sorted(path.name.removesuffix(".yaml") for path in (files(CONF) / group).iterdir())
     return [CUSTOM_GRID, *names] if group == "grid" else names
 
 
 def preset(group: str, name: str) -> dict[str, Any]:
-    """The keys that a preset sets, nested from the top, with those of the presets that it builds on."""
+    """Return the keys that a preset sets, nested from the top, with those of the presets that it builds on."""
     names = preset_names(group)
     if group == "grid" and name not in names and is_settings_file(name):
         return _users_grid(name)
@@ -52,7 +52,7 @@ def preset(group: str, name: str) -> dict[str, Any]:
 
 
 def unknown_preset(group: str, name: str, names: list[str]) -> InputError:
-    """The error for a name that a group lacks. One of MATPOWER's cases is not a preset."""
+    """Return the error for a name that a group lacks. One of MATPOWER's cases is not a preset."""
     from ..grid.formats.matpower.bundled import bundled_cases  # --help has no need of it
 
     cases = bundled_cases() if group == "grid" else {}
@@ -78,7 +78,7 @@ def _users_grid(path: str) -> dict[str, Any]:
 
 
 def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """As Hydra merges: sections key by key, while a list replaces a list."""
+    """Merge as Hydra does: sections key by key, while a list replaces a list."""
     values = dict(base)
     for name, value in changes.items():
         are_sections = isinstance(value, Mapping) and isinstance(values.get(name), Mapping)

@@ -1,4 +1,4 @@
-"""The keys that say how a table of hours is read."""
+"""Declares the keys that say how a table of hours is read."""
 
 import datetime as dt
 import hashlib
@@ -12,7 +12,7 @@ from .declaration import NonEmptyText, NotNegative, Positive, Section, key
 
 
 def _as_text(value: Any) -> Any:
-    """A name may be a number, and a day a date."""
+    """Turn a value into text, since a name may be a number, and a day a date."""
     if isinstance(value, dt.date):
         return f"{value:%Y-%m-%d}"
     return str(value) if type(value) is int else value
@@ -45,14 +45,14 @@ Tables = Annotated[
 
 
 class ZoneConfig(Section):
-    """An entry of `profile.areas`."""
+    """Describes an entry of `profile.areas`."""
 
     zone: Name
     area: int
 
 
 class ProfileConfig(Section):
-    """The keys below `profile`."""
+    """Holds the keys below `profile`."""
 
     peak: Positive | None = key(
         None, "Scale the whole table so that its peak is this multiple of the case's load.", unset="its MW apply"

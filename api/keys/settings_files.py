@@ -13,12 +13,12 @@ YAML_SUFFIXES = (".yaml", ".yml")
 
 
 def is_settings_file(name: str) -> bool:
-    """Whether `grid=` has a path, and not a preset's name."""
+    """Tell whether `grid=` has a path, and not a preset's name."""
     return name.lower().endswith(YAML_SUFFIXES) or os.path.isfile(name)  # noqa: PTH113 (never raises)
 
 
 def settings_text(path: Path) -> str:
-    """Windows saves UTF-16, or its own code page."""
+    """Read a file of settings. Windows may have saved it as UTF-16, or in its own code page."""
     text, guessed = decoded(read_bytes(path), str(path), "Save the settings as YAML text.")
     if guessed:
         warn_of_guessed_letters((line.partition("#")[0].strip() for line in text.split("\n")), str(path))
@@ -26,7 +26,10 @@ def settings_text(path: Path) -> str:
 
 
 def grid_settings(name: str) -> tuple[list[str], dict[str, Any]]:
-    """The presets that the file builds on, and its own `grid.*` keys. Its `case` may be a path from its folder."""
+    """Return the presets that the file builds on, and its own `grid.*` keys.
+
+    Its `case` may be a path from its folder.
+    """
     path = Path(os.path.expanduser(name))  # noqa: PTH111 (never raises)
     if path.suffix.lower() not in ("", ".txt", *YAML_SUFFIXES):
         raise InputError(f"grid={name}: grid takes a preset or a YAML file of settings. Did you mean case={name}?")

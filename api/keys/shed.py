@@ -1,4 +1,4 @@
-"""The keys of `shed`."""
+"""Declares the keys of `shed`."""
 
 from typing import Annotated, Literal
 
@@ -19,7 +19,7 @@ _PAPER_STAGES = [
 
 
 class RelayConfig(FilteredRelayConfig):
-    """The keys below `relay`."""
+    """Holds the keys below `relay`."""
 
     stages: list[RelayStageConfig] = key(
         _PAPER_STAGES, "Each trips `fraction` of a bus's load after `delay_s` seconds below `vm` p.u."
@@ -36,7 +36,7 @@ class RelayConfig(FilteredRelayConfig):
 
 
 class PlanConfig(Section):
-    """The keys below `shed`."""
+    """Holds the keys below `shed`."""
 
     vm_min: Voltage = key(
         0.95, "The floor at every bus. The grid's and the case's own voltage limits are not used.", "p.u."
@@ -87,14 +87,14 @@ class PlanConfig(Section):
 
 
 class RelayedConfig(Config):
-    """The keys that the study of shedding shares with `shed`."""
+    """Holds the keys that the study of shedding shares with `shed`."""
 
     optimizer: ShedOptimizerConfig = ShedOptimizerConfig()
     relay: RelayConfig = RelayConfig()
 
 
 class ShedConfig(RelayedConfig):
-    """All keys of `shed`."""
+    """Holds all keys of `shed`."""
 
     shed: PlanConfig = PlanConfig()
     simulate: DynamicsConfig = DynamicsConfig()

@@ -1,4 +1,4 @@
-"""The keys of `simulate`."""
+"""Declares the keys of `simulate`."""
 
 from typing import Annotated, Literal
 
@@ -12,7 +12,7 @@ Voltage = Annotated[float, Field(gt=0, le=1.2)]
 
 
 class RelayStageConfig(Section):
-    """A `RelayStage`."""
+    """Describes a `RelayStage`."""
 
     vm: Voltage
     delay_s: Positive
@@ -20,7 +20,7 @@ class RelayStageConfig(Section):
 
 
 class FilteredRelayConfig(Section):
-    """The keys below `relay`."""
+    """Holds the keys below `relay`."""
 
     stages: list[RelayStageConfig] = key(
         [], "Each trips `fraction` of a bus's load after `delay_s` seconds below `vm` p.u.", unset="no relays"
@@ -31,7 +31,7 @@ class FilteredRelayConfig(Section):
 
 
 class DynamicsConfig(Section):
-    """The keys below `simulate` that `shed` has too."""
+    """Holds the keys below `simulate` that `shed` has too."""
 
     dyr: NonEmptyText | None = key(None, "A PSS/E file of [dynamic data](simulate.md#models).", unset="typical data")
     missing_models: Literal["stop", "hold"] = key(
@@ -67,7 +67,7 @@ class DynamicsConfig(Section):
 
 
 class SimulationConfig(DynamicsConfig):
-    """The keys below `simulate`."""
+    """Holds the keys below `simulate`."""
 
     events: NonEmptyText | None = key(None, "A [table of events](simulate.md#events).", unset="nothing happens")
     record_buses: list[Bus] = key(
@@ -76,7 +76,7 @@ class SimulationConfig(DynamicsConfig):
 
 
 class SimulateConfig(Config):
-    """All keys of `simulate`."""
+    """Holds all keys of `simulate`."""
 
     simulate: SimulationConfig = SimulationConfig()
     relay: FilteredRelayConfig = FilteredRelayConfig()

@@ -1,4 +1,4 @@
-"""The keys of `train`."""
+"""Declares the keys of `train`."""
 
 from typing import Annotated, Literal
 
@@ -13,12 +13,12 @@ TrainerName = Literal["bp", "pso", "spso", "ehpso"]
 
 
 def _as_words(value: object) -> object:
-    """So that a fault is reported once, and not for each side of the union."""
+    """Check the value here, so that a fault is reported once, and not for each side of the union."""
     return [str(word) for word in value] if isinstance(value, list) else str(value)
 
 
 class NetworkConfig(Section):
-    """The keys below `train`."""
+    """Holds the keys below `train`."""
 
     inputs: Annotated[str | list[str], BeforeValidator(_as_words)] = key(
         "controls",
@@ -51,7 +51,7 @@ class NetworkConfig(Section):
 
 
 class TrainerConfig(Section):
-    """The keys below `trainer`. Every trainer has them all, so that one sweep can cover them."""
+    """Holds the keys below `trainer`. Every trainer has them all, so that one sweep can cover them."""
 
     name: TrainerName = key(
         defaults.TRAINER,
@@ -76,7 +76,7 @@ class TrainerConfig(Section):
 
 
 class TrainStageConfig(Config):
-    """The keys that `run` shares with `train`."""
+    """Holds the keys that `run` shares with `train`."""
 
     target: TargetName = key(
         "margin",
@@ -91,7 +91,7 @@ class TrainStageConfig(Config):
 
 
 class TrainConfig(TrainStageConfig):
-    """All keys of `train`."""
+    """Holds all keys of `train`."""
 
     dataset: NonEmptyText | None = key(
         None, "A data set, the `out` that holds it, or its URL. It decides the grid and the physics."
