@@ -1,4 +1,4 @@
-"""The commands. Only this package knows Hydra and MLflow."""
+"""Runs the commands. Only this package knows Hydra."""
 
 __all__: list[str] = []
 

@@ -1,4 +1,4 @@
-"""The `nosepoint` program."""
+"""Holds the `nosepoint` program."""
 
 from .program import main, run_command
 

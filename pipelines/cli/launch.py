@@ -123,8 +123,9 @@ def _execute(command: str, config: Config, out: Path) -> int:
             result = import_module(f"..commands.{command}", __package__).execute(config, out)
         except OSError as error:
             cause = f"{error.filename or out}: {error.strerror}." if error.strerror else f"{error}."
-            full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-            return refuse(cause + " Make room and repeat the command: finished work is kept." * full, BROKEN)
+            if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+                cause += " Make room and repeat the command: finished work is kept."
+            return refuse(cause, BROKEN)
     try:
         notes = "".join(f"\nNote: {note}" for note in result.summary.get("notes", ()))
         print(f"{redacted(result.headline + notes)}\nReport: {out / REPORT}", flush=True)

@@ -1,4 +1,4 @@
-"""`nosepoint <command> [key=value ...]`."""
+"""Reads `nosepoint <command> [key=value ...]`, and starts the command."""
 
 import atexit
 import gc
@@ -14,14 +14,14 @@ from .usage import COMMANDS, command_help, overview
 
 
 def main() -> int:
-    """The `nosepoint` program. Returns the exit status."""
+    """Run the `nosepoint` program, and return its exit status."""
     gc.set_threshold(GC_THRESHOLD)
     atexit.register(gc.freeze)  # spares the same search at exit
     return run_command(sys.argv[1:])
 
 
 def run_command(arguments: list[str]) -> int:
-    """The same for these arguments, in this process."""
+    """Run the program with these arguments in this process, and return its exit status."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a name that the terminal's encoding lacks is shown by its code
             stream.reconfigure(errors="backslashreplace")

@@ -1,4 +1,4 @@
-"""A sweep of `train`: its trainers get the same task, and it ends with one table and one page."""
+"""Gives the trainers in a sweep of `train` the same task, and ends the sweep with one table and one page."""
 
 import json
 import sys
@@ -16,7 +16,7 @@ _FIGURES = ["trainer", "weights_from", "hidden", "test_mape_pct", "test_max_pct"
 
 
 def like_for_like(line: CommandLine) -> CommandLine:
-    """Where a swarm is set beside another trainer, all get its network and its loss, unless the user says otherwise."""
+    """Give all trainers of a sweep the network and the loss of the swarm among them, unless the user says otherwise."""
     trainers = {name.strip() for name in (line.setting("trainer") or line.setting("trainer.name") or "").split(",")}
     added = [f"{key}={value}" for key, value in _AS_FOR_A_SWARM.items() if line.setting(key) is None]
     if not (line.multirun and len(trainers) > 1 and trainers & _SWARMS and added):
@@ -26,7 +26,7 @@ def like_for_like(line: CommandLine) -> CommandLine:
 
 
 def note_finished(scratch: Path, number: int, folder: Path, sweep_folder: Path | None) -> None:
-    """A job may run in another process, so it leaves word in a file."""
+    """Record in a file that a job has finished, since it may run in another process."""
     word = {
         "folder": str(folder),
         "sweep_folder": sweep_folder and str(sweep_folder),

@@ -1,4 +1,4 @@
-"""What `--help` says. The overview imports little, so that it comes at once."""
+"""Writes the text of `--help`. The overview imports little, so that it comes at once."""
 
 from importlib.resources import files
 
@@ -27,12 +27,12 @@ COMMANDS = list(_PAGES)
 
 
 def experiments() -> list[str]:
-    """The names of the published studies."""
+    """Return the names of the published studies."""
     return preset_names("experiment")
 
 
 def overview() -> str:
-    """The help of the program itself."""
+    """Return the help of the program itself."""
     commands = "\n".join(f"  {name:<10}{page.read_text('utf-8').splitlines()[0][:-1]}" for name, page in _PAGES.items())
     return (
         f"usage: nosepoint <command> [key=value ...]\n\n{commands}\n\n"
@@ -42,7 +42,7 @@ def overview() -> str:
 
 
 def command_help(command: str, arguments: list[str]) -> str:
-    """A command's examples, and each of its keys with its default and meaning."""
+    """Return a command's examples, and each of its keys with its default and meaning."""
     page = _PAGES[command].read_text("utf-8")
     if command in ("cases", "log"):
         return page
@@ -57,7 +57,7 @@ def command_help(command: str, arguments: list[str]) -> str:
 
 
 def _key_entries(command: str, schema_name: str, overrides: list[str]) -> str:
-    """The command's own keys come first. A default is the one in force, which a preset may have changed."""
+    """Describe each key, the command's own first. A default is the one in force, which a preset may have changed."""
     import hydra
     from omegaconf import OmegaConf
 

@@ -1,4 +1,4 @@
-"""`nosepoint analyze`."""
+"""Runs `nosepoint analyze`."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""`nosepoint cases`: the grids that go by name."""
+"""Runs `nosepoint cases`, which lists the grids that go by name."""
 
 import re
 from pathlib import Path
@@ -11,7 +11,7 @@ _TITLE = re.compile(r"^%\s*+\S++\s++(?:Power flow data for |AC [Pp]ower flow dat
 
 
 def listed_cases(word: str = "") -> str:
-    """The presets, and MATPOWER's cases by size. Only those with `word` in their line are listed."""
+    """Return the presets, and MATPOWER's cases by size. Only those with `word` in their line are listed."""
     presets = [
         f"  {name:<18}{preset('grid', name)['grid']['case']}" for name in preset_names("grid") if name != CUSTOM_GRID
     ]

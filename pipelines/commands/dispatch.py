@@ -1,4 +1,4 @@
-"""`nosepoint dispatch`."""
+"""Runs `nosepoint dispatch`."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""`nosepoint generate`."""
+"""Runs `nosepoint generate`."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""`nosepoint loadflow`."""
+"""Runs `nosepoint loadflow`."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""`nosepoint log`: puts results into MLflow that could not be logged when they were made."""
+"""Runs `nosepoint log`, which puts results into MLflow that could not be logged when they were made."""
 
 import json
 from pathlib import Path
@@ -13,7 +13,7 @@ from ..tracking.runs import tracked
 
 
 def log_folders(arguments: list[str]) -> None:
-    """Each result in or below these folders that is not logged yet becomes a run."""
+    """Make a run of each result in or below these folders that is not logged yet."""
     if not arguments:
         raise InputError("log needs the output folder of a command, as in: nosepoint log outputs/analyze/today")
     for given in (Path(argument.removeprefix("out=")).expanduser() for argument in arguments):

@@ -1,4 +1,4 @@
-"""`nosepoint opf`."""
+"""Runs `nosepoint opf`."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""`nosepoint predict`."""
+"""Runs `nosepoint predict`."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""`nosepoint run`: generate, train and dispatch, as children of one run."""
+"""Runs `nosepoint run`, which generates, trains and dispatches as children of one MLflow run."""
 
 from pathlib import Path
 from typing import Any
@@ -68,7 +68,7 @@ def execute(config: RunConfig, out: Path) -> StageOutcome:
 
 
 def _with_one_list(config: RunConfig) -> RunConfig:
-    """A list of outages that either stage is given serves both, and makes its worst margin the target."""
+    """Give both stages the list of outages that either has, and make its worst margin the target."""
     lists = {config.data.contingencies, config.dispatch.contingencies} - {None}
     if not lists:
         return config
@@ -96,7 +96,7 @@ def _keys_for(keys: ProfileConfig, hours: str | None, other_hours: str | None) -
 
 
 def learn(config: Config, out: Path, parent: Run) -> dict[str, StageOutcome]:
-    """The stages `generate` and `train`, in folders of those names. What is already finished there is used again."""
+    """Run the stages `generate` and `train`, in folders of those names. What is finished there is used again."""
     generating, training = _learning(config, out)
     generated = generate.execute(generating, out / "generate", parent)
     return {"generate": generated, "train": train.execute(training, out / "train", parent)}
@@ -126,7 +126,7 @@ def _refit(config: RunConfig, out: Path, parent: Run, samples: int) -> tuple[dic
 
 
 def _refit_folder(out: Path) -> Path:
-    """More samples change the dispatch, so each dispatch has its own."""
+    """Choose the folder of a refit. More samples change the dispatch, so each dispatch has its own."""
     return out / f"refit-{str(content_digest(out / 'dispatch' / POINTS))[:8]}"
 
 

@@ -1,4 +1,4 @@
-"""`nosepoint shed`."""
+"""Runs `nosepoint shed`."""
 
 from pathlib import Path
 

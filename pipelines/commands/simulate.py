@@ -1,4 +1,4 @@
-"""`nosepoint simulate`."""
+"""Runs `nosepoint simulate`."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""`nosepoint study`."""
+"""Runs `nosepoint study`."""
 
 from importlib import import_module
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""`nosepoint train`."""
+"""Runs `nosepoint train`."""
 
 from pathlib import Path
 

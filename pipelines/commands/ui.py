@@ -1,4 +1,4 @@
-"""`nosepoint ui`: MLflow's UI on the store, for this machine only."""
+"""Runs `nosepoint ui`, which serves MLflow's UI on the store, for this machine only."""
 
 import os
 import socket

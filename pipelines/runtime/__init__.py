@@ -1,1 +1,1 @@
-"""What running commands share: the output folder, the cluster and progress."""
+"""Holds what running commands share: the output folder, the cluster and progress."""

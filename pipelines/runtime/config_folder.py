@@ -19,7 +19,7 @@ _HEAD = {"defaults": [CUSTOM_GRID]}
 
 @contextmanager
 def with_readable_settings(line: CommandLine) -> Iterator[CommandLine]:
-    """The same command line, with a folder of copies in the place of its own if any file needs that."""
+    """Yield the same command line, with a folder of copies in the place of its own if any file needs that."""
     given = line.value_of(*CONFIG_DIR_FLAGS)
     own = Path(given) if given and Path(given).is_dir() else None
     paths = [path for pattern in _PATTERNS for path in own.glob(pattern) if path.is_file()] if own else []
@@ -41,7 +41,7 @@ def _is_utf_8(path: Path) -> bool:
 
 
 def _copied(path: str, group: Path) -> str:
-    """Its name in the group."""
+    """Copy a grid's file of settings, and return its name in the group."""
     name = "grid_" + re.sub(r"\W", "_", Path(path).stem, flags=re.ASCII)
     while name in preset_names("grid") or (group / f"{name}.yaml").exists():
         name += "_"

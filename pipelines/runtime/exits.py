@@ -1,4 +1,4 @@
-"""Exit statuses."""
+"""Defines the exit statuses."""
 
 import sys
 

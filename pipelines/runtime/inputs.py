@@ -1,4 +1,4 @@
-"""The files that a configuration names, and a digest that tells whether finished work still applies."""
+"""Finds the files that a configuration names, and digests them to tell whether finished work still applies."""
 
 import hashlib
 import json
@@ -21,7 +21,7 @@ _STORED = {"dataset": ("generate", "dataset", MANIFEST), "model": ("train", "mod
 
 
 def work_digest(config: Config) -> str:
-    """Of the release, the settings, and the content of the files that they name."""
+    """Return a digest of the release, the settings, and the content of the files that they name."""
     settings = {key: value for key, value in flattened(config.model_dump()) if key not in PLACEMENT_KEYS}
     contents = {key: _content(key, text) for key in PATH_KEYS if (text := settings.get(key))}
     contents |= {f"added {text}": _content("dataset", text) for text in settings.get("added", ())}
@@ -31,7 +31,7 @@ def work_digest(config: Config) -> str:
 
 
 def with_absolute_paths(config: _C) -> _C:
-    """For a process that has another working folder."""
+    """Make the configuration's paths absolute, for a process that has another working folder."""
     values = config.model_dump()
     for key, text in flattened(config.model_dump()):
         if key in (*PATH_KEYS, *PATH_LIST_KEYS) and text:

@@ -34,12 +34,12 @@ _HALF_WRITTEN = re.compile(r"\..+\.\d+\.(new|old)")
 
 
 def settings_of(command: str, config: Config, out: Path) -> dict[str, Any]:
-    """The content of `config.json`."""
+    """Return the content of `config.json`."""
     return {"command": command, **redacted_values(config.model_dump()), "out": str(out)}
 
 
 def flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Each value in nested mappings, with its dotted key."""
+    """Return each value in nested mappings, with its dotted key."""
     for key, value in values.items():
         if isinstance(value, Mapping):
             yield from flattened(value, f"{prefix}{key}.")
@@ -87,7 +87,7 @@ def make_room(config: Config, out: Path) -> None:
 
 
 def _same(old: Any, new: Any) -> bool:
-    """Devices in a list may have gained keys, too."""
+    """Tell whether two settings agree. Devices in a list may have gained keys, too."""
     if isinstance(old, list) and isinstance(new, list):
         return len(old) == len(new) and all(map(_same, old, new))
     if isinstance(old, dict) and isinstance(new, dict):
@@ -106,7 +106,10 @@ def locked(out: Path) -> AbstractContextManager[object]:
 
 
 def _clear(config: Config, out: Path, keeps_stages: bool = False) -> None:
-    """An input of this command is never deleted. With `keeps_stages`, each stage of `run` decides for itself."""
+    """Clear the folder, but never of this command's inputs.
+
+    With `keeps_stages`, each stage of `run` decides for itself.
+    """
     settings = dict(flattened(config.model_dump()))
     given = [(key, settings.get(key)) for key in PATH_KEYS if key != "out"] + [
         (key, text) for key in ("added", *PATH_LIST_KEYS) for text in settings.get(key, ())

@@ -40,33 +40,33 @@ _FLAGS_WITH_VALUE = (
 
 @dataclass(frozen=True)
 class CommandLine:
-    """The arguments after the command: Hydra's flags, and settings of the form key=value."""
+    """Holds the arguments after the command: Hydra's flags, and settings of the form key=value."""
 
     flags: list[str]
     overrides: list[str]
 
     @property
     def multirun(self) -> bool:
-        """Whether it is a sweep."""
+        """Tell whether it is a sweep."""
         return "--multirun" in self.flags or "-m" in self.flags
 
     def value_of(self, *names: str) -> str | None:
-        """The value of a flag that takes one."""
+        """Return the value of a flag that takes one."""
         words = [part for flag in self.flags for part in flag.split("=", 1)]
         return next((value for name, value in pairwise(words) if name in names), None)
 
     def flags_without(self, *names: str) -> list[str]:
-        """Without these flags and their values."""
+        """Return the flags, without these and their values."""
         pairs = pairwise(["", *self.flags])
         return [flag for before, flag in pairs if before not in names and flag.partition("=")[0] not in names]
 
     def grids(self) -> list[str]:
-        """The presets or files that `grid=` gives: one, unless it is swept."""
+        """Return the presets or files that `grid=` gives: one, unless it is swept."""
         text = self.setting("grid") or CUSTOM_GRID
         return [name.strip("'\"") for name in (text.split(",") if self.multirun else [text])]
 
     def setting(self, key: str) -> str | None:
-        """The text that the last override of this key gives it."""
+        """Return the text that the last override of this key gives it."""
         pairs = (override.partition("=") for override in reversed(self.overrides))
         return next((value for name, _, value in pairs if name.lstrip("+") == key), None)
 
@@ -88,7 +88,7 @@ def parse_command_line(arguments: list[str]) -> CommandLine:
 
 
 def _with_path_quoted(override: str, multirun: bool) -> str:
-    """Hydra's grammar refuses many characters that paths have, and would read `out=1` as a number."""
+    """Quote a path. Hydra's grammar refuses many characters that paths have, and would read `out=1` as a number."""
     key, equals, value = override.partition("=")
     if not equals or key.lstrip("+") not in (*PATH_KEYS, *PATH_LIST_KEYS) or value == "null":
         return override
@@ -126,11 +126,11 @@ def note_swept(line: CommandLine, job: list[str]) -> None:
 
 
 def overridden_keys() -> set[str]:
-    """The keys that the running job's command line sets."""
+    """Return the keys that the running job's command line sets."""
     overrides = HydraConfig.get().overrides.task if HydraConfig.initialized() else []
     return {override.partition("=")[0].lstrip("+") for override in overrides}
 
 
 def quoted(path: str) -> str:
-    """The path as a string of Hydra's grammar."""
+    """Return the path as a string of Hydra's grammar."""
     return QuotedString(path, Quote.single).with_quotes()

@@ -19,7 +19,10 @@ _STAGES = ("generate", "train", "dispatch")
 
 
 def own_files(out: Path, keeps_stages: bool = False) -> list[Path]:
-    """Its settings come last, so that a folder which is half cleared is still known as nosepoint's."""
+    """List the files that nosepoint wrote.
+
+    The settings come last, so that a half-cleared folder is still known as its own.
+    """
     listed = []
     with suppress(OSError, ValueError, TypeError):
         listed = [out / name for name in json.loads((out / FILES).read_bytes())]
@@ -35,7 +38,7 @@ def own_files(out: Path, keeps_stages: bool = False) -> list[Path]:
 
 
 def remove(paths: list[Path], out: Path) -> None:
-    """With the folders below `out` that this leaves empty."""
+    """Delete the files, and the folders below `out` that this leaves empty."""
     for path in paths:
         path.unlink(missing_ok=True)
     for folder in sorted({path.parent for path in paths} - {out}, reverse=True):

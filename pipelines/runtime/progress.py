@@ -8,7 +8,7 @@ from numba.core import event
 
 
 def announcing_compilation() -> AbstractContextManager[Any]:
-    """Within it, numba's first compilation prints a line."""
+    """Print a line when numba first compiles within this context."""
 
     class Announcer(event.Listener):
         has_announced = False

@@ -1,4 +1,4 @@
-"""What every command shares: its standard files, and their copy in an MLflow run."""
+"""Writes every command's standard files, and copies them into an MLflow run."""
 
 import json
 import shlex
@@ -28,7 +28,7 @@ from .own_files import FILES, FINISHED, UNLOGGED
 
 @dataclass(frozen=True)
 class StageOutcome:
-    """What a finished command has to say."""
+    """Holds what a finished command has to say."""
 
     summary: dict[str, Any]
     report: Report
@@ -36,7 +36,7 @@ class StageOutcome:
 
 
 class Stage:
-    """A command at work in its output folder and its MLflow run."""
+    """Stands for a command at work in its output folder and its MLflow run."""
 
     def __init__(
         self, out: Path, name: str, settings: dict[str, Any], lineage: Lineage, run: Run, digest: str | None
@@ -84,7 +84,7 @@ class Stage:
         return self._logged(summary, report, curves or {}, names)
 
     def reused(self) -> StageOutcome | None:
-        """For a stage of a longer job: its earlier result, if that is intact and had the same settings and inputs."""
+        """Return a stage's earlier result, if that is intact and had the same settings and inputs."""
         with suppress(FileNotFoundError, ValueError, KeyError, TypeError):
             record = json.loads((self.out / FINISHED).read_bytes())
             files = record["files"]
@@ -113,7 +113,7 @@ class Stage:
 
 
 def _run_name(command: str, subject: str) -> str:
-    """With the swept settings that the subject does not already show, so that a sweep's runs can be told apart."""
+    """Name a run. The swept settings that its subject does not show are added, to tell a sweep's runs apart."""
     shown = subject.split()
     return " ".join([command, subject, *(setting for setting in SWEPT.get() if setting.partition("=")[2] not in shown)])
 
@@ -128,7 +128,7 @@ def staged(
     brief: bool = False,
     lineage: Lineage | None = None,
 ) -> Iterator[Stage]:
-    """Enter it once the inputs are read and checked, so that bad input leaves no run and no folder.
+    """Open a command's folder and run. Enter it once the inputs are checked, so that bad input leaves neither.
 
     Work that is `brief` starts without waiting to hear that the store is usable.
     """

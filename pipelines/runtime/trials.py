@@ -1,4 +1,4 @@
-"""A study's independent trials. Each is kept as it ends, so that a second start does only those that are left."""
+"""Runs a study's independent trials. Each is kept as it ends, so that a second start does only the rest."""
 
 import hashlib
 import json
@@ -20,7 +20,7 @@ Trial = Callable[..., Mapping[str, Any]]
 def run_trials(
     label: str, trial: Trial, settings: Sequence[Mapping[str, Any]], config: StudyConfig, out: Path
 ) -> list[dict[str, Any]]:
-    """For each of `settings`, those settings together with what `trial(config, **settings)` returns.
+    """Return each of `settings` together with what `trial(config, **settings)` returns.
 
     A trial may run in another process: it is a module's own function, depends on its arguments alone, and writes
     nothing. Its settings and results are JSON values; arrays come back as lists, and NaN as None.

@@ -12,7 +12,10 @@ from .study import StudyConfig
 
 
 def schema_of(name: str) -> type[Config]:
-    """Of a command or a study: `heavy_loadflow` has `HeavyLoadflowConfig` in its folder's `schema.py`."""
+    """Return the keys of a command or a study.
+
+    `heavy_loadflow` has `HeavyLoadflowConfig` in its folder's `schema.py`.
+    """
     homes = (f"...keys.{name}", f".{name}")
     module = next((home for home in homes if find_spec(home, __package__)), f"..studies.{name}.schema")
     return getattr(import_module(module, __package__), f"{name.title().replace('_', '')}Config")

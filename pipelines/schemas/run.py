@@ -1,4 +1,4 @@
-"""The keys of `run`."""
+"""Declares the keys of `run`."""
 
 from ...keys.declaration import key
 from ...keys.dispatch import DispatchStageConfig
@@ -7,6 +7,6 @@ from ...keys.train import TrainStageConfig
 
 
 class RunConfig(GenerateConfig, TrainStageConfig, DispatchStageConfig):
-    """Those of its three stages, except `dataset` and `model`."""
+    """Holds the keys of the three stages, except `dataset` and `model`."""
 
     refit: bool = key(True, "If the surrogate is poor at the dispatched points, [add rows there](commands.md#run).")

@@ -1,1 +1,1 @@
-"""A folder for each published study, named as its `experiment`."""
+"""Has a folder for each published study, named as its `experiment`."""

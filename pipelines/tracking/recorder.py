@@ -1,4 +1,4 @@
-"""The process that talks to MLflow, answering one line of JSON with another.
+"""Talks to MLflow in a process of its own, and answers each line of JSON with another.
 
 Importing MLflow takes as long as importing everything else, so a process of its own does it meanwhile.
 It also outlives a command that is killed, and ends that command's runs.
@@ -40,7 +40,7 @@ _LAST_TRY_SECONDS = 2
 
 
 class RunRecord:
-    """One MLflow run, which starts when this is made."""
+    """Stands for one MLflow run, which starts when this is made."""
 
     def __init__(self, command: str, name: str, parent: str | None, marker: str, uri: str, experiment: str) -> None:
         self.uri = uri
@@ -60,7 +60,7 @@ class RunRecord:
             self._marker.write_text(self.id)
 
     def _end_abandoned(self) -> None:
-        """The command holds the folder's lock, so the process of a run that is still open there has died."""
+        """End the runs that are still open in a folder. The command holds its lock, so their processes have died."""
         from mlflow.exceptions import MlflowException
 
         with suppress(OSError, ValueError, MlflowException):  # there is none, or it is in another store
@@ -76,7 +76,7 @@ class RunRecord:
         self._client.log_batch(self.id, params=params)
 
     def log_metrics(self, summary: Mapping[str, Any], curves: Mapping[str, Sequence[float | None]]) -> None:
-        """The numbers among the summary's values, and each curve by step."""
+        """Log the numbers among the summary's values, and each curve by step."""
         from mlflow.entities import Metric
 
         series = {name: [value] for name, value in summary.items() if isinstance(value, (int, float))} | dict(curves)
@@ -129,7 +129,7 @@ class RunRecord:
 
 
 class _Runs:
-    """The runs that are open, each by the number of the request that started it."""
+    """Holds the runs that are open, each by the number of the request that started it."""
 
     def __init__(self) -> None:
         self.running: dict[int, RunRecord] = {}
@@ -137,7 +137,7 @@ class _Runs:
         self._is_silent = False
 
     def start(self, number: int, args: list[Any]) -> tuple[str | None, str | None]:
-        """The run's id, or else the fault."""
+        """Start a run, and return its id or else the fault."""
         uri = args[-2]
         try:
             self.running[number] = self._asked(uri, partial(RunRecord, *args))
@@ -146,7 +146,7 @@ class _Runs:
         return self.running[number].id, None
 
     def call(self, run: int, method: str, args: list[Any], options: dict[str, Any]) -> str | None:
-        """The fault, if there is a new one."""
+        """Call a method of a run, and return the fault if there is a new one."""
         if run not in self.running or (run in self._failed and method != "end"):
             return None
         record = self.running.pop(run) if method == "end" else self.running[run]
@@ -159,7 +159,7 @@ class _Runs:
         return None
 
     def _asked(self, uri: str, request: Any, upload_bytes: int = 0) -> Any:
-        """Once a server has been silent, it gets only short tries until it answers again."""
+        """Ask the store. Once a server has been silent, it gets only short tries until it answers again."""
         seconds = _LAST_TRY_SECONDS if self._is_silent else patience() + upload_bytes / _UPLOAD_BYTES_PER_SECOND
         try:
             answer = answered(uri, seconds, request)

@@ -1,4 +1,4 @@
-"""What a run holds of a command's result. It is the same whether that is logged at once, or by `nosepoint log`."""
+"""Logs a command's result to a run, in the same way whether at once or by `nosepoint log`."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ Curves = Mapping[str, Sequence[float | None]]
 
 @dataclass(frozen=True)
 class Lineage:
-    """The ids of the data set and the model that a command uses, and the place of the data set that it uses or makes.
+    """Holds the ids of the data set and the model that a command uses, and where its data set lies.
 
     A data set can be large, so a run holds its place and not a copy.
     """
@@ -24,7 +24,7 @@ class Lineage:
 
 
 def log_lineage(run: Run, lineage: Lineage) -> None:
-    """With links to the runs that made the data set and the model."""
+    """Log the lineage, with links to the runs that made the data set and the model."""
     if lineage.dataset_id:
         run.record.link("dataset", lineage.dataset_id, maker="generate")
     if lineage.model_id:
@@ -36,7 +36,7 @@ def log_lineage(run: Run, lineage: Lineage) -> None:
 def log_results(
     run: Run, command: str, out: Path, summary: dict[str, Any], answer: str, curves: Curves, files: list[str]
 ) -> None:
-    """`files` are named from `out`. The settings and the summary are logged with them."""
+    """Log the settings, the summary and the `files`, which are named from `out`."""
     run.record.log_metrics(summary, curves)
     run.record.describe(answer)
     for name in (*files, CONFIG, SUMMARY):

@@ -1,4 +1,4 @@
-"""A command's side of an MLflow run. Another process does the work, in `recorder.py`, while the command goes on."""
+"""Keeps a command's side of an MLflow run. Another process, in `recorder.py`, does the work meanwhile."""
 
 import atexit
 import json
@@ -17,7 +17,7 @@ from .store import experiment_name
 
 
 class TrackingError(OSError):
-    """The MLflow store could not be reached or written."""
+    """Says that the MLflow store could not be reached or written."""
 
 
 class _Recorder:
@@ -45,7 +45,7 @@ class _Recorder:
         return self._sent
 
     def wait(self) -> None:
-        """Until all that was sent is done. Raises TrackingError with the first thing that went wrong."""
+        """Wait until all that was sent is done. Raises TrackingError with the first thing that went wrong."""
         assert self._process.stdout
         faults = []
         while self._answered < self._sent:
@@ -75,7 +75,7 @@ class _Sender:
 
 
 class Run:
-    """A tracked run. The file `marker` holds its id for as long as it lasts."""
+    """Stands for a tracked run. The file `marker` holds its id for as long as it lasts."""
 
     def __init__(self, command: str, name: str, parent: "Run | None", marker: Path) -> None:
         name = redacted(name)
@@ -84,14 +84,14 @@ class Run:
         self.record = cast(RunRecord, _Sender(self._number))  # its methods return at once
 
     def id(self) -> str:
-        """MLflow's id of the run. It waits for the recorder."""
+        """Return MLflow's id of the run. It waits for the recorder."""
         recorder().wait()
         return recorder().run_ids[self._number]
 
 
 @contextmanager
 def tracked(command: str, name: str, parameters: Mapping[str, Any], parent: Run | None, marker: Path) -> Iterator[Run]:
-    """The file `marker` names the run while it is open, so that the next to come can end it after a crash."""
+    """Open a run. The file `marker` names it meanwhile, so that the next command can end it after a crash."""
     run = Run(command, name, parent, marker)
     try:
         run.record.log_parameters(parameters)

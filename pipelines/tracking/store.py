@@ -1,4 +1,4 @@
-"""Where MLflow keeps runs, and a client for it."""
+"""Opens the store in which MLflow keeps runs."""
 
 import os
 from typing import TYPE_CHECKING
@@ -14,12 +14,12 @@ _KIND = {"mlflow.experimentKind": "custom_model_development"}  # or the UI opens
 
 
 def experiment_name() -> str:
-    """The MLflow experiment that runs go into."""
+    """Return the MLflow experiment that runs go into."""
     return os.environ.get("MLFLOW_EXPERIMENT_NAME") or "nosepoint"
 
 
 def open_store(uri: str, name: str) -> tuple["MlflowClient", str]:
-    """A client and the named experiment's id. The store and the experiment are made if they do not exist."""
+    """Return a client and the named experiment's id. The store and the experiment are made if they do not exist."""
     from filelock import FileLock
 
     client_class = import_mlflow()
@@ -50,6 +50,6 @@ def open_store(uri: str, name: str) -> tuple["MlflowClient", str]:
 
 
 def unusable(uri: str, error: Exception) -> str:
-    """The message for a store that cannot be opened."""
+    """Return the message for a store that cannot be opened."""
     cause = brief(error, uri)
     return f"the MLflow store {redacted(uri)} cannot be opened ({cause}). Repair it, or change MLFLOW_TRACKING_URI"

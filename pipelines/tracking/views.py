@@ -1,4 +1,4 @@
-"""Saved views for MLflow's UI, which by default shows no metric in its table and an alphabet of charts."""
+"""Saves views for MLflow's UI, which by default shows no metric in its table and sorts its charts by name."""
 
 import json
 from collections.abc import Sequence
@@ -23,7 +23,7 @@ _CURVES = {"train": ["validation_loss", "train_loss"]}
 
 
 def save_views(client: "MlflowClient", experiment_id: str) -> None:
-    """One for all runs, and one for each command. A view that exists may have been edited, so it is left."""
+    """Save a view of all runs, and one for each command. A view that exists may have been edited, so it is left."""
     views = {OVERVIEW: _state("", ["attributes.`Description`"], [])}
     for command, figures in _FIGURES.items():
         columns = [f"metrics.`{name}`" for name in figures]
@@ -39,7 +39,7 @@ def save_views(client: "MlflowClient", experiment_id: str) -> None:
 
 
 def page_of(experiment_id: str, view: str) -> str:
-    """The path in MLflow's UI that opens this view."""
+    """Return the path in MLflow's UI that opens this view."""
     query = f"workflowType=machine_learning&viewStateShareKey={_KEY}{view}"
     return f"/#/experiments/{experiment_id}/runs?{query}"
 

@@ -1,1 +1,1 @@
-"""The study of three dispatch schemes."""
+"""Compares three dispatch schemes."""

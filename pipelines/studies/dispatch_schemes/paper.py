@@ -1,6 +1,6 @@
-"""Tables I to IV of Nakawiro and Erlich, "A Hybrid Method for Voltage Stability Constrained Optimal Reactive Power
-Dispatch", by our names for its schemes ACO #1, #2 and #3.
+"""Holds the figures of Nakawiro and Erlich, by our names for their schemes ACO #1, #2 and #3.
 
+They are from tables I to IV of "A Hybrid Method for Voltage Stability Constrained Optimal Reactive Power Dispatch".
 It numbers its devices T1 to T4 and C1 to C8. They are taken to be in the order of the case and of its table A.II.
 """
 

@@ -1,4 +1,4 @@
-"""The report of the study of three dispatch schemes."""
+"""Builds the report of the study of three dispatch schemes."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -33,7 +33,7 @@ def dispatch_schemes_report(
     schedules: Sequence[pd.DataFrame],
     controls: Controls,
 ) -> Report:
-    """There is a schedule for each row of the table `runs`."""
+    """Return the study's report. There is a schedule for each row of the table `runs`."""
     plots = Plots()
     runs = tables["runs"]
     margin = constrained_margin(schedules[0])

@@ -1,4 +1,4 @@
-"""The keys of the study of three dispatch schemes."""
+"""Declares the keys of the study of three dispatch schemes."""
 
 from ....keys.declaration import Margin, Section, key
 from ....keys.dispatch import DispatchConfig
@@ -7,12 +7,12 @@ from ...schemas.study import StudyConfig
 
 
 class SchemesConfig(Section):
-    """The keys below `study`."""
+    """Holds the keys below `study`."""
 
     binding_margin: Margin = key(1.2, "The margin of the two runs in which the margin binds.")
 
 
 class DispatchSchemesConfig(StudyConfig, RunConfig, DispatchConfig):
-    """All keys of the study."""
+    """Holds all keys of the study."""
 
     study: SchemesConfig = SchemesConfig()

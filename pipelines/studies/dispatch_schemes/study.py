@@ -1,4 +1,7 @@
-"""Nakawiro and Erlich's three dispatch schemes, by their algorithm and by ours; then a day plan and a tight margin."""
+"""Runs Nakawiro and Erlich's three dispatch schemes by their algorithm and by ours.
+
+A day plan and a tight margin follow.
+"""
 
 import time
 from collections.abc import Mapping
@@ -65,7 +68,7 @@ def execute(config: DispatchSchemesConfig, out: Path) -> StageOutcome:
 
 
 def _variants(config: DispatchSchemesConfig) -> list[dict[str, Any]]:
-    """The schemes by each method come first, and then the day plan."""
+    """List the days to dispatch. The schemes by each method come first, and then the day plan."""
     keys = config.dispatch
     plain = keys.model_dump(include=set(_VARIED)) | {"objective": "total", "method": "refined", "horizon": "interval"}
     changes: list[dict[str, Any]] = [
@@ -95,7 +98,7 @@ def _day(config: DispatchSchemesConfig, **changes: Any) -> dict[str, Any]:
 
 
 def _beside(published: dict[str, dict[str, Any]], schemes: pd.DataFrame, measured: pd.DataFrame) -> pd.DataFrame:
-    """For each scheme, the published row and then ours by each method."""
+    """Return, for each scheme, the published row and then ours by each method."""
     papers = pd.DataFrame([{"objective": scheme, "source": "published", **row} for scheme, row in published.items()])
     measured = schemes[["objective"]].assign(source="method=" + schemes["method"]).join(measured)
     both = pd.concat([papers, measured], ignore_index=True)

@@ -1,1 +1,1 @@
-"""The study of four trainers."""
+"""Compares four trainers."""

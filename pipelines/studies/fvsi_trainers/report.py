@@ -1,4 +1,4 @@
-"""The report of the study of four trainers."""
+"""Builds the report of the study of four trainers."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -14,7 +14,7 @@ from ....reports.sentences import Sentence
 def fvsi_trainers_report(
     summary: Mapping[str, Any], table: pd.DataFrame, protocol: pd.DataFrame, sweep: pd.DataFrame, trials: pd.DataFrame
 ) -> Report:
-    """The study's tables and plots, with the paper's figures beside ours."""
+    """Return the study's tables and plots, with the paper's figures beside ours."""
     plots = Plots()
     sentences = []
     style = {name: {"label": name.upper(), "color": f"C{n}"} for n, name in enumerate(table["trainer"].unique())}

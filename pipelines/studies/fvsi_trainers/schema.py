@@ -1,4 +1,4 @@
-"""The keys of the study of four trainers."""
+"""Declares the keys of the study of four trainers."""
 
 from typing import Annotated
 
@@ -9,7 +9,7 @@ from ...schemas.study import StudyConfig
 
 
 class TrainingsConfig(Section):
-    """The keys below `study`."""
+    """Holds the keys below `study`."""
 
     seeds: Count = key(10, "Trials of each trainer. Each draws its own rows.")
     sweep_seeds: Count = key(3, "Trials at each number of hidden nodes.")
@@ -21,6 +21,6 @@ class TrainingsConfig(Section):
 
 
 class FvsiTrainersConfig(StudyConfig):
-    """All keys of the study."""
+    """Holds all keys of the study."""
 
     study: TrainingsConfig = TrainingsConfig()

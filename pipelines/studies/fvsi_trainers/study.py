@@ -1,4 +1,4 @@
-"""One line's FVSI from eight reactive loads, learned by BP, PSO, SPSO and EHPSO."""
+"""Learns one line's FVSI from eight reactive loads, by BP, PSO, SPSO and EHPSO."""
 
 import time
 from collections.abc import Iterable
@@ -83,7 +83,7 @@ def _settings(plans: Iterable[tuple[Any, ...]], walk: bool) -> list[dict[str, An
 
 
 def _best_sizes(trials: pd.DataFrame) -> pd.DataFrame:
-    """As the paper does, each trial takes the size with the least test error. That flatters it."""
+    """Take the size with the least test error in each trial, as the paper does. That flatters it."""
     return _comparison(trials.loc[trials.groupby(["case", "trainer", "trial"], sort=False)["test_sse"].idxmin()])
 
 
@@ -109,7 +109,7 @@ def _comparison(trials: pd.DataFrame) -> pd.DataFrame:
 def _training(
     config: FvsiTrainersConfig, case: str, trainer: str, hidden: int, trial: int, walk: bool
 ) -> dict[str, Any]:
-    """Each trial has rows and first weights of its own, which all trainers share."""
+    """Train one network. Each trial has rows and first weights of its own, which all trainers share."""
     seed = config.seed + trial
     study = config.study
     inputs, fvsi = (_walked_rows if walk else _rows)(case, physics_of(config), seed)
@@ -152,7 +152,10 @@ def _rows(case: str, physics: Physics, seed: int) -> tuple[Floats, Floats]:
 
 @lru_cache(maxsize=32)
 def _walked_rows(case: str, physics: Physics, seed: int) -> tuple[Floats, Floats]:
-    """They are shuffled, so a test row's neighbours on the walk are mostly training rows."""
+    """Return the rows of a load walk.
+
+    They are shuffled, so a test row's neighbours on the walk are mostly training rows.
+    """
     solver = Solver(load_case(case), physics, 1)
     system = _SYSTEMS[case]
     buses = ramp_buses(solver, [])

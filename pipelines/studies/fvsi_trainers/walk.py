@@ -1,4 +1,4 @@
-"""The paper's way to make rows: one walk of rising reactive loads."""
+"""Makes rows as the paper does, by one walk of rising reactive loads."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ _RISES_PU = np.geomspace(1e-3, 10, 200)
 
 
 def load_walk(solver: Solver, buses: Ints, rows: int, random: np.random.Generator) -> Floats:
-    """Reactive loads in MVAr, of shape (rows, all buses), in the order of the walk.
+    """Return reactive loads in MVAr, of shape (rows, all buses), in the order of the walk.
 
     Each step raises the load of each of `buses` at random. Where the power flow diverges, about half of them go back
     to the case's own load.

@@ -1,1 +1,1 @@
-"""The study of the power flow at heavy load."""
+"""Studies the power flow at heavy load."""

@@ -1,5 +1,8 @@
-"""Figures from Ting, Wong and Chung, "A Hybrid Constrained Genetic Algorithm / Particle Swarm Optimisation Load Flow
-Algorithm". Systems are named by their number of buses, and success is in per cent."""
+"""Holds the figures of Ting, Wong and Chung.
+
+They are from "A Hybrid Constrained Genetic Algorithm / Particle Swarm Optimisation Load Flow Algorithm". Systems are
+named by their number of buses, and success is in per cent.
+"""
 
 # Tables 9 to 11, at the smallest population: system -> loading -> method -> success.
 SUCCESS = {

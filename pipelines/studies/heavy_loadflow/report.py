@@ -1,4 +1,4 @@
-"""The report of the study of heavy-load power flow."""
+"""Builds the report of the study of heavy-load power flow."""
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,7 @@ _SETTINGS = {"inertia": "Inertia", "population": "Population size", "mutation": 
 
 
 def heavy_loadflow_report(success: pd.DataFrame, sweeps: pd.DataFrame, max_loading: pd.DataFrame) -> Report:
-    """The study's tables and plots, with the paper's figures beside ours."""
+    """Return the study's tables and plots, with the paper's figures beside ours."""
     plots = Plots()
     solvable = success[success["solvable"]]
     for system, rows in success.groupby("system"):

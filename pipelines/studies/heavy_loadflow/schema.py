@@ -1,4 +1,4 @@
-"""The keys of the study of heavy-load power flow."""
+"""Declares the keys of the study of heavy-load power flow."""
 
 from typing import Annotated, Literal
 
@@ -9,7 +9,7 @@ from ...schemas.study import StudyConfig
 
 
 class SystemsConfig(Section):
-    """The keys below `study`."""
+    """Holds the keys below `study`."""
 
     systems: Annotated[list[Literal[30, 57, 118]], Field(min_length=1)] = key(
         [30, 57, 118], "The IEEE systems, by their number of buses. The sweeps need 118."
@@ -19,6 +19,6 @@ class SystemsConfig(Section):
 
 
 class HeavyLoadflowConfig(StudyConfig):
-    """All keys of the study."""
+    """Holds all keys of the study."""
 
     study: SystemsConfig = SystemsConfig()

@@ -1,4 +1,4 @@
-"""When does the hybrid GA/PSO power flow beat ACGA, Newton's method and continuation?"""
+"""Tests when the hybrid GA/PSO power flow beats ACGA, Newton's method and continuation."""
 
 import time
 from dataclasses import replace
@@ -112,7 +112,7 @@ def _swept(config: HeavyLoadflowConfig, setting: str, value: float) -> dict[str,
 
 
 def _maximum(config: HeavyLoadflowConfig, system: int, method: str) -> dict[str, Any]:
-    """As in table 14, the highest loading at which every trial succeeds."""
+    """Find the highest loading at which every trial succeeds, as in the paper's table 14."""
     solver = _solver(config, system)
     study = config.study
     warm_up(solver)

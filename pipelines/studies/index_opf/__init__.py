@@ -1,1 +1,1 @@
-"""The study of line indices in an optimal power flow."""
+"""Studies line indices in an optimal power flow."""

@@ -1,4 +1,4 @@
-"""Tables 1 to 8 of Khunkitti, Premrudeepreechacharn, Siritaratiwat and Watson, and a count of their conclusions.
+"""Holds tables 1 to 8 of Khunkitti, Premrudeepreechacharn, Siritaratiwat and Watson, and counts their conclusions.
 
 "Power System Voltage Stability Enhancement Based on Line Voltage Stability Indices in Heavily Loaded and Line Outage
 Contingency Situations".

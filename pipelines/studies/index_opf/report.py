@@ -1,4 +1,4 @@
-"""The report of the study of line indices in an optimal power flow."""
+"""Builds the report of the study of line indices in an optimal power flow."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -23,7 +23,7 @@ _MEASURES = {
 
 
 def index_opf_report(summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame], best: pd.DataFrame) -> Report:
-    """`best` has each formulation's best run."""
+    """Return the study's report. `best` has each formulation's best run."""
     plots = Plots()
     counted = tables["conclusions"].round(4)
     shown = {

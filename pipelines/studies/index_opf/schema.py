@@ -1,4 +1,4 @@
-"""The keys of the study of line indices in an optimal power flow."""
+"""Declares the keys of the study of line indices in an optimal power flow."""
 
 from typing import Annotated, Literal
 
@@ -10,7 +10,7 @@ from ...schemas.study import StudyConfig
 
 
 class FormulationsConfig(Section):
-    """The keys below `study`."""
+    """Holds the keys below `study`."""
 
     grids: Annotated[list[Literal["ieee30", "ieee118"]], Field(min_length=1)] = key(
         ["ieee30", "ieee118"], "The presets to study."
@@ -21,7 +21,7 @@ class FormulationsConfig(Section):
 
 
 class IndexOpfConfig(StudyConfig):
-    """All keys of the study."""
+    """Holds all keys of the study."""
 
     study: FormulationsConfig = FormulationsConfig()
     optimizer: OptimizerConfig = OptimizerConfig()

@@ -1,4 +1,4 @@
-"""Line indices as limits and as objectives of an optimal power flow, under heavy load and with a line out."""
+"""Tries line indices as limits and as objectives of an optimal power flow, at heavy load and with a line out."""
 
 from dataclasses import replace
 from itertools import product
@@ -48,7 +48,7 @@ def execute(config: IndexOpfConfig, out: Path) -> StageOutcome:
 
 
 def _preset(grid: str) -> dict[str, Any]:
-    """The settings of `nosepoint opf grid=...`."""
+    """Return the settings of `nosepoint opf grid=...`."""
     return Options(OpfConfig).config({"grid": grid}).model_dump()
 
 
@@ -86,7 +86,7 @@ def _formulation_trial(
 
 
 def _runs(situations: list[dict[str, Any]], config: IndexOpfConfig, out: Path) -> pd.DataFrame:
-    """Least cost comes first, since its largest indices set the limits."""
+    """Solve every formulation. Least cost comes first, since its largest indices set the limits."""
 
     def run(label: str, problems: list[dict[str, Any]]) -> pd.DataFrame:
         seeded = [problem | {"seed": config.seed + n} for problem in problems for n in range(config.study.seeds)]
@@ -104,13 +104,13 @@ def _runs(situations: list[dict[str, Any]], config: IndexOpfConfig, out: Path) -
 
 
 def _best(runs: pd.DataFrame) -> pd.DataFrame:
-    """Each formulation's best run, in the paper's order."""
+    """Return each formulation's best run, in the paper's order."""
     best = runs.sort_values(["feasible", "value"], ascending=[False, True]).drop_duplicates(KEY).set_index(KEY)
     return best.loc[PAPER.index[PAPER.index.isin(best.index)]]
 
 
 def _comparisons(runs: pd.DataFrame, best: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """A formulation with no feasible run has no figures."""
+    """Set our figures beside the paper's. A formulation with no feasible run has none."""
     paper = PAPER.loc[best.index]
     measured = best[best["feasible"]].reindex(best.index)
     values = runs[runs["feasible"]].groupby(KEY)["value"]

@@ -1,1 +1,1 @@
-"""The study of load shedding."""
+"""Studies load shedding."""

@@ -1,4 +1,4 @@
-"""The paper's event with machine dynamics."""
+"""Simulates the paper's event with machine dynamics."""
 
 from typing import Any
 
@@ -32,7 +32,10 @@ _DATA = {
 
 
 def replay_of(overload: float, relay: RelayConfig) -> Replay:
-    """The grid carries the overload before the lines open. Exciters, and not reactive limits, bound the machines."""
+    """Set up the simulation of the event.
+
+    The grid carries the overload before the lines open. Exciters, and not reactive limits, bound the machines.
+    """
     case = load_case("case14")
     fleet = Fleet({row: {} for row in range(len(_BASE_MVA))}, np.array(_BASE_MVA))
     for name, rows in _DATA.items():
@@ -45,7 +48,7 @@ def replay_of(overload: float, relay: RelayConfig) -> Replay:
 
 
 def relay_outcomes(overload: float, relay: RelayConfig) -> dict[str, Any]:
-    """With outages that clear, as in the paper, and with lasting ones."""
+    """Simulate the relays with outages that clear, as in the paper, and with lasting ones."""
     replay = replay_of(overload, relay)
     runs = replay.simulator.outcomes([replay.events(relay.clear_s), replay.events()], lambda _: None)
     row: dict[str, Any] = {}

@@ -1,4 +1,4 @@
-"""The settings and results of Kisengeu, Nyakoe and Muriithi, on the IEEE 14-bus system."""
+"""Holds the settings and results of Kisengeu, Nyakoe and Muriithi, on the IEEE 14-bus system."""
 
 OUTAGES = [1, 5]  # lines 1-2 and 2-5, as rows of case14
 HEAVIEST = 1.4

@@ -1,4 +1,4 @@
-"""The report of the study of load shedding."""
+"""Builds the report of the study of load shedding."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -28,7 +28,7 @@ _DIFFERENCES = [
 
 
 class Curve(NamedTuple):
-    """One time simulation, and what it is of."""
+    """Holds one time simulation, and says what it is of."""
 
     what: str
     figures: Mapping[str, Any]
@@ -43,7 +43,7 @@ def load_shedding_report(
     vm_min: float,
     thresholds: Sequence[float],
 ) -> Report:
-    """The study's tables and plots, with the paper's figures beside ours."""
+    """Return the study's tables and plots, with the paper's figures beside ours."""
     plots = Plots()
     overloads = tables["overloads"]
     runs = tables["optimizers"]

@@ -1,4 +1,4 @@
-"""The keys of the study of load shedding."""
+"""Declares the keys of the study of load shedding."""
 
 from ....keys.declaration import Count, Positive, Section, key
 from ....keys.shed import RelayedConfig
@@ -6,7 +6,7 @@ from ...schemas.study import StudyConfig
 
 
 class OverloadsConfig(Section):
-    """The keys below `study`."""
+    """Holds the keys below `study`."""
 
     overloads: list[Positive] = key(
         [1.05, 1.1, 1.15, 1.2, 1.25, 1.3, 1.35, 1.4], "The loads to plan for, as multiples of the case's."
@@ -15,6 +15,6 @@ class OverloadsConfig(Section):
 
 
 class LoadSheddingConfig(StudyConfig, RelayedConfig):
-    """All keys of the study."""
+    """Holds all keys of the study."""
 
     study: OverloadsConfig = OverloadsConfig()

@@ -1,4 +1,4 @@
-"""Where and how much must the 14-bus system shed at each overload, and what do priorities, relays and ZIP loads do?"""
+"""Finds where and how much the 14-bus system must shed, and what priorities, relays and ZIP loads change."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -86,7 +86,7 @@ def _load_model(kind: str, buses: tuple[int, ...] | None = None) -> Physics:
 
 
 def _recovery_pct(flow: PowerFlow) -> float:
-    """The mean voltage, against that of the intact grid at its base load."""
+    """Return the mean voltage, against that of the intact grid at its base load."""
     return float(100 * flow.vm.mean() / _solver(load_case("case14")).power_flow().vm.mean())
 
 
@@ -172,7 +172,7 @@ def _relays(config: LoadSheddingConfig, overload: float, loads: str, clears: boo
 
 
 def _least_fractions(overload: float) -> Floats:
-    """Of the plan that sheds least, by IPOPT alone."""
+    """Return each bus's fraction in the plan that sheds least, by IPOPT alone."""
     case = _stressed(overload)
     problem = Shedding(_solver(case), SheddableLoads.of(case), paper.VM_MIN, generation="slack")
     return problem.refined(problem.search(None, np.random.default_rng(0))).fractions
@@ -185,7 +185,10 @@ def _in_time(config: LoadSheddingConfig, overload: float) -> dict[str, Any]:
 
 
 def _curves_in_time(config: LoadSheddingConfig, outcomes: pd.DataFrame) -> dict[str, Curve]:
-    """By their plots' names: the paper's event, the heaviest load that the relays save, and the plan at its latest."""
+    """Simulate the paper's event, the heaviest load that the relays save, and the plan at its latest.
+
+    The keys name their plots.
+    """
     by_load = outcomes.set_index("overload")
     saved = by_load.index[by_load["verdict"] == "stable"]
     curves = {}
@@ -202,7 +205,7 @@ def _curves_in_time(config: LoadSheddingConfig, outcomes: pd.DataFrame) -> dict[
 
 
 def _load_models() -> pd.DataFrame:
-    """The intact grid's margin, with each kind of load at one bus."""
+    """Return the intact grid's margin, with each kind of load at one bus."""
     rows = []
     for q_limits in (True, False):
         for kind in _SHARES:

@@ -1,1 +1,1 @@
-"""The study of the margin surrogate's accuracy."""
+"""Studies the accuracy of the margin surrogate."""

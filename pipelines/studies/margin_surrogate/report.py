@@ -1,4 +1,4 @@
-"""The report of the study of the margin surrogate's accuracy."""
+"""Builds the report of the study of the margin surrogate's accuracy."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -14,7 +14,7 @@ from ....reports.sentences import Sentence
 def margin_surrogate_report(
     summary: Mapping[str, Any], table: pd.DataFrame, hours: pd.DataFrame, errors: Mapping[str, Floats]
 ) -> Report:
-    """The study's tables and plots, with the paper's figures beside ours."""
+    """Return the study's tables and plots, with the paper's figures beside ours."""
     plots = Plots()
     table = table.set_index("model")
     published = table.loc["published"]

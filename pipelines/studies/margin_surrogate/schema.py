@@ -1,4 +1,4 @@
-"""The keys of the study of the margin surrogate's accuracy."""
+"""Declares the keys of the study of the margin surrogate's accuracy."""
 
 from ....keys.generate import GenerateConfig
 from ....keys.train import TrainStageConfig
@@ -6,4 +6,4 @@ from ...schemas.study import StudyConfig
 
 
 class MarginSurrogateConfig(StudyConfig, GenerateConfig, TrainStageConfig):
-    """Those of `generate` and `train`."""
+    """Holds the keys of `generate` and `train`."""

@@ -1,4 +1,4 @@
-"""Nakawiro and Erlich's two accuracy tests, for their inputs and for ours."""
+"""Runs Nakawiro and Erlich's two accuracy tests, for their inputs and for ours."""
 
 from pathlib import Path
 from typing import Any
