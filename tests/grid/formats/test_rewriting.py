@@ -45,7 +45,8 @@ def test_an_opf_is_written_back(read, tmp_path, name):
 
 @pytest.mark.parametrize("name", FILES)
 def test_a_plan_is_written_back_with_its_outages(read, tmp_path, name):
-    result = nosepoint.shed(read(FILES[name]), load_scale=2.0, outages=[3], vm_min=0.97, **QUICK)
+    floor = 0.995 if name == "net.json" else 0.97  # there only the star buses, which have no limit, fall below 0.99
+    result = nosepoint.shed(read(FILES[name]), load_scale=2.0, outages=[3], vm_min=floor, **QUICK)
     written = nosepoint.load_case(saved(result, tmp_path / "out"))
     assert result.summary["shed_mw"] > 0 and not written.branches.in_service[2]
     assert written.buses.pd_mw.sum() == pytest.approx(result.solution.buses.pd_mw.sum())
