@@ -167,7 +167,7 @@ def test_each_command_takes_an_export():
     keys = {"peak": 0.9, "areas": areas, "controls": "independent", "samples": 400, "progress": False}
     totals = nosepoint.generate(CASE, history=table, **keys).rows["pd_mw"].map(sum) / CASE_MW
     assert totals.median() == pytest.approx(0.9 * np.median(mw.sum(1)) / mw.sum(1).max(), abs=0.04)
-    with pytest.raises(InputError, match=r"profile\.peak is about a table of loads"):
+    with pytest.raises(InputError, match=r"profile\.peak is about a table of hours"):
         nosepoint.analyze(CASE, peak=1)
 
 

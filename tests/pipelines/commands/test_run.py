@@ -28,8 +28,10 @@ def folder(tmp_path_factory):
 
 def test_the_data_set_is_broad_and_split_by_scenario(folder):
     rows = pd.read_parquet(folder / "out/generate/dataset")
-    assert rows["sample"].tolist() == list(range(20_000)) and summary(folder / "out/generate")["rejected"] > 0
-    assert rows["margin"].min() >= 1 and (rows["margin"] < 1.1).mean() >= 0.05 and (rows["margin"] > 1.9).mean() >= 0.01
+    assert rows["sample"].tolist() == list(range(20_000))
+    is_beyond_collapse = rows["margin"] < 1
+    assert 0 < is_beyond_collapse.mean() == pytest.approx(summary(folder / "out/generate")["margin_below_1_pct"] / 100)
+    assert (rows["margin"] < 1.1).mean() >= 0.05 and (rows["margin"] > 1.9).mean() >= 0.01
     same_load = rows.groupby(rows["pd_mw"].map(np.ndarray.tobytes))["split"]
     assert same_load.nunique().max() == 1 and same_load.size().median() == 4
     assert rows["split"].value_counts().to_dict() == {
