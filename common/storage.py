@@ -5,7 +5,7 @@ import json
 import math
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
@@ -82,8 +82,10 @@ def find_stored(folder: Path, stage: str, name: str, header: str) -> Path:
     return next((inner for inner in (folder / name, folder / stage / name) if (inner / header).is_file()), folder)
 
 
-def read_header(path: Path, schema: type[_Header], newest: int, remedy: str) -> _Header:
-    """Read a JSON file whose `format_version` is at most `newest`."""
+def read_header(
+    path: Path, schema: type[_Header], newest: int, migrated: Callable[[dict[str, Any]], dict[str, Any]], remedy: str
+) -> _Header:
+    """Read a JSON file whose `format_version` is at most `newest`. `migrated` brings its content up to date."""
     try:
         content = json.loads(path.read_bytes())
         version = content.get("format_version") if isinstance(content, dict) else None
@@ -91,7 +93,7 @@ def read_header(path: Path, schema: type[_Header], newest: int, remedy: str) -> 
             raise InputError(
                 f"{path}: format version {version} is newer than this nosepoint reads ({newest}). Upgrade nosepoint."
             )
-        return schema.model_validate(content)
+        return schema.model_validate(migrated(content) if isinstance(content, dict) else content)
     except InputError:
         raise
     except OSError as error:

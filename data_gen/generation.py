@@ -19,7 +19,6 @@ from .labelling import label
 from .storage.dataset import CASE, MANIFEST, RECIPE, Dataset, Manifest, Shard, check_dataset_folder
 from .storage.fit import keep_fit
 from .storage.places import make_folder, reaching
-from .storage.provenance import GridIdentity
 from .storage.recipe import Recipe
 from .storage.shards import Span, checksum, decode, encode, publish, rejected_in, shard_name, span_of
 
@@ -75,9 +74,7 @@ def generate_dataset(
     outcomes.sort(key=lambda one: one.shard.file)
 
     manifest = Manifest(
-        format_version=max(recipe.begun_in, 2),
-        grid=GridIdentity.of(case).model_copy(update={"identity": None} if recipe.is_former else {}),
-        physics=recipe.physics,
+        **dict(recipe.provenance()),
         id=hashlib.sha256(f"{recipe.digest} {samples}".encode()).hexdigest()[:16],
         seed=recipe.sampler.seed,
         samples=samples,
@@ -133,7 +130,7 @@ def _make(folder: Path, recipe: Recipe, span: Span, threads: int) -> ShardOutcom
     if not reused:
         samples = np.arange(span.first, span.first + span.rows)
         labelled = label(
-            recipe.sampler, _solver(recipe, threads), samples, recipe.n1_margin, recipe.outages, recipe.begun_in
+            recipe.sampler, _solver(recipe, threads), samples, recipe.n1_margin, recipe.outages, recipe.labels
         )
         content = encode(labelled.table, labelled.rejected)
         seconds = labelled.seconds

@@ -13,10 +13,10 @@ from ..grid.outages.post_contingency import joined_gradient
 from ..grid.outages.sweep import worst_contingencies
 from .sampling.sampler import Sampler
 from .sampling.splits import split_of
-from .storage.dataset import FORMAT_VERSION
-from .storage.rows import state_table, with_gradient, with_limit_gradient
+from .storage.rows import Labels, state_table, with_gradient, with_limit_gradient
 
 _MOST_ATTEMPTS = 400
+_ALL_LABELS = Labels()
 
 
 @dataclass(frozen=True)
@@ -34,13 +34,10 @@ def label(
     samples: Ints,
     n1: bool = False,
     outages: ContingencyList | None = None,
-    format_version: int = FORMAT_VERSION,
+    labels: Labels = _ALL_LABELS,
 ) -> Labelled:
-    """Return one row for each sample number, in rising order. With `n1`, it has an `n1_margin` over any `outages`.
-
-    A row whose margin is below 1 has no power flow, and is kept from format 3. Format 1 has no gradients.
-    """
-    gradients = format_version > 1
+    """Return one row for each sample number, in rising order. With `n1`, it has an `n1_margin` over any `outages`."""
+    gradients = labels.gradients
     samples = np.sort(samples)
     parts = []
     rejected = 0
@@ -55,7 +52,7 @@ def label(
                 "Check that there is load away from the slack, and the physics settings."
             )
         kept = margins.flow.solved & margins.found
-        if format_version > 2:
+        if labels.margins_below_1:
             kept |= margins.found & (margins.margin > 0) & (margins.margin < 1)
         scenarios = sampler.scenario(samples)
         scalars = {"sample": samples, "scenario": scenarios, "split": split_of(scenarios), "interval": steps}
@@ -68,7 +65,7 @@ def label(
         table = state_table(margins, **scalars)
         for name, gradient in derivatives.items():
             table = with_gradient(table, name, gradient) if gradient else table
-            if gradient and format_version > 2:
+            if gradient and labels.limit_gradients:
                 table = with_limit_gradient(table, name, gradient, solver.case)
         for name, values in sampler.origins(samples, attempt).items():
             table = table.append_column(name, pa.array(values))

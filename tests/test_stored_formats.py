@@ -1,6 +1,7 @@
 """Every format version of a data set and of a model has a stored sample, which opens whole."""
 
 import json
+import shutil
 
 import numpy as np
 import pandas as pd
@@ -10,8 +11,8 @@ import nosepoint
 from nosepoint.data_gen.storage import dataset as stored_datasets
 from nosepoint.data_gen.storage.dataset import open_dataset
 from nosepoint.data_gen.storage.rows import matrix_of, points_of
-from nosepoint.grid import Solver
-from nosepoint.models.surrogate.serving import stored as stored_models
+from nosepoint.grid import InputError, Solver
+from nosepoint.models.surrogate.serving import card as stored_models
 from support import DATA
 from support.history import recorded_hours
 
@@ -40,6 +41,9 @@ def test_a_data_set_opens_whole_and_its_rows_replay(manifest):
     # Where taps and shunts regulate, they settle anywhere within their bands.
     tolerance = 2e-4 if dataset.manifest.physics.regulation else 1e-6
     assert replayed.margin == pytest.approx(plain["margin"].to_numpy(), rel=tolerance)
+    grid = dataset.manifest.grid
+    assert grid.fingerprint == case.fingerprint
+    assert grid.identity in (None, case.identity) and grid.network in (None, case.network)
     assert np.isnan(matrix_of(rows, "vm")).all(axis=1).tolist() == (plain["margin"] < 1).tolist()
 
 
@@ -71,3 +75,12 @@ def test_the_samples_of_recorded_hours_hold_what_their_formats_added():
     assert len(hours) > 1 and model._stored.card.by_bus
     from_rows = model.predict(recorded.sort_values("time"))["margin"].tolist()
     assert model.predict(hours)["margin"].tolist() == pytest.approx(from_rows, rel=1e-9)
+
+
+def test_only_an_earlier_card_may_lack_a_key(tmp_path):
+    folder = shutil.copytree(DATA / "release-0.4.0" / "model", tmp_path / "model")
+    card = json.loads((folder / "model.json").read_text())
+    del card["fixed"]
+    (folder / "model.json").write_text(json.dumps(card))
+    with pytest.raises(InputError, match="damaged at fixed"):
+        nosepoint.load_model(folder)

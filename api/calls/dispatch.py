@@ -32,7 +32,6 @@ from ..control.dispatch.schedule import Dispatch, Schedule
 from ..control.dispatch.typical_day import TypicalDay
 from ..control.formulation.limits import OperatingLimits, Requirements
 from ..data_gen.storage.dispatched import POINTS
-from ..data_gen.storage.provenance import FORMER_PHYSICS
 from ..data_gen.storage.rows import state_table
 from ..grid import InputError, Physics, PowerFlow, Solver
 from ..grid.hours.daily_curve import NIGHT_SHARE, STEP_HOURS, daily_curve, scaled_points
@@ -90,8 +89,8 @@ class DispatchJob:
         config, intact = with_case(config, source)
         keys = config.dispatch
         self.model = _surrogate(model or config.model) if keys.margin_source == "surrogate" else None
-        if self.model and self.model.card.is_former:
-            config = with_stored_physics(config, stated_keys, self.model.card.physics, FORMER_PHYSICS)
+        if self.model:
+            config = with_stored_physics(config, stated_keys, self.model.card.physics, self.model.card.implied_physics)
         self._config = config
         self.case, physics = stressed_grid(config, intact)
         profile = keys.profile if profile is None else profile

@@ -28,9 +28,10 @@ from ..keys.generate import GenerateConfig
 from ..keys.options import Options
 from ..reports.generate import generate_report
 from ..result import Result, check_save_folder
+from .earlier_recipes import earlier_recipe
 from .grids import CaseSource, progress_of, stressed_grid, with_case
 from .profiles import require_table
-from .recipes import MOST_ROWS, earlier_recipe, fitting_rows, recipe_of
+from .recipes import fitting_rows, recipe_of
 
 SHARDS_AT_ONCE = 4  # more would only add memory: each shard's solver takes the remaining threads
 _OPTIONS = Options(GenerateConfig, "data")
@@ -69,7 +70,7 @@ class GenerateResult(Result):
 class GenerateJob:
     """A data set's recipe, whose inputs have been read and checked, and the folder that it goes into.
 
-    If that holds rows of release 0.2.0, they go on under the physics of then, unless the user has stated others.
+    If that holds rows of an earlier release, they go on as they began, unless the user has stated otherwise.
     """
 
     def __init__(
@@ -109,7 +110,7 @@ class GenerateJob:
         """Make the rows that the folder does not hold yet."""
         data = self._config.data
         fitting = fitting_rows(self.case, data.n1_margin, self.recipe.sampler.sampling.commitment_rate > 0)
-        samples = data.samples or (MOST_ROWS if self.recipe.is_former else fitting)
+        samples = data.samples or self.recipe.usual_samples or fitting
         with progress("Labelling", samples) as advance, reaching(self._folder):
             dataset, shards = generate_dataset(self._folder, self.recipe, samples, data.shard_rows, engine, advance)
         return GenerateResult(self._summary(dataset, shards), dataset, self.recipe, data.url is not None)

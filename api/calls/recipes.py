@@ -13,7 +13,6 @@ from ..common.errors import InputError, warn
 from ..common.progress import Progress
 from ..common.tables.table import TableSource
 from ..control.dispatch.typical_day import TypicalDay
-from ..data_gen.generation import follows
 from ..data_gen.sampling.anchoring import anchored
 from ..data_gen.sampling.history import History, is_of_grids_size, read_history
 from ..data_gen.sampling.near import NEAR_REACH, NearSampler
@@ -22,22 +21,18 @@ from ..data_gen.sampling.ranges import fitted
 from ..data_gen.sampling.recorded import COMMITMENT_RATE, GENERATION_SHIFT, RecordedHours, RecordedSampler
 from ..data_gen.sampling.sampler import Sampler, Sampling
 from ..data_gen.sampling.shares import Shares
-from ..data_gen.storage.dataset import FORMAT_VERSION
 from ..data_gen.storage.dispatched import dispatched_points
 from ..data_gen.storage.fit import kept_fit
-from ..data_gen.storage.former import format_begun, former_fits
-from ..data_gen.storage.provenance import FORMER_PHYSICS
 from ..data_gen.storage.recipe import Recipe
-from ..grid import Case, Physics, Solver
+from ..grid import Case, Solver
 from ..grid.hours.daily_curve import STEPS
 from ..grid.network.controls import OPTIMISED_SET_POINTS, SAMPLED_SET_POINTS, Controls, voltage_limits
-from ..grid.outages.contingencies import ContingencyList
 from ..keys.generate import DataConfig, GenerateConfig
-from .grids import controls_of, is_unstressed, physics_of, stressed_grid, with_stored_physics
+from .grids import controls_of, is_unstressed, stressed_grid
 from .histories import history_keys, recorded_hours
 from .profiles import profile_choices
 
-MOST_ROWS = 20_000
+_MOST_ROWS = 20_000
 _MOST_ROWS_OF_COMMITMENTS = 40_000
 _BUS_ROWS = 8_000_000
 _OUTAGE_BUS_ROWS = 6_000_000_000  # each N-1 label takes a power flow for each branch
@@ -50,7 +45,7 @@ def fitting_rows(case: Case, n1_margin: bool, commitment_varies: bool = False) -
     rows = _BUS_ROWS / len(case.buses)
     if n1_margin:
         rows = min(rows, _OUTAGE_BUS_ROWS / len(case.buses) / len(case.branches))
-    return int(np.clip(round(rows, -3), _FEWEST_ROWS, _MOST_ROWS_OF_COMMITMENTS if commitment_varies else MOST_ROWS))
+    return int(np.clip(round(rows, -3), _FEWEST_ROWS, _MOST_ROWS_OF_COMMITMENTS if commitment_varies else _MOST_ROWS))
 
 
 def recipe_of(
@@ -60,14 +55,14 @@ def recipe_of(
     stated_keys: Set[str],
     folder: Path,
     progress: Progress,
-    begun_in: int = FORMAT_VERSION,
+    kind: type[Recipe] = Recipe,
 ) -> Recipe:
-    """Return the recipe in the format `begun_in`. A fit to the same settings that `folder` keeps is used again."""
+    """Return a recipe of this `kind`. A fit to the same settings that `folder` keeps is used again."""
     data = config.data
     is_coherent = data.controls == "coherent" and data.loads == "daily"
     solver, controls, sampling = _parts(config, intact, history, is_coherent or data.near is not None)
-    recipe_for = partial(Recipe, physics=solver.physics, n1_margin=data.n1_margin, begun_in=begun_in)
-    if history is not None and begun_in == FORMAT_VERSION:
+    recipe_for = partial(kind, physics=solver.physics, n1_margin=data.n1_margin)
+    if history is not None and kind.takes_recorded_hours:
         hours = recorded_hours(config, history, solver, stated_keys, progress)
         if hours is not None:
             controls = _controls(config, solver, is_coherent, any_unit_runs=True)
@@ -159,44 +154,12 @@ def _fit_digest(unfitted: Recipe, limits: tuple[Floats, Floats], choices: list[f
     return hashlib.sha256(unfitted.digest.encode() + aims.astype("<f8").tobytes()).hexdigest()
 
 
-def earlier_recipe(
-    config: GenerateConfig,
-    intact: Case,
-    history: TableSource | None,
-    stated_keys: Set[str],
-    folder: Path,
-    progress: Progress,
-    outages: ContingencyList | None,
-) -> Recipe | None:
-    """Return the recipe of an earlier release that the folder's rows follow, if there is one."""
-    begun_in = format_begun(folder)
-    data = config.data
-    if begun_in == FORMAT_VERSION or data.commitment_rate or data.history_method == "hours":
-        return None
-    if begun_in == 1:
-        return _former_recipe(config, intact, history, stated_keys, folder) if outages is None else None
-    recipe = replace(recipe_of(config, intact, history, stated_keys, folder, progress, begun_in), outages=outages)
-    return recipe if follows(folder, recipe) else None
-
-
-def _former_recipe(
-    config: GenerateConfig, intact: Case, history: TableSource | None, stated_keys: Set[str], folder: Path
-) -> Recipe | None:
-    """The recipe of release 0.2.0 that the folder's rows follow, if there is one."""
-    data = config.data
-    config = with_stored_physics(config, stated_keys, Physics(**FORMER_PHYSICS), FORMER_PHYSICS)
-    physics = physics_of(config)
-    asks_for_coherent = "data.controls" in stated_keys and data.controls == "coherent"
-    is_new = asks_for_coherent or data.near is not None or bool(data.collapse_share)
-    if is_new or any(getattr(physics, key) != value for key, value in FORMER_PHYSICS.items()):
-        return None
+def independent_sampler(config: GenerateConfig, intact: Case, history: TableSource | None) -> Sampler:
+    """Return the sampler that draws each control on its own, and takes from a history only its loads' scatter."""
     solver, controls, sampling = _parts(config, intact, history, False)
     shares = _statistics(config, history, solver.case).shares
     sampling, peak_load = fitted(solver, controls, sampling, config.grid.peak_load)
-    sampler = Sampler(controls, peak_load, sampling, config.seed, _uncentred(shares))
-    recipe = Recipe(sampler, physics, data.n1_margin, begun_in=1)
-    fits = former_fits(recipe, folder, config.grid.peak_load is None, data.control_range is None)
-    return next((candidate for candidate in fits if follows(folder, candidate)), None)
+    return Sampler(controls, peak_load, sampling, config.seed, _uncentred(shares))
 
 
 def _parts(

@@ -15,11 +15,13 @@ from pydantic import BaseModel, Field
 from ...common.storage import check_replaceable, find_stored, read_header
 from ...grid import Case, CaseWarning, InputError, load_case
 from ...grid.formats.matpower.bundled import bundled_cases
+from .migration import migrated
 from .places import make_folder, place, reaching
 from .provenance import Provenance
+from .recipe import Recipe
 from .shards import checksum, decode, publish
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = Recipe.format_version
 # Parquet readers pass over names that start with an underscore.
 MANIFEST = "_manifest.json"
 RECIPE = "_recipe.txt"
@@ -107,7 +109,7 @@ class Dataset:
         with reaching(self.folder):
             path = self.folder / CASE if (self.folder / CASE).is_file() else bundled_cases().get(grid.name)
             case = stored_case(path.read_bytes(), grid.name) if path else None
-        return case if case and grid.matches(case) else None
+        return case if case and grid.is_same_hour(case) else None
 
 
 def stored_case(text: bytes, name: str) -> Case | None:
@@ -157,4 +159,4 @@ def open_dataset(folder: Path) -> Dataset:
         begun = find_stored(folder, "generate", "dataset", RECIPE) / RECIPE
         if not (stored / MANIFEST).is_file() and begun.is_file():
             raise InputError(f"{folder}: the data set is unfinished. Repeat the `generate` command to finish it.")
-        return Dataset(stored, read_header(stored / MANIFEST, Manifest, FORMAT_VERSION, _REMEDY))
+        return Dataset(stored, read_header(stored / MANIFEST, Manifest, FORMAT_VERSION, migrated, _REMEDY))

@@ -1,5 +1,7 @@
 """The table in which a row fully states an operating point, with its solution and margin."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pyarrow as pa
 
@@ -11,6 +13,15 @@ POINT_COLUMNS = ["pd_mw", "qd_mvar", "bs_mvar", "pg_mw", "vg", "gen_in_service",
 DIFFERENTIABLE = ["pd_mw", "qd_mvar", "bs_mvar", "pg_mw", "vg", "tap"]
 REACTIVE_LIMIT = "qg_max"
 _BELOW_SET_POINT_PU = 1e-6
+
+
+@dataclass(frozen=True)
+class Labels:
+    """What a table of rows holds besides each point's solution and margin."""
+
+    gradients: bool = True  # the margin's derivatives by the loads and the controls
+    limit_gradients: bool = True  # with those, its derivatives by the units' reactive limits
+    margins_below_1: bool = True  # rows that have such a margin, and so no power flow
 
 
 def state_table(margins: Margins, **scalars: np.ndarray) -> pa.Table:

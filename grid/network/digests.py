@@ -1,4 +1,8 @@
-"""Digests that tell grids apart. Stored data sets and models carry them, so their recipes must never change."""
+"""Digests a grid's network, and one hour of it, so that stored data sets and models can tell their own.
+
+`network_of` is the same for every hour of a network. `fingerprint_of` and `identity_of` change with the hour's loads,
+dispatch, statuses and settings. Stored files carry all three, so what they cover, and its order, must never change.
+"""
 
 import hashlib
 from collections.abc import Iterable
@@ -10,7 +14,7 @@ from .tables import Branches, Buses, BusType, Converters, Generators, SwitchedSh
 
 
 def fingerprint_of(base_mva: float, bus: Buses, gen: Generators, branch: Branches) -> str:
-    """16 hexadecimal digits, of the network, its loads and its generators."""
+    """Return 16 hexadecimal digits of an hour: its buses, branches, loads and generators."""
     columns = [
         [base_mva],
         *(bus.number, bus.type, bus.pd_mw, bus.qd_mvar, bus.gs_mw, bus.bs_mvar),
@@ -27,18 +31,14 @@ def fingerprint_of(base_mva: float, bus: Buses, gen: Generators, branch: Branche
 def identity_of(
     fingerprint: str, bus: Buses, gen: Generators, branch: Branches, converter: Converters, shunt: SwitchedShunts
 ) -> str:
-    """16 hexadecimal digits, of the fingerprint and of all else that can change a power flow or a margin."""
+    """Return 16 hexadecimal digits of an hour: its fingerprint, and all else that can change a flow or a margin."""
     is_remote = gen.regulated_bus >= 0
     # Stored voltages give a set point where remote control is switched off, and where a link feeds an island.
     has_implied_set_point = np.isin(bus.number, [*gen.bus[is_remote], *gen.regulated_bus[is_remote], *converter.bus])
     columns = [
         *(bus.area, bus.pd_fixed_mw, bus.qd_fixed_mvar, bus.vm[has_implied_set_point]),
         *(gen.pg_min, gen.regulated_bus, gen.q_share, gen.is_fixed),
-        *(branch.tap_positions, branch.tap_min, branch.tap_max),
-        *(branch.tap_bus, branch.tap_vm_low, branch.tap_vm_high, branch.tap_raises),
-        *(converter.bus, converter.in_service, converter.link, converter.p_mw, converter.q_mvar, converter.vm_set),
-        *(converter.q_min, converter.q_max, converter.regulated_bus, converter.q_share),
-        *(shunt.bus, shunt.vm_low, shunt.vm_high, shunt.is_continuous, shunt.regulated_bus, shunt.q_share),
+        *_voltage_controls(branch, converter, shunt),
         *shunt.levels,
     ]
     return _digest(" ".join([fingerprint, *converter.kind]).encode(), columns)
@@ -47,7 +47,7 @@ def identity_of(
 def network_of(
     base_mva: float, bus: Buses, gen: Generators, branch: Branches, converter: Converters, shunt: SwitchedShunts
 ) -> str:
-    """Return 16 hexadecimal digits, of all that can change a margin and that an operating point does not state."""
+    """Return 16 hexadecimal digits of a network: all that can change a margin and that an hour does not state."""
     at_load_bus = np.isin(gen.bus, bus.number[bus.type == BusType.PQ])
     columns = [
         [base_mva],
@@ -55,14 +55,21 @@ def network_of(
         *(gen.bus, gen.qg_max, gen.qg_min, gen.pg_max, gen.pg_min, gen.qg_mvar[at_load_bus]),
         *(gen.regulated_bus, gen.q_share, gen.is_fixed),
         *(branch.from_bus, branch.to_bus, branch.r, branch.x, branch.b, branch.shift_deg),
+        *_voltage_controls(branch, converter, shunt),
+        *(np.diff(levels) for levels in shunt.levels),  # the levels themselves count from the present position
+    ]
+    return _digest(" ".join(converter.kind).encode(), columns)  # type: ignore[arg-type]
+
+
+def _voltage_controls(branch: Branches, converter: Converters, shunt: SwitchedShunts) -> list[np.ndarray]:
+    """Return the columns that describe the tap changers, the converters and the switched shunts."""
+    return [
         *(branch.tap_positions, branch.tap_min, branch.tap_max),
         *(branch.tap_bus, branch.tap_vm_low, branch.tap_vm_high, branch.tap_raises),
         *(converter.bus, converter.in_service, converter.link, converter.p_mw, converter.q_mvar, converter.vm_set),
         *(converter.q_min, converter.q_max, converter.regulated_bus, converter.q_share),
         *(shunt.bus, shunt.vm_low, shunt.vm_high, shunt.is_continuous, shunt.regulated_bus, shunt.q_share),
-        *(np.diff(levels) for levels in shunt.levels),  # the levels themselves count from the present position
     ]
-    return _digest(" ".join(converter.kind).encode(), columns)  # type: ignore[arg-type]
 
 
 def _digest(start: bytes, columns: Iterable[ArrayLike]) -> str:

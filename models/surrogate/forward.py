@@ -9,8 +9,8 @@ from ..export import to_onnx
 from .data.by_bus import ByBus
 from .data.targets import Target
 from .regression.regression import Regression
+from .serving.card import BY_BUS, IN_DOMAIN
 from .serving.domain import Domain
-from .serving.stored import BY_BUS, IN_DOMAIN
 
 
 @dataclass(frozen=True, eq=False)

@@ -25,8 +25,9 @@ from .evaluation.fixed_loads import COLUMNS, fixed_load_test
 from .forward import Surrogate
 from .regression.reduction import InputReduction
 from .regression.regressor import SurrogateRegressor, fit_blocks
+from .serving.card import FORMAT_VERSION, IN_DOMAIN, ModelCard
 from .serving.domain import Domain
-from .serving.stored import CASE, EXAMPLE, FORMAT_VERSION, IN_DOMAIN, ModelCard, StoredModel
+from .serving.stored import CASE, EXAMPLE, StoredModel
 
 _EXAMPLE_ROWS = 5
 _FEW_INPUTS = 600
@@ -107,6 +108,7 @@ def train_model(
         format_version=FORMAT_VERSION,
         grid=dataset.manifest.grid.model_copy(update={"network": case.network if case else None}),
         physics=dataset.manifest.physics,
+        implied_physics=dataset.manifest.implied_physics,
         id=graph_id(graph),
         dataset_id=dataset.manifest.id,
         target=target.name,

@@ -27,9 +27,9 @@ def log_and_register(client: "MlflowClient", run_id: str, folder: Path) -> str:
     from mlflow.models import ModelSignature
     from mlflow.types import ColSpec, Schema
 
-    from ...models.surrogate.serving.stored import CARD, GRAPH, ModelCard
+    from ...models.surrogate.serving.stored import GRAPH, read_card
 
-    card = ModelCard.model_validate_json((folder / CARD).read_bytes())
+    card = read_card(folder)
     inputs = [feature.name for feature in card.inputs]
     assumed = card.assumed_statuses() | card.assumed_units()
     fixed = card.fixed_entries()

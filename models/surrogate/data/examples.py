@@ -209,7 +209,7 @@ def _origins(table: pa.Table) -> tuple[Ints, Ints, Bools]:
 
 
 def _derivatives(table: pa.Table, margin: str, quantity: str) -> Floats:
-    """Return NaN for a status, which has none, and for a reactive limit in a data set of format 2."""
+    """Return NaN for a status, which has none, and for a reactive limit if the data set lacks those."""
     if gradient_column(margin, quantity) in table.column_names:
         return matrix_of(table, gradient_column(margin, quantity))
     like = gradient_column(margin, "pg_mw") if quantity == REACTIVE_LIMIT else quantity

@@ -119,12 +119,6 @@ def _within(values: Array, ranges: Array) -> Array:
     return abs(values - nearest).sum(axis=1) <= 0
 
 
-def range_culprits(features: Sequence[Feature], inputs: Floats) -> list[str]:
-    """For a model that states only its inputs' ranges: the input furthest beyond its own, if any is."""
-    beyond = excess(inputs, widened(np.array([(feature.min, feature.max) for feature in features]).T))
-    return [features[row.argmax()].name if row.max() > 0 else "the inputs together" for row in beyond]
-
-
 def excess(values: Floats, ranges: Floats) -> Floats:
     """How far each value is beyond its column's range, as a share of that range. It is negative within it."""
     return np.nan_to_num(np.maximum(ranges[0] - values, values - ranges[1]) / (ranges[1] - ranges[0]), nan=np.inf)

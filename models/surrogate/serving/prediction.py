@@ -21,8 +21,9 @@ from ....data_gen.storage.rows import matrix_of
 from ....grid import InputError, Solver
 from ....grid.hours.series import TimeSeries
 from ..data.features import QUANTITIES, SOLVED_QUANTITIES, STATUSES, Quantity, name_of
+from .card import IN_DOMAIN
 from .labels import label_names, labels_of_frame, labels_of_table, with_labels
-from .stored import IN_DOMAIN, StoredModel
+from .stored import StoredModel
 
 _ROWS_PER_BATCH = 4096
 _NEARLY_ALL = 0.9

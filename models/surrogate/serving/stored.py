@@ -8,73 +8,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from pydantic import Field
 
 from ....common.arrays import Bools, Floats
 from ....common.storage import check_replaceable, find_stored, read_header, replacing, write_json
 from ....data_gen.storage.dataset import stored_case
-from ....data_gen.storage.provenance import GridIdentity, Provenance
 from ....grid import Case, InputError, PowerFlow
-from ...graph import Graph, constants_of, graph_id, with_output
-from ..data.by_bus import BusInput
-from ..data.features import SOLVED_QUANTITIES, UNIT_QUANTITIES, Feature, Quantity, Selector, name_of
-from ..data.targets import TargetName
-from .domain import Domain, range_culprits, rounding_of
+from ...graph import Graph, graph_id, with_output
+from ..data.features import SOLVED_QUANTITIES, Quantity, Selector, name_of
+from .card import BY_BUS, FORMAT_VERSION, IN_DOMAIN, ModelCard
+from .domain import Domain, rounding_of
+from .migration import InputRanges, domain_of, migrated, runnable
 
-FORMAT_VERSION = 4
 GRAPH = "model.onnx"
 CARD = "model.json"
 EXAMPLE = "example.csv"
 CASE = "case.m"
-BY_BUS = "by_bus"
-IN_DOMAIN = "in_domain"
 _REMEDY = "Give model= the model folder that `nosepoint train` wrote, or train it again."
-
-
-class ModelCard(Provenance):
-    """The content of `model.json`."""
-
-    id: str  # a digest of the graph
-    dataset_id: str
-    target: TargetName
-    inputs: list[Feature] = Field(min_length=1)
-    training: dict[str, Any]
-    accuracy: dict[str, float | None]
-    # From format 2.
-    outputs: list[str] = Field(default=["margin"])
-    confidence: float | None = None
-    fixed: dict[Quantity, list[float | None]] = Field(default={})
-    contingencies: str | list[Any] | None = None  # the record of the outages that an N-1 margin is over
-    # From format 4.
-    by_bus: list[BusInput] = Field(default=[])  # what the network is fed, if the graph sums the units by bus
-
-    def require_grid(self, case: Case | GridIdentity, source: object) -> None:
-        """Refuse another network. A model of format 3 or before belongs to one hour of it."""
-        if not (self.grid.network and case.network):
-            super().require_grid(case, source)
-        elif self.grid.network != case.network:
-            raise InputError(
-                f"{source} was made for the grid {self.grid.name}, not for {case.name} as given here, whose network "
-                "has other buses, branches, units or limits. Use the same grid and physics settings, or train anew."
-            )
-
-    def assumed_statuses(self) -> dict[str, float]:
-        """If no branch's status varied in training, the user may leave them all out. They then have these values."""
-        statuses = [feature for feature in self.inputs if feature.column == "in_service"]
-        return {one.name: one.min for one in statuses} if all(one.min == one.max for one in statuses) else {}
-
-    def assumed_units(self) -> dict[str, float]:
-        """Return the units' inputs that never varied, each of which the user may leave out, with their values."""
-        return {one.name: one.min for one in self.inputs if one.column in UNIT_QUANTITIES and not one.varies}
-
-    def fixed_entries(self) -> dict[str, tuple[float, float]]:
-        """By name: the value of each entry that the model takes as fixed, and how far a row may be off it."""
-        return {
-            name_of(column, index, self.grid.buses): (value, float(rounding_of(np.array(value))))
-            for column, values in self.fixed.items()
-            for index, value in enumerate(values)
-            if value is not None
-        }
 
 
 class Assessment(NamedTuple):
@@ -83,6 +32,11 @@ class Assessment(NamedTuple):
     value: Floats
     lower: Floats
     in_domain: Bools
+
+
+def read_card(folder: Path) -> ModelCard:
+    """Return the card of the model in this folder, in today's format."""
+    return read_header(folder / CARD, ModelCard, FORMAT_VERSION, migrated, _REMEDY)
 
 
 def check_model_folder(folder: Path) -> None:
@@ -97,7 +51,7 @@ class StoredModel:
         self.card = card
         self.folder = folder
         self._files = {**other_files, GRAPH: graph}
-        self._graph = Graph(graph, f"{folder}/{GRAPH}: onnxruntime cannot load it. {_REMEDY}")
+        self._graph = runnable(card, graph, f"{folder}/{GRAPH}: onnxruntime cannot load it. {_REMEDY}")
         if self._graph.width != len(card.inputs):
             raise InputError(f"{folder}/{CARD}: its inputs are not the {self._graph.width} of {GRAPH}. {_REMEDY}")
         self._select = Selector(self.card.inputs)
@@ -111,7 +65,7 @@ class StoredModel:
     def read(cls, folder: Path, source: str | None = None) -> "StoredModel":
         """`folder` is the model's, or the output folder of `train` or `run` that holds it, copied from `source`."""
         stored = find_stored(folder, "train", "model", CARD)
-        card = read_header(stored / CARD, ModelCard, FORMAT_VERSION, _REMEDY)
+        card = read_card(stored)
         graph = (stored / GRAPH).read_bytes() if (stored / GRAPH).is_file() else b""
         if graph_id(graph) != card.id:
             raise InputError(
@@ -131,7 +85,7 @@ class StoredModel:
 
     @property
     def has_case(self) -> bool:
-        """Whether the folder has a copy of the grid, as it does from format 4."""
+        """Tell whether the folder has a copy of the grid."""
         return CASE in self._files
 
     @cached_property
@@ -140,7 +94,7 @@ class StoredModel:
         if not self.has_case:
             return None
         case = stored_case(self._files[CASE], self.card.grid.name)
-        if case is None or not self.card.grid.matches(case):
+        if case is None or not self.card.grid.is_same_hour(case):
             raise InputError(f"{self.folder}/{CASE}: it is not the grid that {CARD} describes. {_REMEDY}")
         return case
 
@@ -152,12 +106,7 @@ class StoredModel:
 
     def predict(self, inputs: Floats) -> dict[str, np.ndarray]:
         """Each output by name, from a matrix with a column for each of the card's inputs."""
-        outputs = self._graph.run(inputs)
-        if self.card.format_version == 1:  # it gives only the margin; its test rows serve as a calibration
-            low, high = np.array([(feature.min, feature.max) for feature in self.card.inputs]).T
-            outputs["margin_lower"] = outputs["margin"] / (1 + (self.card.accuracy.get("test_max_pct") or 0) / 100)
-            outputs[IN_DOMAIN] = (np.abs(inputs - (low + high) / 2) <= 0.6 * (high - low)).all(axis=1)
-        return outputs
+        return self._graph.run(inputs)
 
     def predict_columns(self, column_of: Callable[[Quantity], Floats | None], rows: int) -> dict[str, np.ndarray]:
         """The same from a matrix per quantity. A row is also out of the domain if it changes what was fixed.
@@ -176,9 +125,7 @@ class StoredModel:
         if outside.size:
             columns = {column: values[outside] for column, values in columns.items()}
             inputs = self._select(columns.__getitem__, len(outside))
-            if self._domain is None:
-                names[outside] = range_culprits(self.card.inputs, inputs)
-            elif self.card.by_bus:
+            if self.card.by_bus:
                 names[outside] = self._domain.culprits(self.card.by_bus, self._summing.run(inputs)[BY_BUS])
             else:
                 names[outside] = self._domain.culprits(self.card.inputs, inputs)
@@ -189,8 +136,8 @@ class StoredModel:
         return names.tolist()
 
     @cached_property
-    def _domain(self) -> Domain | None:
-        return Domain.among(constants_of(self._files[GRAPH]))
+    def _domain(self) -> Domain | InputRanges:
+        return domain_of(self.card, self._files[GRAPH])
 
     @cached_property
     def _summing(self) -> Graph:

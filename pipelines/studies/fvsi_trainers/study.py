@@ -15,7 +15,7 @@ from ....common.arrays import Floats
 from ....data_gen.labelling import label
 from ....data_gen.sampling.ramp import ramp_buses
 from ....data_gen.sampling.sampler import Sampler, Sampling
-from ....data_gen.storage.rows import matrix_of
+from ....data_gen.storage.rows import Labels, matrix_of
 from ....grid import InputError, OperatingPoints, Physics, Solver, load_case
 from ....grid.analyses.indices import fvsi as fvsi_of
 from ....grid.network.controls import Controls
@@ -146,7 +146,8 @@ def _rows(case: str, physics: Physics, seed: int) -> tuple[Floats, Floats]:
     system = _SYSTEMS[case]
     buses = ramp_buses(solver, [])
     sampler = Sampler(Controls(solver.case), 1.0, Sampling("ramp", ramp_positions=tuple(buses.tolist())), seed)
-    table = label(sampler, solver, np.arange(system.samples), format_version=1).table
+    labels = Labels(gradients=False, margins_below_1=False)
+    table = label(sampler, solver, np.arange(system.samples), labels=labels).table
     return matrix_of(table, "qd_mvar")[:, buses], matrix_of(table, "fvsi")[:, system.branch - 1]
 
 

@@ -7,6 +7,7 @@ from scipy import stats
 
 from nosepoint.data_gen.labelling import label
 from nosepoint.data_gen.sampling.sampler import Sampler, Sampling
+from nosepoint.data_gen.storage.rows import Labels
 from nosepoint.grid import InputError
 from nosepoint.grid.hours.daily_curve import daily_curve
 from support.grids import cached_solver, ieee30_controls
@@ -78,11 +79,18 @@ def test_rows_beyond_collapse_are_kept_without_their_flows():
 def test_rejected_draws_are_counted_in_a_format_that_keeps_no_such_rows():
     sampler, solver = Sampler(CONTROLS, 1.8, Sampling(), 0), cached_solver("case_ieee30")
     unsolved = np.array([~solver.power_flow(sampler.draw(np.arange(100), attempt)[0]).solved for attempt in range(60)])
-    whole = label(sampler, solver, np.arange(100), format_version=2)
+    whole = label(sampler, solver, np.arange(100), labels=Labels(margins_below_1=False))
     assert whole.rejected == unsolved.cumprod(axis=0).sum()
-    assert whole.table[40:].equals(label(sampler, solver, np.arange(40, 100), format_version=2).table)
+    assert whole.table[40:].equals(
+        label(sampler, solver, np.arange(40, 100), labels=Labels(margins_below_1=False)).table
+    )
 
 
 def test_loads_that_never_solve_get_a_message():
     with pytest.raises(InputError, match=r"no margin .* lower grid\.peak_load"):
-        label(Sampler(CONTROLS, 10, Sampling(), 0), cached_solver("case_ieee30"), np.arange(4), format_version=2)
+        label(
+            Sampler(CONTROLS, 10, Sampling(), 0),
+            cached_solver("case_ieee30"),
+            np.arange(4),
+            labels=Labels(margins_below_1=False),
+        )

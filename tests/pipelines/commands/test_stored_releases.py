@@ -78,9 +78,11 @@ def test_a_stored_model_predicts_what_it_did_from_its_grid_file(folder):
     assert predicted["margin"][is_test].tolist() == pytest.approx(expected["margin_predicted"].tolist(), rel=1e-9)
 
 
-def test_a_former_model_dispatches_under_its_own_physics_and_says_so():
+@pytest.mark.parametrize("trained_now", [False, True])
+def test_a_model_of_former_rows_dispatches_under_their_physics_and_says_so(trained_now):
+    model = nosepoint.train(FORMER / "raw", hidden=[4], epochs=2, progress=False) if trained_now else FORMER / "raw"
     day = pd.DataFrame({"time": ["00:00", "01:00"], "load_mw": [330.0, 340.0]})
-    options = {"model": FORMER / "raw", "profile": day, "generations": 5, "progress": False}
+    options = {"model": model, "profile": day, "generations": 5, "progress": False}
     result = nosepoint.dispatch(RAW, **options)
     assert "STATCOM" in result.answer and any("remote voltage control is left out" in note for note in result.notes)
     with pytest.raises(InputError, match="remote_control=False, not True"):
