@@ -67,7 +67,8 @@ class Provenance(BaseModel):
         """Refuse another network. If either does not record its network's digest, the hour must be the same too."""
         if not (self.grid.network and case.network):
             self.require_hour(case, source)
-        elif self.grid.network != case.network:
+        # The very hour that it was made from always fits, even if a data set's copy of the grid lacked some controls.
+        elif self.grid.network != case.network and not self.grid.is_same_hour(case):
             raise InputError(
                 f"{source} was made for the grid {self.grid.name}, not for {case.name} as given here, whose network "
                 "has other buses, branches, units or limits. Use the same grid and physics settings, or train anew."
