@@ -14,7 +14,7 @@ _WORST_ROWS = 10
 
 
 def predict_report(summary: Mapping[str, Any], table: pd.DataFrame, outputs: Sequence[str]) -> Report:
-    """Return the answer, and the predictions. `outputs` names the columns that the model predicts."""
+    """Return the answer, and the predictions. `outputs` names the model's own columns, with the bounds."""
     times = table.get("time")
     is_margin = "margin" in outputs
     inside = table["in_domain"]
@@ -23,8 +23,9 @@ def predict_report(summary: Mapping[str, Any], table: pd.DataFrame, outputs: Seq
         shown = pd.DataFrame({"value": table["margin"], "bound": table["margin_lower"]})
         label = "Margin (× load)"
     else:
-        upper = [f"{output}_upper" for output in outputs]
-        shown = pd.DataFrame({"value": table[list(outputs)].max(axis=1), "bound": table[upper].max(axis=1)})
+        indices = [output for output in outputs if f"{output}_upper" in outputs]
+        upper = [f"{index}_upper" for index in indices]
+        shown = pd.DataFrame({"value": table[indices].max(axis=1), "bound": table[upper].max(axis=1)})
         name = "largest FVSI"
         label = "Largest FVSI"
     shown = shown.set_axis(pd.RangeIndex(1, len(shown) + 1, name="row"))
