@@ -1,4 +1,4 @@
-"""A picture of the grid, coloured by voltage, weakness or loading."""
+"""Draws a picture of the grid, coloured by voltage, weakness or loading."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -28,7 +28,7 @@ _MOST_MARKS = 200
 
 
 class Mark(NamedTuple):
-    """Something to point out, at these bus and branch positions."""
+    """Points something out, at these bus and branch positions."""
 
     label: str
     buses: tuple[int, ...] = ()
@@ -37,7 +37,10 @@ class Mark(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class NetworkMap:
-    """`row` of `flow` is shown. `weakness` is the margin that a MVAr costs at each bus. `moved_as` names `moved`."""
+    """Shows `row` of `flow` on the grid.
+
+    `weakness` is the margin that a MVAr costs at each bus. `moved_as` names `moved`.
+    """
 
     flow: PowerFlow
     what: str
@@ -76,13 +79,14 @@ class NetworkMap:
             axes.set_axis_off()
 
     def payload(self) -> dict[str, Any]:
-        """What the page draws it from. Names are escaped for Plotly, but for those of the list of outages."""
+        """Return what the page draws the map from. Names are escaped for Plotly, except in the list of outages."""
         case = self.flow.case
         names = names_of(case)
         loading = np.full(len(case.branches), np.nan)
         rated = rated_branches(case)
         loading[rated] = 100 * loading_mva(self.flow, rated)[self.row] / case.branches.rating_mva[rated]
         closed = np.flatnonzero(case.branches.in_service)
+        cut = f" ({_MOST_MARKS} of {len(self.moved):,})" if len(self.moved) > _MOST_MARKS else ""
         return {
             "x": numbers(self._places[:, 0]),
             "y": numbers(self._places[:, 1]),
@@ -94,7 +98,7 @@ class NetworkMap:
             "loading": numbers(loading[closed].round(1)),
             "outages": [self._outage(mark) for mark in self.outages],
             "moved": [self._marked(mark) for mark in self._shown_moves],
-            "moved_as": self.moved_as + f" ({_MOST_MARKS} of {len(self.moved):,})" * (len(self.moved) > _MOST_MARKS),
+            "moved_as": self.moved_as + cut,
         }
 
     @property
@@ -128,7 +132,7 @@ class NetworkMap:
 
 
 def analysis_map(flow: PowerFlow, analysis: Analysis, events: Sequence[Contingency]) -> NetworkMap:
-    """With the weakness of each bus, and the worst outages."""
+    """Return the map of an analysis, with the weakness of each bus and the worst outages."""
     case = flow.case
     by_name = {event.name: event for event in events}
     ranked = [table for table in (analysis.contingencies, analysis.transformer_outages) if len(table)]
@@ -154,7 +158,7 @@ def analysis_map(flow: PowerFlow, analysis: Analysis, events: Sequence[Contingen
 
 
 def moved_controls(controls: Controls, settings: Floats) -> list[Mark]:
-    """Those that leave their start in any row of `settings` (rows, controls), the furthest first."""
+    """Mark the controls that leave their start in any row of `settings` (rows, controls), the furthest first."""
     start = controls.initial()
     furthest = settings[np.abs(settings - start).argmax(axis=0), np.arange(len(start))]
     share = np.abs(furthest - start) / (controls.upper - controls.lower).clip(min=1e-9)
@@ -169,7 +173,7 @@ def moved_controls(controls: Controls, settings: Floats) -> list[Mark]:
 
 
 def shed_loads(case: Case, shed_mw: Floats) -> list[Mark]:
-    """The largest first."""
+    """Mark the loads that are shed, the largest first."""
     label = names_of(case).bus_label
     return [
         Mark(f"{label(bus)}: {shed_mw[bus]:.4g} MW", (bus,))

@@ -1,4 +1,4 @@
-"""`nosepoint.load_model` and `nosepoint.predict`."""
+"""Offers `nosepoint.load_model` and `nosepoint.predict`."""
 
 import os
 from collections.abc import Set
@@ -31,29 +31,29 @@ _OPTIONS = Options(PredictConfig)
 
 
 class Model:
-    """A trained surrogate. Using it needs onnxruntime, and not torch."""
+    """Holds a trained surrogate. Using it needs onnxruntime, and not torch."""
 
     def __init__(self, stored: StoredModel) -> None:
         self._stored = stored
 
     @property
     def inputs(self) -> list[str]:
-        """The columns of the graph's input. A table of hours may give the same in fewer."""
+        """Return the columns of the graph's input. A table of hours may give the same in fewer."""
         return [feature.name for feature in self._stored.card.inputs]
 
     @property
     def example(self) -> pd.DataFrame:
-        """A few test rows with those columns, to start from."""
+        """Return a few test rows with those columns, to start from."""
         return self._stored.example()
 
     @property
     def accuracy(self) -> dict[str, float | None]:
-        """Its errors on the test rows, as in the summary of `train`."""
+        """Return its errors on the test rows, as in the summary of `train`."""
         return dict(self._stored.card.accuracy)
 
     @property
     def physics(self) -> Physics:
-        """Those of the margins that it learned."""
+        """Return the physics of the margins that it learned."""
         return self._stored.card.physics
 
     def predict(self, rows: InputRows, **options: Any) -> pd.DataFrame:
@@ -86,14 +86,14 @@ ModelSource: TypeAlias = Model | str | os.PathLike[str]
 
 
 class PredictResult(Result):
-    """A surrogate's answers for a table of operating points."""
+    """Holds a surrogate's answers for a table of operating points."""
 
     predictions: pd.DataFrame
     _HEADLINE = ("rows", "rows_outside_domain", "margin_lower_min")
 
 
 class PredictJob:
-    """A model, checked against what the user says of the grid, and the rows to apply it to."""
+    """Holds a model, checked against what the user says of the grid, and the rows to apply it to."""
 
     def __init__(
         self,
@@ -131,7 +131,7 @@ def load_model(source: str | os.PathLike[str]) -> Model:
 def predict(
     model: ModelSource, input: InputRows, *, case: CaseSource | None = None, progress: bool = True, **options: Any
 ) -> PredictResult:
-    """`Model.predict`, with a summary, a report, the input that puts a row out of the domain, and the rows' labels.
+    """Run `Model.predict`, and add a summary, a report, the rows' labels, and the input that is out of the domain.
 
     A `case` that you give must be of the model's network, and fills in what a table of hours leaves out.
     """
@@ -141,7 +141,7 @@ def predict(
 
 
 def stored_model(source: ModelSource | StoredModel) -> StoredModel:
-    """The graph and the card behind whatever names a model."""
+    """Return the graph and the card behind whatever names a model."""
     if isinstance(source, StoredModel):
         return source
     if isinstance(source, Model):

@@ -1,4 +1,4 @@
-"""`nosepoint.train`."""
+"""Offers `nosepoint.train`."""
 
 import os
 import warnings
@@ -38,7 +38,7 @@ _OPTIONS = Options(TrainConfig, "train")
 
 
 class TrainResult(Result, Model):
-    """A `Model`, with how its training and its tests went."""
+    """Holds a `Model`, with how its training and its tests went."""
 
     curves: pd.DataFrame
     test_predictions: pd.DataFrame
@@ -62,7 +62,7 @@ class TrainResult(Result, Model):
 
 
 class TrainJob:
-    """A training whose data set has been read and checked."""
+    """Holds a training whose data set has been read and checked."""
 
     def __init__(
         self,
@@ -90,7 +90,10 @@ class TrainJob:
         self._solver = Solver(case, dataset.manifest.physics, config.workers) if case else None
 
     def run(self, scratch: Path | None, progress: Progress) -> TrainResult:
-        """Training rows that do not fit in memory go to a nameless file in `scratch`, or else the system's folder."""
+        """Train and test the model.
+
+        Rows that do not fit in memory go to a nameless file in `scratch`, or else in the system's temporary folder.
+        """
         config = self._config
         dataset = self._dataset
         solver = self._solver
@@ -162,7 +165,7 @@ def train(
 
 
 def learning_task(config: TrainStageConfig, dataset: Dataset, progress: Progress, case: Case | None) -> Task:
-    """What the keys ask to learn from this data set."""
+    """Return what the keys ask to learn from this data set."""
     keys = config.train
     with progress("Ranges", dataset.samples) as advance:
         task = task_of(dataset, keys.inputs, config.target, keys.lines, keys.noise, config.seed, advance, case)
@@ -176,7 +179,7 @@ def learning_task(config: TrainStageConfig, dataset: Dataset, progress: Progress
 
 
 def regressor_of(config: TrainStageConfig, task: Task, dataset: Dataset) -> SurrogateRegressor:
-    """The untrained network that the keys describe. Where they are silent, its size and training fit the task."""
+    """Build the untrained network that the keys describe. Where they are silent, its size and training fit the task."""
     is_small = task.target.is_margin and sum(one.varies for one in task.features) < _FEW_INPUTS
     learns_fast = not task.why_no_gradients and config.trainer.gradient_weight and dataset.samples > _MANY_ROWS
     return SurrogateRegressor(
