@@ -7,11 +7,14 @@ import numpy as np
 import pandas as pd
 
 from ..common.errors import listing
+from ..grid.limits.coverage import Omitted
 from ..security.analysis import Analysis
+from .limits import what_was_not_checked
 from .sentences import Bus, Sentence
 
 _BREAKS = {
     "rating": "{} is overloaded",
+    "angle": "the angle across {} is beyond its limit",
     "vm_min": "{} is below its voltage limit",
     "vm_max": "{} is above its voltage limit",
     "voltage_drop": "the voltage drops too far at {}",
@@ -39,6 +42,7 @@ def security_answer(analysis: Analysis) -> Iterator[Sentence]:
     elif gaps := summary["not_studied"]:
         remedy = "; analyze.contingencies=all has each branch and unit" * bool({"branches", "generators"} & set(gaps))
         yield Sentence(f"Not studied, unless listed: outages of {' and of '.join(gaps)}{remedy}.")
+    yield from what_was_not_checked((kind for kind in summary["not_checked"] if kind != Omitted.OUTAGES), leads=False)
 
 
 def _outages(summary: Mapping[str, Any], remedies: pd.DataFrame) -> Iterator[Sentence]:
@@ -126,10 +130,12 @@ def _profile(summary: Mapping[str, Any]) -> Iterator[Sentence]:
             f"No margin was found for {summary['hours_unanswered']:,g} hours, first at {first}{cause}.", leads=True
         )
     if np.isfinite(summary.get("profile_vm_min", np.nan)):
-        yield Sentence(
-            f"The hours' voltages run from {summary['profile_vm_min']:.3f} to {summary['profile_vm_max']:.3f} p.u.; "
-            "only their margins are held against the criteria."
-        )
+        voltages = f"{summary['profile_vm_min']:.3f} to {summary['profile_vm_max']:.3f} p.u."
+        loading = summary["profile_loading_max_pct"]
+        ending = f", and the highest loading is {loading:,.1f}%." if np.isfinite(loading) else ""
+        yield Sentence(f"The hours' voltages run from {voltages}{ending}")
+    if summary.get("hours_breaking_limits"):
+        yield Sentence(f"For {summary['hours_breaking_limits']:,g} hours the intact grid breaks a limit.")
     if summary.get("hours_without_slack"):
         yield Sentence(
             f"For {summary['hours_without_slack']:,g} hours the slack has no unit, so the running units share its "

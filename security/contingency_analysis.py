@@ -7,6 +7,7 @@ import numpy as np
 
 from ..common.arrays import Bools, Floats, Ints
 from ..common.progress import Progress
+from ..grid.limits.table import keeps_margin
 from ..grid.network.points import OperatingPoints
 from ..grid.outages.post_contingency import ContingencySolver
 from ..grid.outages.results import ContingencyMargins, traced_status
@@ -72,7 +73,7 @@ def analyse_contingencies(
             advance(len(rows))
 
     load_lost_mw = contingencies.lost_load_mw()
-    passed = (margin >= criteria.least_margins(contingencies.contingencies)[:-1]) & (broken == 0)
+    passed = keeps_margin(margin, criteria.least_margins(contingencies.contingencies)[:-1]) & (broken == 0)
     if criteria.max_load_lost_mw is not None:
         passed &= load_lost_mw <= criteria.max_load_lost_mw
     status = traced_status(contingencies, positions, margin)
@@ -92,10 +93,10 @@ def _check_limits(flow: PowerFlow, positions: Ints, violations: Violations) -> t
     """Record what these post-contingency flows violate. Return each row's highest loading in %, and its count."""
     is_after = np.ones(len(positions), bool)
     monitor = violations.monitor
-    readings = list(monitor.read(flow, is_after, violations.vm_intact))
-    loading = next((one.values for one in readings if one.kind == "rating"), None)
+    checks = list(monitor.check(flow, is_after, violations.vm_intact))
+    loading = next((one.values for one in checks if one.kind == "rating"), None)
     loading = monitor.loading_pct(flow, is_after) if loading is None else loading
-    return np.fmax.reduce(loading, axis=1, initial=np.nan), violations.add(readings, positions)
+    return np.fmax.reduce(loading, axis=1, initial=np.nan), violations.add(checks, positions)
 
 
 def _slack_island(contingencies: ContingencySolver, margin: Floats) -> SlackIsland:

@@ -1,4 +1,4 @@
-"""What a grid must meet, intact and after an outage."""
+"""States what a grid must meet, intact and after an outage."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ Rating = Literal["A", "B", "C"]
 
 @dataclass(frozen=True)
 class Criteria:
-    """The fields are the `criteria.*` keys, and `grid.vm_min` and `grid.vm_max`. None leaves a limit to the case."""
+    """Holds the `criteria.*` keys, and `grid.vm_min` and `grid.vm_max`. None leaves a limit to the case."""
 
     margin: float = 1.05
     outage_margin: float = 1.05
@@ -31,24 +31,24 @@ class Criteria:
     max_voltage_drop: float = 0.08
     max_load_lost_mw: float | None = None
 
-    def least_margins(self, events: Sequence[Contingency]) -> Floats:
-        """For each event, and last for the intact grid."""
-        after = [self.outage_margin if event.is_single else self.multiple_outage_margin for event in events]
+    def least_margins(self, contingencies: Sequence[Contingency]) -> Floats:
+        """Return the least margin after each contingency, and last that of the intact grid."""
+        after = [self.outage_margin if one.is_single else self.multiple_outage_margin for one in contingencies]
         return np.array([*after, self.margin])
 
     def ratings(self, case: Case) -> tuple[Floats, Floats]:
-        """Each branch's MVA, intact and after an outage; infinite without a rating."""
+        """Return each branch's rating in MVA, intact and after an outage; infinite if it has none."""
         branch = case.branches
         a, b, c = branch.rating_mva, branch.rating_b_mva, branch.rating_c_mva
         emergency = _first_given(*{"A": [a], "B": [b, c, a], "C": [c, b, a]}[self.outage_rating])
         return np.where(a > 0, a, np.inf), np.where(emergency > 0, emergency, np.inf)
 
     def lowest_voltages(self, case: Case) -> tuple[Floats, Floats]:
-        """Each bus's in p.u., intact and after an outage."""
+        """Return each bus's lower voltage limit in p.u., intact and after an outage."""
         return _voltages(case.buses.vm_min, self.vm_min, case.buses.vm_min_emergency, self.outage_vm_min)
 
     def highest_voltages(self, case: Case) -> tuple[Floats, Floats]:
-        """Likewise. A limit of 0 is none."""
+        """Return each bus's upper voltage limit in p.u., intact and after an outage. A limit of 0 is none."""
         intact, after = _voltages(case.buses.vm_max, self.vm_max, case.buses.vm_max_emergency, self.outage_vm_max)
         return np.where(intact > 0, intact, np.inf), np.where(after > 0, after, np.inf)
 

@@ -1,6 +1,7 @@
-"""The intact grid's margin and limits in each interval of a time series."""
+"""Finds the intact grid's margin, and checks its limits, in each interval of a time series."""
 
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -8,30 +9,41 @@ import pandas as pd
 from ..common.arrays import Floats
 from ..common.progress import Progress
 from ..grid.hours.series import TimeSeries
+from ..grid.limits.table import keeps_margin
 from ..grid.network.points import OperatingPoints
 from ..grid.network.tables import BusType
 from ..grid.network.total import total_load
 from ..grid.solver.batch import Solver, slackless_rows
 from ..grid.solver.flows import PowerFlow, generation
 from ..grid.solver.kernel.layout import LimitKind, Status
+from .criteria import Criteria
+from .hour_limits import HourLimits, WorstHour
+from .monitor import ViolationKind
 from .slack_shares import shared_mw
+from .solved_snapshots import SolvedSnapshots
 
 _NAMED = 5
 _BEYOND_LIMIT_MVAR = 0.01
 
 
-def margin_table(solver: Solver, series: TimeSeries, progress: Progress) -> pd.DataFrame:
-    """Return a row for each interval, as `margins.csv` has it. The intervals are solved block by block."""
-    blocks = []
-    with progress("Hours", len(series)) as advance:
-        for rows, points in series.blocks(solver.case):
-            blocks.append(_solved(solver, points))
-            advance(len(rows))
-    table = pd.concat(blocks, ignore_index=True)
-    table.insert(0, "time", series.times)
-    table.insert(5, "hour", series.starts)
-    table.insert(6, "duration_hours", series.hours)
-    return table
+class HourResults(NamedTuple):
+    """Holds the intact grid's margins and limits over a time series."""
+
+    table: pd.DataFrame  # as `margins.csv` has it
+    failures: dict[ViolationKind, tuple[int, WorstHour | None]]  # how many intervals break such a limit, and the worst
+    snapshots_reused: int | None  # how many rows an earlier run had solved; None unless the series is of snapshots
+
+
+def study_hours(
+    solver: Solver, series: TimeSeries, criteria: Criteria, known: SolvedSnapshots, progress: Progress
+) -> HourResults:
+    """Find each interval's margin, and check its limits. Snapshots that are `known` are not solved again."""
+    limits = HourLimits(solver, criteria)
+    solved, reused = known.solve(series, partial(_solved_intervals, solver, limits, progress=progress))
+    failures = {kind: limits.failures(solved, kind) for kind in limits.kinds}
+    table = solved.drop(columns=limits.columns)
+    table["passed"] = keeps_margin(table["margin"].to_numpy(), criteria.margin) & (table["violations"] == 0)
+    return HourResults(table, failures, reused)
 
 
 def hour_figures(margins: pd.DataFrame, least_margin: float) -> dict[str, Any]:
@@ -43,7 +55,9 @@ def hour_figures(margins: pd.DataFrame, least_margin: float) -> dict[str, Any]:
         "profile_hours": float(lasting.sum()),
         "profile_margin_min": float(worst["margin"].min()),
         "worst_times": worst["time"].tolist(),
-        "hours_below_margin": float(lasting[margins["margin"] < least_margin].sum()),
+        "hours_below_margin": float(
+            lasting[~is_unanswered & ~keeps_margin(margins["margin"].to_numpy(), least_margin)].sum()
+        ),
         "hours_unanswered": float(lasting[is_unanswered].sum()),
         "unanswered_times": margins["time"][is_unanswered].head(_NAMED).tolist(),
         "hours_without_solution": float(lasting[margins["margin"] < 1].sum()),
@@ -52,10 +66,26 @@ def hour_figures(margins: pd.DataFrame, least_margin: float) -> dict[str, Any]:
         "hours_slack_beyond_q_limits": float(lasting[margins["slack_excess_mvar"].abs() > _BEYOND_LIMIT_MVAR].sum()),
         "profile_vm_min": float(margins["vm_min"].min()),
         "profile_vm_max": float(margins["vm_max"].max()),
+        "profile_loading_max_pct": float(margins["loading_max_pct"].max()),
+        "hours_breaking_limits": float(lasting[margins["violations"] > 0].sum()),
     }
 
 
-def _solved(solver: Solver, points: OperatingPoints) -> pd.DataFrame:
+def _solved_intervals(solver: Solver, limits: HourLimits, series: TimeSeries, progress: Progress) -> pd.DataFrame:
+    """Return a row for each interval. They are solved block by block, so that memory stays bounded."""
+    blocks = []
+    with progress("Hours", len(series)) as advance:
+        for rows, points in series.blocks(solver.case):
+            blocks.append(_solved(solver, limits, points))
+            advance(len(rows))
+    table = pd.concat(blocks, ignore_index=True)
+    table.insert(0, "time", series.times)
+    table.insert(5, "hour", series.starts)
+    table.insert(6, "duration_hours", series.hours)
+    return table
+
+
+def _solved(solver: Solver, limits: HourLimits, points: OperatingPoints) -> pd.DataFrame:
     margins = solver.margins(points)
     flow = margins.flow
     is_slackless = slackless_rows(solver, points)
@@ -75,7 +105,7 @@ def _solved(solver: Solver, points: OperatingPoints) -> pd.DataFrame:
         "shared_mw": np.where(has_shares, shared.sum(axis=1), np.nan),
         "shared_most_by": pd.Series(np.abs(shared).argmax(axis=1) + 1, dtype="Int64").where(has_shares),
     }
-    return pd.DataFrame(columns)
+    return pd.DataFrame(columns).join(limits.checked(flow, is_slackless))
 
 
 def _slack_excess_mvar(solver: Solver, flow: PowerFlow) -> Floats:

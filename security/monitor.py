@@ -1,121 +1,165 @@
-"""Holds power flows against ratings, voltage limits, the voltage drop and units' Pmax."""
+"""Builds the table of limits that the criteria give, and checks power flows against it."""
 
 from collections.abc import Collection, Iterator
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from ..common.arrays import Bools, Floats, Ints
+from ..grid.limits.groups import voltage_limits_at
+from ..grid.limits.kinds import ELEMENTS, LimitGroup, Quantity
+from ..grid.limits.linear import angle_limits
+from ..grid.limits.solved_points import SolvedPoints
+from ..grid.limits.table import LimitTable, Reading, is_violated
 from ..grid.network.case import Case
 from ..grid.network.names import names_of
 from ..grid.network.physics import Physics
-from ..grid.network.topology import energised_buses, generator_slacks, live_branches, running_units, unlimited_slacks
-from ..grid.solver.flows import PowerFlow, generation, loading_mva
-from .criteria import Criteria
+from ..grid.network.topology import energised_buses, live_branches, running_units, unlimited_slacks
+from ..grid.solver.flows import PowerFlow, loading_mva
+from .criteria import Criteria, LimitName
 
-# Each kind of limit, with its unit and the word for it in `criteria.limits`.
-KINDS = {
-    "rating": ("%", "rating"),
-    "vm_min": ("p.u.", "voltage"),
-    "vm_max": ("p.u.", "voltage"),
-    "voltage_drop": ("p.u.", "voltage_drop"),
-    "pmax": ("MW", "pmax"),
+ViolationKind = Literal["rating", "angle", "vm_min", "vm_max", "voltage_drop", "pmax"]
+
+
+class _Kind(NamedTuple):
+    quantity: Quantity
+    unit: str  # in which violations are reported
+    criterion: LimitName  # the entry of `criteria.limits` that asks for it
+
+
+KINDS: dict[ViolationKind, _Kind] = {
+    "rating": _Kind(Quantity.FLOW, "%", "rating"),
+    "angle": _Kind(Quantity.ANGLE, "degrees", "rating"),
+    "vm_min": _Kind(Quantity.VOLTAGE, "p.u.", "voltage"),
+    "vm_max": _Kind(Quantity.VOLTAGE, "p.u.", "voltage"),
+    "voltage_drop": _Kind(Quantity.VOLTAGE_DROP, "p.u.", "voltage_drop"),
+    "pmax": _Kind(Quantity.PMAX, "MW", "pmax"),
 }
-TOLERANCE = 1e-6  # of an excess
-_RATING_PER_PU = 200.0  # so an excess of 0.005 is 1% of a rating, as it is 0.005 p.u. of voltage
-_BASES_PER_PU = 2.0
+# A severity puts every kind on one scale. On it, 0.005 is so many p.u. of voltage or radians, or 1% of a rating or of
+# the MVA base.
+_SEVERITY_PER_SHARE = 0.5
 
 
-class Reading(NamedTuple):
-    """One kind of limit. The matrices are (rows, elements), and NaN where a row has no solution or no supply."""
+class LimitCheck(NamedTuple):
+    """Holds one kind of limit at some points.
 
-    kind: str
-    values: Floats
-    limits: Floats
-    excess: Floats  # positive where the limit is broken, on a scale that all kinds share
+    Each matrix is (points, elements). It is NaN where a point has no solution, or an element has no supply.
+    """
+
+    kind: ViolationKind
+    values: Floats  # in the kind's unit
+    limits: Floats  # likewise
+    excess_pu: Floats  # how far each value is beyond its limit; negative within it
+    severity: Floats  # the same, on the scale by which violations of all kinds are ranked
+
+    @property
+    def is_broken(self) -> Bools:
+        """Tell which limits are broken."""
+        return is_violated(self.excess_pu)
 
 
 class Monitor:
-    """The limits of one case. A slack whose voltage is given has no voltage limits."""
+    """Checks the limits of one case. The tables `intact` and `after_outage` have the same rows, with other bounds."""
 
-    def __init__(self, case: Case, physics: Physics, criteria: Criteria) -> None:
+    def __init__(self, case: Case, physics: Physics, criteria: Criteria, checks_slack_voltage: bool = False) -> None:
+        """A slack whose voltage is given has no voltage limits, unless `checks_slack_voltage`."""
         self._case = case
         self._physics = physics
-        self._criteria = criteria
-        self.kinds = [kind for kind, (_, word) in KINDS.items() if word in criteria.limits]
+        self._max_loading_pct = criteria.max_loading_pct
+        is_monitored = energised_buses(case, case.branches.in_service)
+        if not checks_slack_voltage:
+            is_monitored &= ~unlimited_slacks(case)
         ratings = np.array(criteria.ratings(case))
-        buses = energised_buses(case, case.branches.in_service) & ~unlimited_slacks(case) & ~case.buses.is_star
-        self.elements: dict[str, Ints] = {
-            "rating": np.flatnonzero(np.isfinite(ratings).any(axis=0) & live_branches(case)),
-            **dict.fromkeys(["vm_min", "vm_max", "voltage_drop"], np.flatnonzero(buses)),
-            "pmax": np.flatnonzero(running_units(case)),
+        self.rated_branches = np.flatnonzero(np.isfinite(ratings).any(axis=0) & live_branches(case))
+        self._ratings = ratings[:, self.rated_branches]  # intact, and after an outage
+        self.intact, self.after_outage = (self._table(criteria, is_monitored, state) for state in (0, 1))
+        self.elements: dict[ViolationKind, Ints] = {
+            kind: self.intact.elements(spec.quantity) for kind, spec in KINDS.items()
         }
-        self._ratings = ratings[:, self.elements["rating"]]
-        self._voltages = {
-            "vm_min": np.array(criteria.lowest_voltages(case))[:, buses],
-            "vm_max": np.array(criteria.highest_voltages(case))[:, buses],
-        }
+        self.kinds = [kind for kind in KINDS if self.elements[kind].size]  # that the criteria ask for and the case has
 
-    def label(self, kind: str, column: int) -> str:
-        """The name of the element in this column of a reading."""
+    def label(self, kind: ViolationKind, column: int) -> str:
+        """Return the name of the element in this column of a check."""
         names = names_of(self._case)
-        label = {"rating": names.branch_label, "pmax": names.generator_label}.get(kind, names.bus_label)
-        return label(int(self.elements[kind][column]))
+        labels = {"bus": names.bus_label, "branch": names.branch_label, "generator": names.generator_label}
+        return labels[ELEMENTS[KINDS[kind].quantity]](int(self.elements[kind][column]))
 
     def loading_pct(self, flow: PowerFlow, is_after_outage: Bools) -> Floats:
-        """Of shape (rows, rated branches), by the rating that applies to each row."""
-        return 100 * loading_mva(flow, self.elements["rating"]) / _chosen(self._ratings, is_after_outage)
+        """Return the loading in the shape (points, rated branches), whether or not the criteria limit it."""
+        return 100 * loading_mva(flow, self.rated_branches) / self._ratings_for(is_after_outage)
 
-    def read(
-        self, flow: PowerFlow, is_after_outage: Bools, vm_before: Floats | None = None, kinds: Collection[str] = KINDS
-    ) -> Iterator[Reading]:
-        """Those of these `kinds` that the criteria have. `vm_before` (rows or 1, buses) is the intact grid's."""
-        vm = flow.vm[:, self.elements["vm_min"]]
-        for kind in (kind for kind in self.kinds if kind in kinds and self.elements[kind].size):
-            if kind == "rating":
-                limit = np.array([[self._criteria.max_loading_pct]])
-                yield _reading(kind, self.loading_pct(flow, is_after_outage), limit, 1 / _RATING_PER_PU)
-            elif kind == "pmax":
-                yield _reading(kind, *self._outputs(flow), 1 / (_BASES_PER_PU * self._case.base_mva))
-            elif kind != "voltage_drop":
-                yield _reading(kind, vm, _chosen(self._voltages[kind], is_after_outage), 1 if kind == "vm_max" else -1)
-            elif vm_before is not None:
-                drop = vm_before[:, self.elements[kind]] - vm
-                yield _reading(kind, drop, np.array([[self._criteria.max_voltage_drop]]), 1)
+    def check(
+        self,
+        flow: PowerFlow,
+        is_after_outage: Bools,
+        vm_intact: Floats | None = None,
+        kinds: Collection[ViolationKind] = tuple(KINDS),
+    ) -> Iterator[LimitCheck]:
+        """Yield a check for each of these `kinds` that the criteria have.
 
-    def _outputs(self, flow: PowerFlow) -> tuple[Floats, Floats]:
-        """Each unit's MW and Pmax. A slack's units share its output, so the first in service has the plant's."""
-        case = flow.case
-        shape = len(flow.vm), len(case.generators)
-        is_on = np.broadcast_to(flow.points.gen_in_service, shape)
-        mw = np.where(is_on & flow.solved[:, None], flow.settled.pg_mw, np.nan)
-        most = np.tile(case.generators.pg_max, (len(mw), 1))
-        slacks = np.flatnonzero(generator_slacks(case))
-        rows = np.arange(len(mw))
-        for bus, output in zip(slacks, generation(flow, self._physics, slacks).real.T, strict=True):
-            units = np.flatnonzero(case.gen_index == bus)
-            first = units[is_on[:, units].argmax(axis=1)]
-            mw[:, units] = np.nan
-            mw[rows, first] = output
-            most[rows, first] = np.where(is_on[:, units], most[:, units], 0.0).sum(axis=1)
-        return mw[:, self.elements["pmax"]], most[:, self.elements["pmax"]]
+        `is_after_outage` (points,) chooses each point's bounds. The voltage drop is checked only if `vm_intact`, of
+        shape (points or 1, buses), gives the voltages before the outage.
+        """
+        quantities = {KINDS[kind].quantity for kind in kinds}
+        if vm_intact is None:
+            quantities.discard(Quantity.VOLTAGE_DROP)
+        points = SolvedPoints(flow, self._physics, vm_intact=vm_intact)
+        for reading in self.intact.readings(points, quantities):
+            if reading.quantity in (Quantity.FLOW, Quantity.VOLTAGE):
+                rows = self.intact.rows[reading.quantity]
+                low = _by_state(self.intact.low[rows], self.after_outage.low[rows], is_after_outage)
+                high = _by_state(self.intact.high[rows], self.after_outage.high[rows], is_after_outage)
+                reading = reading._replace(low=low, high=high)
+            for kind in self.kinds:
+                if kind in kinds and KINDS[kind].quantity == reading.quantity:
+                    yield self._checked(kind, reading, is_after_outage)
+
+    def _ratings_for(self, is_after_outage: Bools) -> Floats:
+        return _by_state(self._ratings[0], self._ratings[1], is_after_outage)
+
+    def _table(self, criteria: Criteria, is_monitored: Bools, state: int) -> LimitTable:
+        """Build the table of the intact grid, whose `state` is 0, or that after an outage, whose `state` is 1."""
+        case = self._case
+        lowest, highest = criteria.lowest_voltages(case)[state], criteria.highest_voltages(case)[state]
+        voltages = voltage_limits_at(case, is_monitored, lowest, highest)
+        most_mva = self._ratings[state] * criteria.max_loading_pct / 100
+        units = np.flatnonzero(running_units(case))
+        groups = [
+            LimitGroup(Quantity.FLOW, self.rated_branches, -np.inf, most_mva),
+            angle_limits(case, live_branches(case)),
+            voltages,
+            LimitGroup(Quantity.VOLTAGE_DROP, voltages.elements, -np.inf, criteria.max_voltage_drop),
+            LimitGroup(Quantity.PMAX, units, -np.inf, case.generators.pg_max[units]),
+        ]
+        asked = {spec.quantity for spec in KINDS.values() if spec.criterion in criteria.limits}
+        return LimitTable(case, [group for group in groups if group.quantity in asked])
+
+    def _checked(self, kind: ViolationKind, reading: Reading, is_after_outage: Bools) -> LimitCheck:
+        """Take the side of the reading that this kind is about, and put it into the kind's unit."""
+        values = reading.values
+        limits: Floats | float = reading.high
+        if kind == "vm_min":
+            limits = reading.low
+            excess = limits - values
+        elif kind == "angle":
+            limits = np.where(reading.low - values > values - reading.high, reading.low, reading.high)
+            excess = reading.excess
+        else:
+            excess = values - limits
+        severity = excess_pu = excess / reading.per_unit
+        if kind == "rating":
+            values = 100 * values / self._ratings_for(is_after_outage)
+            limits = self._max_loading_pct
+            severity = (values - limits) * (_SEVERITY_PER_SHARE / 100)
+        elif kind == "pmax":
+            severity = excess_pu * _SEVERITY_PER_SHARE
+        return LimitCheck(kind, values, np.broadcast_to(limits, values.shape), excess_pu, severity)
 
 
-def broken_limits(reading: Reading, is_listed: Bools) -> pd.DataFrame:
-    """A row for each listed entry: its `row`, `kind`, `column`, `value`, `limit` and `excess`."""
-    rows, columns = np.nonzero(is_listed)
-    figures = {"value": reading.values, "limit": reading.limits, "excess": reading.excess}
-    return pd.DataFrame(
-        {"row": rows, "kind": reading.kind, "column": columns}
-        | {name: matrix[rows, columns] for name, matrix in figures.items()}
-    )
-
-
-def _chosen(limits: Floats, is_after_outage: Bools) -> Floats:
-    """From (2, elements), the intact grid's and those after an outage, to (rows or 1, elements)."""
-    return limits[is_after_outage[: 1 if np.ptp(is_after_outage.astype(int)) == 0 else None].astype(int)]
-
-
-def _reading(kind: str, values: Floats, limits: Floats, scale: float) -> Reading:
-    return Reading(kind, values, np.broadcast_to(limits, values.shape), (values - limits) * scale)
+def _by_state(intact: Floats, after_outage: Floats, is_after_outage: Bools) -> Floats:
+    """Choose each point's row of bounds. The result is (points, elements), or has one row if all choose alike."""
+    if is_after_outage.all():
+        return after_outage[None]
+    if not is_after_outage.any():
+        return intact[None]
+    return np.where(is_after_outage[:, None], after_outage, intact)

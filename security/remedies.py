@@ -1,4 +1,4 @@
-"""Which control, or which new capacitor, helps the worst outages most."""
+"""Finds which control, or which new capacitor, helps the worst outages most."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -17,13 +17,13 @@ from ..grid.network.total import case_load_mw
 from ..grid.outages.post_contingency import INTACT, ContingencySolver
 from ..grid.outages.screening import margins_below
 from ..grid.solver.flows import MarginGradient
-from .monitor import TOLERANCE
 from .violations import Violations
 
 COLUMNS = ["kind", "element", "change", "unit", "predicted_margin", "margin", "worst_outage", "new_violations"]
 _WORST = 20  # outages whose gradients count
 _LISTED = 10  # of each sort
 _AIM = 0.1  # above the worst margin; the sum of the squared shortfalls from there ranks the remedies
+_LEAST_GAIN = 1e-6  # of the margin
 _NEAR = 0.05  # of the margin; a check covers every outage that was this close to its result
 # The longest moves, over which a gradient still tells much.
 _SET_POINT_PU = 0.02
@@ -34,7 +34,7 @@ _FIELDS = ("tap", "bs_mvar", "vg")
 
 @dataclass(frozen=True, eq=False)
 class RemedySearch:
-    """What may be tried, and how many of the best controls and of the best places are checked exactly."""
+    """Says what may be tried, and how many of the best controls and of the best places are checked exactly."""
 
     controls: Controls
     checked: int = 3
@@ -51,29 +51,32 @@ class _Remedy(NamedTuple):
 
 
 def remedy_table(
-    search: RemedySearch, outages: ContingencySolver, margins: Floats, violations: Violations, progress: Progress
+    search: RemedySearch, contingencies: ContingencySolver, margins: Floats, violations: Violations, progress: Progress
 ) -> pd.DataFrame:
-    """Each remedy alone, the best first. `margins` has each event's; one without a margin has no say."""
-    own = OperatingPoints.of(outages.solver.case)
+    """Return a row for each remedy, taken alone, with the best first.
+
+    `margins` has each contingency's. One that has no margin does not count.
+    """
+    own = OperatingPoints.of(contingencies.solver.case)
     answered = np.flatnonzero(np.isfinite(margins) & (margins > 0))
     worst = answered[np.argsort(margins[answered], kind="stable")[:_WORST]]
-    gradient = outages.margins(own, worst, gradient=True).gradient
+    gradient = contingencies.margins(own, worst, gradient=True).gradient
     assert gradient is not None
-    sorts = []
+    rankings = []
     if worst.size:
-        sorts = [
+        rankings = [
             list(_moves(search.controls, margins[worst], gradient)),
             list(_capacitors(search, margins[worst], gradient)),
         ]
     rows = []
-    with progress("Remedies", sum(min(len(sort), search.checked) for sort in sorts)) as advance:
-        for sort in sorts:
-            for rank, remedy in enumerate(sort):
+    with progress("Remedies", sum(min(len(ranking), search.checked) for ranking in rankings)) as advance:
+        for ranking in rankings:
+            for rank, remedy in enumerate(ranking):
                 exact: tuple[object, ...] = np.nan, None, None
                 if rank < search.checked:
                     exact = (
-                        *_checked(outages, remedy.point, margins, worst),
-                        _new_violations(outages, violations, remedy.point),
+                        *_checked(contingencies, remedy.point, margins, worst),
+                        _new_violations(contingencies, violations, remedy.point),
                     )
                     advance(1)
                 rows.append((*remedy[:-1], *exact))
@@ -82,17 +85,23 @@ def remedy_table(
 
 
 def _ranked(margins: Floats, gains: Floats) -> list[tuple[int, float]]:
-    """From `gains` (outages, remedies): the best that help the worst outage, each with the least margin predicted."""
+    """Choose the best remedies that help the worst outage, each with the least margin that is predicted for it.
+
+    `gains`, of shape (outages, remedies), has the margin that each would add.
+    """
     after = margins[:, None] + np.nan_to_num(gains)
     shortfall = ((margins.min() + _AIM - after).clip(min=0) ** 2).sum(axis=0)
     least = after.min(axis=0)
     order = np.argsort(shortfall, kind="stable")
-    helps = (after[0] > margins[0] + TOLERANCE) & (least > margins[0] - TOLERANCE)
+    helps = (after[0] > margins[0] + _LEAST_GAIN) & (least > margins[0] - _LEAST_GAIN)
     return [(int(k), float(least[k])) for k in order[helps[order]][:_LISTED]]
 
 
 def _moves(controls: Controls, margins: Floats, gradient: MarginGradient) -> Iterator[_Remedy]:
-    """Each control goes up or down: a bank or a reactor to its end, and a tap or a set point a short way."""
+    """Yield the best moves of the existing controls.
+
+    Each goes up or down: a bank or a reactor to its end, and a tap or a set point a short way.
+    """
     case = controls.case
     start = controls.initial()
     reach = controls.upper - controls.lower
@@ -128,23 +137,23 @@ def _capacitors(search: RemedySearch, margins: Floats, gradient: MarginGradient)
 
 
 def usual_capacitor_mvar(case: Case) -> float:
-    """2% of the load, to one digit."""
+    """Return the default size of a new capacitor: 2% of the load, to one digit, and at most 100 MVAr."""
     return min(float(f"{0.02 * abs(case_load_mw(case)) or 1:.1g}"), _LARGEST_CAPACITOR_MVAR)
 
 
 def _checked(
-    outages: ContingencySolver, point: OperatingPoints, margins: Floats, worst: Ints
+    contingencies: ContingencySolver, point: OperatingPoints, margins: Floats, worst: Ints
 ) -> tuple[float, str | None]:
-    """The least exact margin at this point, and its outage."""
-    after = outages.margins(point, worst).margin
+    """Return the least exact margin at this point, and its outage."""
+    after = contingencies.margins(point, worst).margin
     ceiling = float(np.nan_to_num(after).min())
     near = np.setdiff1d(np.flatnonzero((margins > 0) & (margins < ceiling + _NEAR)), worst)
-    after = np.append(after, margins_below(outages, point, near, ceiling))
-    return float(after.min()), outages.name(np.append(worst, near)[after.argmin()])
+    after = np.append(after, margins_below(contingencies, point, near, ceiling))
+    return float(after.min()), contingencies.name(np.append(worst, near)[after.argmin()])
 
 
-def _new_violations(outages: ContingencySolver, violations: Violations, point: OperatingPoints) -> int:
-    """How many limits the intact grid breaks at this point, and not at its own."""
+def _new_violations(contingencies: ContingencySolver, violations: Violations, point: OperatingPoints) -> int:
+    """Count the limits that the intact grid breaks at this point, and not at its own."""
     intact = np.array([INTACT])
-    readings = violations.monitor.read(outages.solver.power_flow(point), np.array([False]))
-    return sum(int(((one.excess > TOLERANCE) & (violations.standing(one.kind, intact) == 0)).sum()) for one in readings)
+    checks = violations.monitor.check(contingencies.solver.power_flow(point), np.array([False]))
+    return sum(int((check.is_broken & (violations.preexisting(check.kind, intact) == 0)).sum()) for check in checks)

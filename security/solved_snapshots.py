@@ -19,7 +19,7 @@ _NAME = ".nosepoint.snapshots"
 class SolvedHours(NamedTuple):
     """Holds the intact grid's results in each interval of a profile."""
 
-    table: pd.DataFrame  # as `margins.csv` has it
+    table: pd.DataFrame  # a row for each interval
     snapshots_reused: int | None  # how many rows an earlier run had solved; None unless the profile is of snapshots
 
 

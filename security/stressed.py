@@ -1,8 +1,8 @@
-"""Limits under a stress, such as more load or a transfer, that differs from row to row."""
+"""Checks the limits under a stress, such as more load or a transfer, that differs from row to row."""
 
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -10,49 +10,60 @@ from ..common.arrays import Floats, Ints
 from ..common.progress import Advance
 from ..grid.outages.post_contingency import INTACT
 from ..grid.solver.flows import PowerFlow
-from .monitor import TOLERANCE, Monitor
+from .monitor import ViolationKind
 from .search import Break
+from .violations import ROUNDING, Violations
 
-# From each row's event and stress, in batches: the rows, their power flows, and the intact voltages if they count.
+# Solves each row's contingency at its stress. It yields batches: the rows' numbers, their power flows, and the voltages
+# before the outage if the voltage drop counts.
 Flows = Callable[[Ints, Floats], Iterator[tuple[Ints, PowerFlow, Floats | None]]]
-# From a kind of limit and each row's event: the excess (rows or 1, elements) that is let pass.
-Allowance = Callable[[str, Ints], Floats]
+# Takes a kind of limit and each row's contingency, and returns the severity that is let pass, as (rows or 1, elements).
+Allowance = Callable[[ViolationKind, Ints], Floats]
 
 
-class Limit(NamedTuple):
-    """What is broken first, at which stress, and after which event."""
+class BindingLimit(NamedTuple):
+    """Tells which limit is reached first, at which stress, and after which contingency."""
 
     stress: float
-    kind: str
+    kind: ViolationKind | Literal["margin", "collapse", "sink_pmin"]
     element: str | None
-    event: int
+    contingency: int
 
 
 @dataclass(frozen=True)
 class StressedLimits:
-    """A row without a solution breaks none of them."""
+    """Measures how far rows are beyond these `kinds` of limit. A row without a solution breaks none of them.
 
-    monitor: Monitor
-    kinds: Collection[str]
+    A search wants the exact crossing, so the verdict's tolerance applies only to a limit that needs it already.
+    """
+
+    violations: Violations  # without the stress
+    kinds: Collection[ViolationKind]
     flows: Flows
     allowance: Allowance
     advance: Advance
 
-    def excess(self, which: Ints, stress: Floats) -> Floats:
-        """For `first_break`."""
-        worst = np.full(len(which), -np.inf)
-        for rows, _, excess in self._beyond_allowance(which, stress):
+    def excess(self, positions: Ints, stress: Floats) -> Floats:
+        """Return each row's greatest severity beyond the allowance. It is above 0 if the row breaks a limit."""
+        worst = np.full(len(positions), -np.inf)
+        for rows, _, excess in self._beyond_allowance(positions, stress):
             worst[rows] = np.fmax(worst[rows], np.fmax.reduce(excess, axis=1))
-        return worst - TOLERANCE
+        return worst - ROUNDING
 
-    def named(self, found: Break) -> Limit:
-        """The limit behind a break."""
+    def named(self, found: Break) -> BindingLimit:
+        """Return the limit that is broken at the upper end of a search's last bracket."""
         parts = self._beyond_allowance(np.array([found.contingency]), np.array([found.broken]))
         _, kind, excess = max(parts, key=lambda part: np.fmax.reduce(part[2][0], initial=-np.inf))
-        return Limit(found.held, kind, self.monitor.label(kind, int(np.nanargmax(excess[0]))), found.contingency)
+        return BindingLimit(
+            found.held, kind, self.violations.monitor.label(kind, int(np.nanargmax(excess[0]))), found.contingency
+        )
 
-    def _beyond_allowance(self, which: Ints, stress: Floats) -> Iterator[tuple[Ints, str, Floats]]:
-        for rows, flow, vm_before in self.flows(which, stress):
-            for reading in self.monitor.read(flow, which[rows] != INTACT, vm_before, self.kinds):
-                yield rows, reading.kind, reading.excess - self.allowance(reading.kind, which[rows])
+    def _beyond_allowance(self, positions: Ints, stress: Floats) -> Iterator[tuple[Ints, ViolationKind, Floats]]:
+        for rows, flow, vm_intact in self.flows(positions, stress):
+            for check in self.violations.monitor.check(flow, positions[rows] != INTACT, vm_intact, self.kinds):
+                excess = check.severity - self.allowance(check.kind, positions[rows])
+                is_tolerated = self.violations.is_tolerated[check.kind]
+                if is_tolerated.any():
+                    excess[is_tolerated & ~check.is_broken] = -np.inf
+                yield rows, check.kind, excess
             self.advance(len(rows))

@@ -1,7 +1,6 @@
 """Runs a security study: contingencies, the first limit to break, a transfer, remedies, and a profile's hours."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,16 +14,15 @@ from ..grid.outages.results import severity_key, zero_if_not_found
 from ..grid.solver.batch import Solver
 from ..grid.solver.flows import Margins, PowerFlow
 from .contingency_analysis import ContingencyOutcomes, analyse_contingencies
-from .first_limit import GrowthLimits
-from .hours import margin_table
+from .first_limit import FirstLimitSearch
+from .hours import HourResults, study_hours
 from .monitor import Monitor
 from .outage_curves import outage_curves
 from .remedies import remedy_table
 from .reserves import area_table
 from .scope import Scope
 from .slack_shares import SlackShares, slack_shares
-from .solved_snapshots import SolvedHours
-from .stressed import Limit
+from .stressed import BindingLimit
 from .transfer_limits import TransferLimits
 from .violations import Violations
 
@@ -34,8 +32,10 @@ _LIKELIEST = 4  # contingencies by each measure of severity, which a search for 
 class TransferStudy(NamedTuple):
     """Holds the limits of a transfer, from the lowest up. The stress of each is in MW."""
 
-    intact: list[Limit]
-    with_outages: list[Limit] | None  # over the intact grid and every contingency; None if there is no contingency
+    intact: list[BindingLimit]
+    with_outages: (
+        list[BindingLimit] | None
+    )  # over the intact grid and every contingency; None if there is no contingency
     curves: pd.DataFrame  # the PV curves along the transfer
 
 
@@ -50,12 +50,14 @@ class SecurityStudy:
     contingencies: ContingencySolver
     outcomes: ContingencyOutcomes
     violations: Violations  # at the present load, intact and after each contingency
-    broken_limit: Limit | None  # of the limits that are violated now, the one that broke at the lightest load
-    next_limit: Limit | None  # the first that holds now and breaks as the load grows; None if collapse comes first
+    broken_limit: BindingLimit | None  # of the limits that are violated now, the one that broke at the lightest load
+    next_limit: (
+        BindingLimit | None
+    )  # the first that holds now and breaks as the load grows; None if collapse comes first
     transfer: TransferStudy | None
     remedies: pd.DataFrame | None
     outage_curves: pd.DataFrame | None
-    hours: SolvedHours | None
+    hours: HourResults | None
     slack_shares: list[SlackShares]
     reserves: pd.DataFrame  # by area, intact and after the `reserve_contingency`
     reserve_contingency: int | None  # the worst of those that have a power flow
@@ -75,16 +77,16 @@ def study_security(
     groups = _likeliest_first(outcomes)
 
     with progress("First limit", None) as advance:
-        growth = GrowthLimits(contingencies, violations, np.append(outcomes.margin, intact.margin), groups, advance)
-        broken_limit = growth.behind()
-        next_limit = growth.ahead()
+        growth = FirstLimitSearch(contingencies, violations, np.append(outcomes.margin, intact.margin), groups, advance)
+        broken_limit = growth.first_broken()
+        next_limit = growth.next_to_break()
     transfer = _study_transfer(scope, contingencies, violations, groups, progress)
     remedies = None
     if scope.remedies and has_any:
         remedies = remedy_table(scope.remedies, contingencies, outcomes.margin, violations, progress)
     hours = None
     if scope.profile:
-        hours = scope.solved_snapshots.solve(scope.profile, partial(margin_table, solver, progress=progress))
+        hours = study_hours(solver, scope.profile, scope.criteria, scope.solved_snapshots, progress)
     reserve_contingency, flow_after = _worst_with_power_flow(contingencies, outcomes.margin)
     return SecurityStudy(
         scope=scope,
@@ -126,7 +128,7 @@ def _study_transfer(
         search = TransferLimits(scope.transfer, contingencies, violations, least_margins, advance)
         intact = search.limits(groups[:1])
         with_outages = search.limits(groups) if len(contingencies) else None
-        binding = next((limit.event for limit in with_outages or () if limit.event != INTACT), INTACT)
+        binding = next((limit.contingency for limit in with_outages or () if limit.contingency != INTACT), INTACT)
         return TransferStudy(intact, with_outages, search.curves(binding))
 
 

@@ -5,20 +5,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..grid.limits.coverage import not_checked
 from ..grid.outages.post_contingency import ContingencySolver
 from .contingency_output import contingency_figures, contingency_files, contingency_table
 from .hours import hour_figures
 from .slack_shares import slack_share_figures, slack_share_table
-from .stressed import Limit
+from .stressed import BindingLimit
 from .study import SecurityStudy, TransferStudy
-from .verdict import criteria_table
+from .verdict import judge, omitted_from
 
 
 def study_tables(study: SecurityStudy) -> dict[str, pd.DataFrame]:
     """Return the table of each part that was studied."""
-    by_contingency = contingency_table(study)
-    violations = study.violations.table()
-    tables = contingency_files(study, by_contingency) if study.scope.has_outages else {}
+    tables = contingency_files(study, contingency_table(study)) if study.scope.has_outages else {}
     if study.transfer:
         tables["transfer_limits"] = _transfer_table(study.transfer, study.contingencies)
         tables["transfer_curves"] = study.transfer.curves
@@ -31,8 +30,8 @@ def study_tables(study: SecurityStudy) -> dict[str, pd.DataFrame]:
     return tables | {
         "slack_shares": slack_share_table(study.slack_shares, study.contingencies),
         "areas": study.reserves,
-        "violations": violations,
-        "criteria": _criteria_table(study, by_contingency, violations),
+        "violations": study.violations.table(),
+        "criteria": _criteria_table(study),
     }
 
 
@@ -58,40 +57,36 @@ def study_figures(study: SecurityStudy, criteria: pd.DataFrame) -> dict[str, Any
         "secure": failed.empty,
         "criteria_failed": [f"{row.criterion} ({row.state})" for row in failed.itertuples()],
         "violations": len(study.violations.found),
-        "rated_branches": len(study.violations.monitor.elements["rating"]),
+        "rated_branches": len(study.violations.monitor.rated_branches),
         "not_studied": study.scope.not_studied(contingencies.solver.case),
+        "not_checked": not_checked(omitted_from(study)),
     }
     if study.reserve_contingency is not None:
         figures["reserve_outage"] = contingencies.name(study.reserve_contingency)
     return figures
 
 
-def _criteria_table(study: SecurityStudy, by_contingency: pd.DataFrame, violations: pd.DataFrame) -> pd.DataFrame:
-    monitor = study.violations.monitor
-    return criteria_table(
-        study.scope.criteria,
-        float(study.outcomes.margins.intact_margin[0]),
-        study.contingencies.contingencies,
-        by_contingency,
-        violations,
-        [kind for kind in monitor.kinds if monitor.elements[kind].size],
-        study.hours.table if study.hours else pd.DataFrame(),
-    )
+def _criteria_table(study: SecurityStudy) -> pd.DataFrame:
+    table = pd.DataFrame(judge(study))
+    table.insert(2, "passed", table["failures"] == 0)
+    return table if study.hours else table.drop(columns="time")
 
 
-def _limit_figures(name: str, unit: str, limit: Limit | None, contingencies: ContingencySolver) -> dict[str, Any]:
+def _limit_figures(
+    name: str, unit: str, limit: BindingLimit | None, contingencies: ContingencySolver
+) -> dict[str, Any]:
     """Return the four entries that describe one limit. They are empty if none was reached."""
     return {
         f"{name}_{unit}": limit.stress if limit else np.nan,
         f"{name}_kind": limit.kind if limit else None,
         f"{name}_element": limit.element if limit else None,
-        f"{name}_outage": contingencies.name(limit.event) if limit else None,
+        f"{name}_outage": contingencies.name(limit.contingency) if limit else None,
     }
 
 
 def _transfer_table(transfer: TransferStudy, contingencies: ContingencySolver) -> pd.DataFrame:
     rows = [
-        (state, limit.kind, limit.stress, limit.element, contingencies.name(limit.event))
+        (state, limit.kind, limit.stress, limit.element, contingencies.name(limit.contingency))
         for state, limits in (("intact", transfer.intact), ("outage", transfer.with_outages or []))
         for limit in limits
     ]

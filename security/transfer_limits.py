@@ -1,4 +1,4 @@
-"""How many MW a transfer can carry, intact and after the worst outage, and the PV curves along it."""
+"""Finds how many MW a transfer can carry, intact and after the worst outage, and the PV curves along it."""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -13,9 +13,9 @@ from ..grid.network.total import case_load_mw
 from ..grid.outages.post_contingency import INTACT, ContingencySolver
 from ..grid.outages.screening import can_screen
 from ..grid.solver.flows import PowerFlow
-from .monitor import KINDS
+from .monitor import KINDS, ViolationKind
 from .search import first_break
-from .stressed import Limit, StressedLimits
+from .stressed import BindingLimit, StressedLimits
 from .transfer import Transfer
 from .violations import NOTABLE, Violations
 
@@ -26,47 +26,53 @@ _CURVE_BUSES = 5
 
 
 class TransferLimits:
-    """`least_margins` has each event's criterion and, last, the intact grid's."""
+    """Searches over the size of a transfer for its limits.
+
+    `least_margins` has the criterion after each contingency and, last, that of the intact grid.
+    """
 
     def __init__(
         self,
         transfer: Transfer,
-        outages: ContingencySolver,
+        contingencies: ContingencySolver,
         violations: Violations,
         least_margins: Floats,
         advance: Advance,
     ) -> None:
         self._transfer = transfer
-        self._outages = outages
+        self._contingencies = contingencies
         self._violations = violations
         self._least_margins = least_margins
         self._advance = advance
-        self._limits = StressedLimits(violations.monitor, KINDS, self._flows, self._allowance, advance)
-        case = outages.solver.case
+        self._limits = StressedLimits(violations, KINDS, self._flows, self._allowance, advance)
+        case = contingencies.solver.case
         trials = np.minimum(max(case_load_mw(case), case.base_mva) * _TRIALS, transfer.most_mw)
-        collapses = self._short(np.ones(1), np.full(len(trials), INTACT), trials) > 0
+        collapses = self._lacks_margin(np.ones(1), np.full(len(trials), INTACT), trials) > 0
         self._highest = float(trials[collapses.argmax() if collapses.any() else -1])
 
-    def limits(self, groups: Sequence[Ints]) -> list[Limit]:
-        """Over these groups of events: collapse, the margin, and the first other limit, each if it is reached."""
+    def limits(self, groups: Sequence[Ints]) -> list[BindingLimit]:
+        """Return the transfer's limits over these groups of contingencies, from the lowest up.
+
+        They are collapse, the least margin, and the first other limit to break, each if it is reached.
+        """
         precision = _PRECISION * self._highest
         nose = self._nose(groups)
         highest = nose.stress if nose else self._highest
         found = [nose] if nose else []
         if not nose and np.isfinite(self._transfer.most_mw):
-            found.append(Limit(highest, "sink_pmin", None, INTACT))
-        if short := first_break(partial(self._short, self._least_margins), groups, 0.0, highest, precision):
-            found.append(Limit(short.held, "margin", None, short.contingency))
+            found.append(BindingLimit(highest, "sink_pmin", None, INTACT))
+        if short := first_break(partial(self._lacks_margin, self._least_margins), groups, 0.0, highest, precision):
+            found.append(BindingLimit(short.held, "margin", None, short.contingency))
         if other := first_break(self._limits.excess, groups, 0.0, highest, precision):
             found.append(self._limits.named(other))
         return sorted(found, key=lambda limit: limit.stress)
 
-    def curves(self, event: int) -> pd.DataFrame:
-        """The voltages that fall most after this event, up to its nose; and the same buses' in the intact grid."""
-        case = self._outages.solver.case
+    def curves(self, contingency: int) -> pd.DataFrame:
+        """Return the PV curves of the buses that fall most after this contingency, and theirs in the intact grid."""
+        case = self._contingencies.solver.case
         parts = []
         buses = None
-        for state in dict.fromkeys([event, INTACT]):
+        for state in dict.fromkeys([contingency, INTACT]):
             nose = self._nose([np.array([state])])
             mw = np.unique(_CURVE * (nose.stress if nose else self._highest))
             vm = np.full((len(mw), len(case.buses)), np.nan)
@@ -82,7 +88,7 @@ class TransferLimits:
             parts.append(
                 pd.DataFrame(
                     {
-                        "outage": pd.Series([self._outages.name(state)] * len(mw), dtype=object),
+                        "outage": pd.Series([self._contingencies.name(state)] * len(mw), dtype=object),
                         "transfer_mw": mw,
                         **voltages,
                     }
@@ -90,17 +96,19 @@ class TransferLimits:
             )
         return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
 
-    def _nose(self, groups: Sequence[Ints]) -> Limit | None:
+    def _nose(self, groups: Sequence[Ints]) -> BindingLimit | None:
         factors = np.ones(len(self._least_margins))
-        found = first_break(partial(self._short, factors), groups, 0.0, self._highest, _PRECISION * self._highest)
-        return found and Limit(found.held, "collapse", None, found.contingency)
+        found = first_break(
+            partial(self._lacks_margin, factors), groups, 0.0, self._highest, _PRECISION * self._highest
+        )
+        return found and BindingLimit(found.held, "collapse", None, found.contingency)
 
-    def _short(self, least_margins: Floats, which: Ints, mw: Floats) -> Floats:
-        """1 for a row whose margin is below the least for its event, and else 0."""
-        is_short = np.ones(len(which))
-        for batch in self._outages.batches(lambda rows: self._transfer.points(mw[rows]), which):
+    def _lacks_margin(self, least_margins: Floats, positions: Ints, mw: Floats) -> Floats:
+        """Return 1 for each row whose margin is below the least for its contingency, and else 0."""
+        is_short = np.ones(len(positions))
+        for batch in self._contingencies.batches(lambda rows: self._transfer.points(mw[rows]), positions):
             solver = batch.solver
-            least = least_margins[which[batch.rows]]
+            least = least_margins[positions[batch.rows]]
             if can_screen(solver) or (least == 1).all():
                 holds = solver.power_flow(grown_points(solver.case, solver.physics, batch.points, least)).solved
             else:
@@ -109,13 +117,13 @@ class TransferLimits:
             self._advance(len(batch.rows))
         return is_short
 
-    def _flows(self, which: Ints, mw: Floats) -> Iterator[tuple[Ints, PowerFlow, Floats]]:
+    def _flows(self, positions: Ints, mw: Floats) -> Iterator[tuple[Ints, PowerFlow, Floats]]:
         levels, level = np.unique(mw, return_inverse=True)
-        vm_before = self._outages.solver.power_flow(self._transfer.points(levels)).vm
-        for batch in self._outages.batches(lambda rows: self._transfer.points(mw[rows]), which):
-            yield batch.rows, batch.solver.power_flow(batch.points), vm_before[level[batch.rows]]
+        vm_intact = self._contingencies.solver.power_flow(self._transfer.points(levels)).vm
+        for batch in self._contingencies.batches(lambda rows: self._transfer.points(mw[rows]), positions):
+            yield batch.rows, batch.solver.power_flow(batch.points), vm_intact[level[batch.rows]]
 
-    def _allowance(self, kind: str, which: Ints) -> Floats:
-        """A limit that is broken without the transfer binds only once the transfer has made it clearly worse."""
-        standing = self._violations.standing(kind, which)
-        return np.where(standing > 0, standing + 2 * NOTABLE, 0.0)
+    def _allowance(self, kind: ViolationKind, positions: Ints) -> Floats:
+        """Let a pre-existing violation pass until the transfer has made it clearly worse."""
+        preexisting = self._violations.preexisting(kind, positions)
+        return np.where(preexisting > 0, preexisting + 2 * NOTABLE, 0.0)

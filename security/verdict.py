@@ -1,61 +1,112 @@
-"""Pass or fail, criterion by criterion."""
+"""Judges a security study criterion by criterion, and tells what it did not check."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from typing import Literal, NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from ..grid.outages.contingencies import Contingency
-from .criteria import Criteria
-from .monitor import KINDS
+from ..grid.limits.coverage import Omitted, omitted_limits
+from ..grid.limits.table import keeps_margin
+from ..grid.outages.post_contingency import INTACT
+from ..grid.outages.results import worst_of
+from .monitor import KINDS, ViolationKind
+from .study import SecurityStudy
 
-COLUMNS = ["criterion", "state", "passed", "failures", "worst", "limit", "unit", "element", "outage"]
-Row = dict[str, object]
+State = Literal["intact", "outage", "multiple outage", "profile"]
 
 
-def criteria_table(
-    criteria: Criteria,
-    margin: float,
-    events: Sequence[Contingency],
-    outages: pd.DataFrame,
-    violations: pd.DataFrame,
-    kinds: Sequence[str],
-    hours: pd.DataFrame,
-) -> pd.DataFrame:
-    """`outages` has a row for each event, in their order. `kinds` are the limits that the case has and that count."""
-    rows = [_margin_row("intact", pd.Series([margin]), criteria.margin)]
-    is_single = np.array([event.is_single for event in events], bool)
-    for state, is_chosen, least in (
-        ("outage", is_single, criteria.outage_margin),
-        ("multiple outage", ~is_single, criteria.multiple_outage_margin),
-    ):
+class CriterionResult(NamedTuple):
+    """Tells how often one criterion fails in one state, and where it is worst. It is a row of `criteria.csv`."""
+
+    criterion: ViolationKind | Literal["margin", "load_lost"]
+    state: State
+    failures: int
+    worst: float = np.nan  # of a limit, only if it is broken
+    limit: float = np.nan
+    unit: str = ""
+    element: str | None = None
+    outage: str | None = None
+    time: str | None = None
+
+
+def judge(study: SecurityStudy) -> list[CriterionResult]:
+    """Return a result for each criterion that applies. The grid is secure if none has a failure."""
+    return [*_margins(study), *_lost_load(study), *_limits(study), *_limits_in_hours(study)]
+
+
+def omitted_from(study: SecurityStudy) -> set[Omitted]:
+    """Return what the verdict on this study does not cover."""
+    omitted = omitted_limits(study.violations.monitor.intact, study.contingencies.solver.physics)
+    if not len(study.contingencies):
+        return omitted | {Omitted.OUTAGES}
+    if "voltage_drop" not in study.scope.criteria.limits:
+        omitted.add(Omitted.VOLTAGE_DROP)
+    if study.hours:
+        omitted.add(Omitted.HOUR_OUTAGES)
+    return omitted
+
+
+def _margins(study: SecurityStudy) -> Iterator[CriterionResult]:
+    """Judge the margins. One that was not found fails."""
+    criteria = study.scope.criteria
+    margins = study.outcomes.margins
+    intact = float(margins.intact_margin[0])
+    yield CriterionResult("margin", "intact", int(not keeps_margin(intact, criteria.margin)), intact, criteria.margin)
+
+    is_single = np.array([one.is_single for one in study.contingencies.contingencies], bool)
+    groups: dict[State, tuple[np.ndarray, float]] = {
+        "outage": (is_single, criteria.outage_margin),
+        "multiple outage": (~is_single, criteria.multiple_outage_margin),
+    }
+    for state, (is_chosen, least) in groups.items():
         if is_chosen.any():
-            rows.append(_margin_row(state, outages[is_chosen].set_index("name")["margin_left"], least, "outage"))
-    if len(hours):
-        rows.append(_margin_row("profile", hours.set_index("time")["margin"], criteria.margin, "element"))
-    if events and criteria.max_load_lost_mw is not None:
-        worst = outages.loc[outages["load_lost_mw"].idxmax()]
-        failures = int((outages["load_lost_mw"] > criteria.max_load_lost_mw).sum())
-        figures = {"worst": worst["load_lost_mw"], "limit": criteria.max_load_lost_mw, "unit": "MW"}
-        rows.append(
-            {"criterion": "load_lost", "state": "outage", "failures": failures, **figures, "outage": worst["name"]}
-        )
-    rows += _limit_rows(violations, kinds, bool(events))
-    table = pd.DataFrame(rows, columns=COLUMNS)
-    return table.assign(passed=table["failures"] == 0)
+            failures = int((is_chosen & ~keeps_margin(study.outcomes.margin, least)).sum())
+            worst = worst_of(margins, is_chosen)
+            outage = study.contingencies.name(int(worst.position[0]))
+            yield CriterionResult("margin", state, failures, float(worst.margin[0]), least, outage=outage)
+
+    if study.hours:
+        by_time = study.hours.table.set_index("time")["margin"]
+        failures = int((~keeps_margin(by_time.to_numpy(), criteria.margin)).sum())
+        time = str(by_time.idxmin()) if by_time.notna().any() else None
+        yield CriterionResult("margin", "profile", failures, by_time.min(), criteria.margin, element=time, time=time)
 
 
-def _margin_row(state: str, margins: pd.Series, least: float, named_as: str | None = None) -> Row:
-    """A margin that was not found fails."""
-    row: Row = {"criterion": "margin", "state": state, "failures": int((~(margins >= least)).sum())}
-    named = {named_as: margins.idxmin()} if named_as and margins.notna().any() else {}
-    return row | {"worst": margins.min(), "limit": least, "unit": "", **named}
+def _lost_load(study: SecurityStudy) -> Iterator[CriterionResult]:
+    most_mw = study.scope.criteria.max_load_lost_mw
+    lost_mw = study.outcomes.load_lost_mw
+    if most_mw is not None and lost_mw.size:
+        failures = int((lost_mw > most_mw).sum())
+        outage = study.contingencies.name(int(lost_mw.argmax()))
+        yield CriterionResult("load_lost", "outage", failures, float(lost_mw.max()), most_mw, "MW", outage=outage)
 
 
-def _limit_rows(violations: pd.DataFrame, kinds: Sequence[str], has_outages: bool) -> Iterator[Row]:
-    for state in ["intact", "outage"][: 1 + has_outages]:
-        in_state = violations[violations["outage"].isna() == (state == "intact")]
-        for kind in (kind for kind in kinds if (kind, state) != ("voltage_drop", "intact")):
-            broken = in_state[in_state["kind"] == kind].rename(columns={"value": "worst"})
-            worst = broken.drop(columns="kind").iloc[0].to_dict() if len(broken) else {}
-            yield {"criterion": kind, "state": state, "failures": len(broken), "unit": KINDS[kind][0], **worst}
+def _limits(study: SecurityStudy) -> Iterator[CriterionResult]:
+    """Judge the limits at the case's own point, in the intact grid and after the outages."""
+    monitor = study.violations.monitor
+    found = study.violations.found
+    is_intact = found["contingency"] == INTACT
+    checked: list[tuple[State, ViolationKind]] = [("intact", kind) for kind in monitor.kinds if kind != "voltage_drop"]
+    if len(study.contingencies):
+        checked += [("outage", kind) for kind in monitor.kinds]
+    for state, kind in checked:
+        broken = found[(is_intact == (state == "intact")) & (found["kind"] == kind)]
+        result = CriterionResult(kind, state, len(broken), unit=KINDS[kind].unit)
+        if len(broken):
+            worst = broken.iloc[0]
+            element = monitor.label(kind, worst["column"])
+            outage = study.contingencies.name(worst["contingency"])
+            result = result._replace(worst=worst["value"], limit=worst["limit"], element=element, outage=outage)
+        yield result
+
+
+def _limits_in_hours(study: SecurityStudy) -> Iterator[CriterionResult]:
+    """Judge the intact grid's limits in a profile. A failure is an interval that breaks any limit of the kind."""
+    if not study.hours:
+        return
+    for kind, (failures, worst) in study.hours.failures.items():
+        result = CriterionResult(kind, "profile", failures, unit=KINDS[kind].unit)
+        if worst:
+            time = str(study.hours.table["time"][worst.interval])
+            result = result._replace(worst=worst.value, limit=worst.limit, element=worst.element, time=time)
+        yield result

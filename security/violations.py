@@ -1,4 +1,4 @@
-"""The limits that are broken at the present load, intact and after each outage."""
+"""Collects the limits that are broken at the present load, in the intact grid and after each outage."""
 
 from collections.abc import Iterable
 
@@ -6,74 +6,86 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
-from ..common.arrays import Floats, Ints
+from ..common.arrays import Bools, Floats, Ints
 from ..grid.outages.post_contingency import INTACT, ContingencySolver
 from ..grid.solver.flows import PowerFlow
-from .monitor import KINDS, TOLERANCE, Monitor, Reading, broken_limits
+from .monitor import KINDS, LimitCheck, Monitor, ViolationKind
 
-NOTABLE = 0.005  # an excess: 1% of a rating or of the MVA base, or 0.005 p.u. of voltage
-_COLUMNS = {"event": int, "kind": object, "column": int, "value": float, "limit": float, "excess": float}
+NOTABLE = 0.005  # as a severity: 1% of a rating or of the MVA base, or 0.005 p.u. of voltage
+ROUNDING = 1e-6  # as a severity: a value that is no further beyond its limit is exactly on it
+_COLUMNS = {"contingency": int, "kind": object, "column": int, "value": float, "limit": float, "severity": float}
 
 
 class Violations:
-    """What the intact grid breaks is listed again only for the outages that make it notably worse."""
+    """Lists the violations. One of the intact grid is listed again only for the outages that make it notably worse."""
 
-    def __init__(self, monitor: Monitor, outages: ContingencySolver, intact: PowerFlow) -> None:
+    def __init__(self, monitor: Monitor, contingencies: ContingencySolver, intact: PowerFlow) -> None:
         self.monitor = monitor
-        self._outages = outages
+        self._contingencies = contingencies
         self.vm_intact = intact.vm
         self._parts = [pd.DataFrame(columns=list(_COLUMNS)).astype(_COLUMNS)]
-        self._matrices: dict[str, csr_array] = {}
-        # By the limits of the intact grid, and by those after an outage.
-        self._in_intact = {kind: np.zeros((2, len(elements))) for kind, elements in monitor.elements.items()}
-        self.add(monitor.read(intact, np.array([False])), np.array([INTACT]))
+        self._matrices: dict[ViolationKind, csr_array] = {}
+        sizes = {kind: len(elements) for kind, elements in monitor.elements.items()}
+        # The intact grid's severities: a row by its own bounds, and a row by those that apply after an outage.
+        self._in_intact = {kind: np.zeros((2, size)) for kind, size in sizes.items()}
+        # Per element: whether the intact grid is beyond the limit, but within the tolerance.
+        self.is_tolerated: dict[ViolationKind, Bools] = {kind: np.zeros(size, bool) for kind, size in sizes.items()}
+        self.add(monitor.check(intact, np.array([False])), np.array([INTACT]))
         for state, is_after_outage in enumerate((False, True)):
-            for one in monitor.read(intact, np.array([is_after_outage])):
-                self._in_intact[one.kind][state] = np.where(one.excess[0] > TOLERANCE, one.excess[0], 0.0)
+            for check in monitor.check(intact, np.array([is_after_outage])):
+                is_broken = check.is_broken[0]
+                self._in_intact[check.kind][state] = np.where(is_broken, check.severity[0], 0.0)
+                self.is_tolerated[check.kind] |= (check.severity[0] > ROUNDING) & ~is_broken
 
-    def add(self, readings: Iterable[Reading], which: Ints) -> Ints:
-        """List what these rows break, and count that for each."""
-        counts = np.zeros(len(which), np.int64)
-        for reading in readings:
-            before = self._in_intact[reading.kind][1]
-            is_listed = reading.excess > np.where(before > 0, before + NOTABLE, TOLERANCE)
-            if is_listed.any():
-                found = broken_limits(reading, is_listed)
-                counts += np.bincount(found["row"], minlength=len(which))
-                self._parts.append(found.assign(event=which[found.pop("row")]))
+    def add(self, checks: Iterable[LimitCheck], positions: Ints) -> Ints:
+        """List what each point breaks, and return the counts. `positions` (points,) gives their contingencies."""
+        counts = np.zeros(len(positions), np.int64)
+        for check in checks:
+            before = self._in_intact[check.kind][1]
+            is_listed = check.is_broken
+            if before.any():
+                is_listed &= check.severity > np.where(before > 0, before + NOTABLE, 0.0)
+            if not is_listed.any():
+                continue
+            rows, columns = np.nonzero(is_listed)
+            counts += np.bincount(rows, minlength=len(positions))
+            places = {"contingency": positions[rows], "kind": check.kind, "column": columns}
+            matrices = {"value": check.values, "limit": check.limits, "severity": check.severity}
+            self._parts.append(pd.DataFrame(places | {name: one[rows, columns] for name, one in matrices.items()}))
         return counts
 
     @property
     def found(self) -> pd.DataFrame:
-        """The `event`, `kind`, `column`, `value`, `limit` and `excess` of each: the intact grid's, then the worst."""
+        """Return a row for each violation, without words. The intact grid's come first, and then the most severe."""
         if len(self._parts) > 1:
             joined = pd.concat(self._parts, ignore_index=True)
-            order = np.lexsort((-joined["excess"], joined["event"] != INTACT))
+            order = np.lexsort((-joined["severity"], joined["contingency"] != INTACT))
             self._parts = [joined.iloc[order].reset_index(drop=True)]
             self._matrices.clear()
         return self._parts[0]
 
-    def standing(self, kind: str, which: Ints) -> Floats:
-        """Of shape (rows, elements): the excess at present after each event, or the intact grid's; 0 if none."""
+    def preexisting(self, kind: ViolationKind, positions: Ints) -> Floats:
+        """Return the present severity after each contingency, or 0 if there is none, as (positions, elements)."""
         found = self.found
         if kind not in self._matrices:
-            listed = found[(found["kind"] == kind) & (found["event"] != INTACT)]
-            shape = len(self._outages) + 1, len(self.monitor.elements[kind])
-            self._matrices[kind] = csr_array((listed["excess"], (listed["event"], listed["column"])), shape)
-        return np.maximum(self._matrices[kind][which].toarray(), self._in_intact[kind][(which != INTACT).astype(int)])
+            listed = found[(found["kind"] == kind) & (found["contingency"] != INTACT)]
+            shape = len(self._contingencies) + 1, len(self.monitor.elements[kind])
+            self._matrices[kind] = csr_array((listed["severity"], (listed["contingency"], listed["column"])), shape)
+        in_intact = self._in_intact[kind][(positions != INTACT).astype(int)]
+        return np.maximum(self._matrices[kind][positions].toarray(), in_intact)
 
     def table(self) -> pd.DataFrame:
-        """As `violations.csv` has them."""
+        """Return the violations as `violations.csv` has them."""
         found = self.found
         places = list(zip(found["kind"], found["column"], strict=True))
         labels = {place: self.monitor.label(*place) for place in set(places)}
         return pd.DataFrame(
             {
-                "outage": pd.Series(map(self._outages.name, found["event"]), dtype=object),
+                "outage": pd.Series(map(self._contingencies.name, found["contingency"]), dtype=object),
                 "kind": found["kind"],
                 "element": pd.Series(map(labels.get, places), dtype=object),
                 "value": found["value"],
                 "limit": found["limit"],
-                "unit": pd.Series([KINDS[kind][0] for kind in found["kind"]], dtype=object),
+                "unit": pd.Series([KINDS[kind].unit for kind in found["kind"]], dtype=object),
             }
         )

@@ -38,7 +38,7 @@ class CriteriaConfig(Section):
     margin: Margin = key(Criteria.margin, "The least margin of the intact grid.")
     outage_margin: Margin = key(Criteria.outage_margin, "The least margin after the outage of one element.")
     multiple_outage_margin: Margin = key(Criteria.multiple_outage_margin, "The least after that of several.")
-    limits: list[LimitName] = key(list(Criteria.limits), "Which other limits count.")
+    limits: list[LimitName] = key(list(Criteria.limits), "Which other limits count. `rating` includes angle limits.")
     max_loading_pct: Positive = key(Criteria.max_loading_pct, "The most of its rating that a branch may carry.", "%")
     outage_rating: Rating = key(
         Criteria.outage_rating,

@@ -3,11 +3,13 @@
 import warnings
 from dataclasses import replace
 
+import numpy as np
+import pandas as pd
 import pytest
 from pypower.api import case9, ppoption, runpf
 
 import nosepoint
-from support.grids import cached_case
+from support.grids import cached_case, two_bus
 
 
 def study(case, **options):
@@ -50,3 +52,107 @@ def test_the_slack_can_fall_only_from_its_solved_output_to_its_pmin():
     slack_mw = case9_by_pypower(0.85, scales_units=False)["gen"][0, 1]
     assert summary["transfer_limit_kind"] == "sink_pmin"
     assert summary["transfer_limit_mw"] == pytest.approx(slack_mw - 10, abs=1e-4)
+
+
+@pytest.mark.parametrize(("column", "sign"), [("angle_max_deg", 1), ("angle_min_deg", -1)])
+def test_an_angle_limit_breaks_where_the_closed_form_says(column, sign):
+    """A lossless line of reactance X delivers sin(2 angle) / 2X to a load without MVAr."""
+    case = two_bus(1.0, 0.0)
+    if sign < 0:
+        case = changed(case, "branches", from_bus={0: 2}, to_bus={0: 1})
+    x = case.branches.x[0]
+    present_deg = np.degrees(np.arcsin(2 * x)) / 2
+
+    wide = study(changed(case, "branches", **{column: {0: sign * 1.1 * present_deg}}), limits=["rating"]).summary
+    assert wide["secure"] and wide["first_limit_kind"] == "angle"
+    assert wide["first_limit_factor"] == pytest.approx(np.sin(np.radians(2.2 * present_deg)) / (2 * x), abs=3e-5)
+
+    narrow = changed(case, "branches", **{column: {0: sign * 0.9 * present_deg}})
+    result = study(narrow, limits=["rating"])
+    assert result.summary["criteria_failed"] == ["angle (intact)"] and "the angle across branch 1" in result.answer
+    assert result.violations.loc[0, ["value", "limit"]].tolist() == pytest.approx(sign * present_deg * np.r_[1, 0.9])
+    assert result.summary["first_limit_factor"] == pytest.approx(
+        np.sin(np.radians(1.8 * present_deg)) / (2 * x), abs=3e-5
+    )
+    unchecked = study(narrow, limits=[])
+    assert (
+        unchecked.summary["secure"]
+        and "angle" in unchecked.summary["not_checked"]
+        and "angle limits" in unchecked.answer
+    )
+
+
+def test_a_profile_fails_if_an_hour_breaks_a_limit():
+    hours = pd.DataFrame({"hour": [0, 1], "load_scale": [1.0, 2.3]})
+    result = study("case9", profile=hours)
+    heavy = case9_by_pypower(2.3)
+    flows = heavy["branch"][:, 13:17]
+    mva = np.maximum(np.hypot(flows[:, 0], flows[:, 1]), np.hypot(flows[:, 2], flows[:, 3]))
+    rows = result.criteria.query("state == 'profile'").set_index("criterion")
+
+    assert not result.summary["secure"] and result.summary["hours_breaking_limits"] == 1
+    assert rows["failures"].to_dict() == {"margin": 0, "rating": 1, "vm_min": 1, "vm_max": 0, "pmax": 1}
+    assert rows.loc["vm_min", "worst"] == pytest.approx(heavy["bus"][:, 7].min(), abs=1e-6)
+    assert rows.loc["rating", "worst"] == pytest.approx((100 * mva / heavy["branch"][:, 5]).max(), abs=1e-4)
+    assert rows.loc["vm_min", ["element", "time"]].tolist() == ["bus 9", result.margins["time"][1]]
+    assert result.margins["passed"].tolist() == [True, False]
+    broken = [heavy["bus"][:, 7] < 0.9, mva > heavy["branch"][:, 5], heavy["gen"][:, 1] > heavy["gen"][:, 8]]
+    assert result.margins["violations"].tolist() == [0, np.concatenate(broken).sum()]
+    assert study("case9", profile=hours, limits=[]).summary["secure"]
+
+
+def test_an_hour_is_held_to_the_rating_of_a_branch_that_is_open_in_the_case():
+    case = changed(cached_case("case9"), "branches", in_service={2: False}, rating_mva={2: 10.0})
+    hours = pd.DataFrame({"hour": [0, 1], "load_scale": 1.0, "in_service_branch3": [0, 1]})
+    assert study(case, profile=hours, limits=["rating"]).margins["violations"].tolist() == [0, 1]
+
+
+def test_a_set_point_within_the_tolerance_is_not_the_first_limit():
+    case = cached_case("case9")
+    touching = changed(case, "buses", vm_max={1: case.generators.vg[1] - 5e-6})
+    summary = study(touching).summary
+    assert summary["secure"] and summary["first_limit_factor"] == study(case).summary["first_limit_factor"]
+
+
+@pytest.mark.parametrize("excess_pu", [0.9e-5, 1.1e-5])
+@pytest.mark.parametrize("kind", ["voltage", "rating", "angle"])
+def test_the_commands_agree_on_one_point(kind, excess_pu):
+    """Nothing can move, so each command judges the same power flow: V = cos(angle), and 1 p.u. = V sin(angle) / X."""
+    case = changed(two_bus(1.0, 0.0), "buses", vm_min={0: 1.0, 1: 0.5}, vm_max={0: 1.0, 1: 1.5})
+    case = changed(case, "generators", pg_min={0: 0.0}, pg_max={0: 500.0}, qg_min={0: -500.0}, qg_max={0: 500.0})
+    angle = np.arcsin(2 * case.branches.x[0]) / 2
+    floor = np.cos(angle) + excess_pu if kind == "voltage" else 0.5
+    case = changed(case, "buses", vm_min={1: floor})
+    if kind == "rating":
+        case = changed(case, "branches", rating_mva={0: 100 * (1 / np.cos(angle) - excess_pu)})
+    if kind == "angle":
+        case = changed(case, "branches", angle_max_deg={0: np.degrees(angle - excess_pu)})
+    hour = pd.DataFrame({"hour": [0, 1], "load_scale": 1.0})
+    with warnings.catch_warnings(action="ignore"):
+        optimised = [
+            nosepoint.opf(case, objective="loss", search=False, progress=False),
+            nosepoint.dispatch(case, profile=hour, margin_source="exact", min_margin=1.01, progress=False),
+            nosepoint.shed(case, shed={"vm_min": floor}, ratings=True, protected=[2], search=False, progress=False),
+        ]
+    holds = excess_pu < 1e-5
+    assert study(case).summary["secure"] == holds
+    for result in optimised:
+        assert result.summary["feasible"] == holds
+        assert result.limits.query("kind == @kind")["excess_pu"].max() == pytest.approx(excess_pu, abs=1e-7)
+        assert "outages" in result.summary["not_checked"] and "Not checked: " in result.answer
+
+
+@pytest.mark.parametrize(
+    ("options", "left_out"),
+    [
+        ({}, ["slack_mvar", "outages"]),
+        ({"n1": True, "slack_q_limits": True}, []),
+        (
+            {"n1": True, "q_limits": False, "limits": ["voltage"]},
+            ["rating", "pmax", "slack_mw", "q_limits", "voltage_drop"],
+        ),
+        ({"n1": True, "profile": pd.DataFrame({"hour": [0, 1], "load_scale": 1.0})}, ["slack_mvar", "hour_outages"]),
+    ],
+)
+def test_a_study_says_what_it_did_not_check(options, left_out):
+    assert study("case9", **options).summary["not_checked"] == left_out
