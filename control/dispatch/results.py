@@ -12,6 +12,7 @@ from ...grid.limits.coverage import not_checked
 from ...grid.limits.kinds import Quantity
 from ...grid.limits.table import keeps_margin
 from ...grid.network.controls import Controls, TapChanger
+from ...grid.network.naming import with_names
 from ...models.surrogate.serving.stored import Assessment
 from ..formulation.wording import (
     N1_WORDING,
@@ -92,12 +93,14 @@ def schedule_table(
 
 
 def controls_table(controls: Controls) -> pd.DataFrame:
-    """Return a row for each control: its column in the schedule, and its bus or its branch."""
+    """Return a row for each control: its column in the schedule, the file's names, and its bus or its branch."""
     rows = [
         (name, None, device.branch) if isinstance(device, TapChanger) else (name, device.bus, None)
         for name, device in zip(controls.names, controls.devices, strict=True)
     ]
-    return pd.DataFrame(rows, columns=["control", "bus", "branch"]).astype({"bus": "Int64", "branch": "Int64"})
+    table = pd.DataFrame(rows, columns=["control", "bus", "branch"]).astype({"bus": "Int64", "branch": "Int64"})
+    # The numbers come last, since a program may take the older columns by position.
+    return with_names(table, controls.case).drop(columns=["bus", "branch"]).join(table[["bus", "branch"]])
 
 
 def limits_table(schedule: Schedule) -> pd.DataFrame:

@@ -109,5 +109,5 @@ def timeline(states: Sequence[EventState], stressed: Case) -> pd.DataFrame:
             rows[-1] += [np.nan] * 4
     columns = ["time_s", "cause", "collapsed", "shed_mw", "vm_min", "vm_min_bus", "frequency_change_pct", "slack_mw"]
     table = pd.DataFrame(rows, columns=columns).astype({"vm_min_bus": "Int64"})
-    table["outages_cleared"] = np.array([state.outages_cleared for state in states], bool)
-    return table.join(pd.DataFrame(vm, columns=[f"vm_bus{number}" for number in numbers]))
+    table = table.join(pd.DataFrame(vm, columns=[f"vm_bus{number}" for number in numbers]))
+    return table.assign(outages_cleared=np.array([state.outages_cleared for state in states], bool))
