@@ -1,5 +1,6 @@
 """Reads a table of outages. Each row names one element, and the rows that share a `name` go out together."""
 
+import re
 from typing import NamedTuple
 
 from ...common.errors import InputError, listing, suggestion
@@ -13,6 +14,9 @@ _KINDS = {
     **dict.fromkeys(["generator", "unit", "machine"], "generator"),
     **{kind: kind for kind in ("shunt", "load", "bus")},
 }
+
+# pandas saves 6 as 6.0, or 6,0, in a column that has empty cells.
+_WHOLE_NUMBER = re.compile(r"(\d+)[.,]0", re.ASCII)
 
 
 class _Row(NamedTuple):
@@ -36,9 +40,10 @@ _LOCATING_COLUMNS = [name for name in _COLUMNS if name not in ("name", "element"
 def read_rows(table: UserTable, builder: ListBuilder) -> None:
     """Add each row's element to the contingency that the row names."""
     table.require("name", "element")
-    if unread := [heading for heading, key in zip(table.headings, table.columns, strict=True) if key not in _COLUMNS]:
+    headings = zip(table.headings, table.columns, strict=True)
+    if unread := [heading for heading, key in headings if heading and key not in _COLUMNS]:  # pandas's index has none
         builder.notes.append(f"the column {listing(unread)} is not used. Those read are {listing(_COLUMNS, 9)}.")
-    locating = {name: table.texts(name) if name in table else [""] * len(table) for name in _LOCATING_COLUMNS}
+    locating = {name: _identifiers(table, name) for name in _LOCATING_COLUMNS}
     if not any(map(any, locating.values())):
         raise InputError(f"{table.source}: no column says which elements go out. Add from_bus and to_bus, or bus.")
     for number, (name, element) in enumerate(zip(table.labels("name"), table.texts("element"), strict=True)):
@@ -47,6 +52,12 @@ def read_rows(table: UserTable, builder: ListBuilder) -> None:
             if not name:
                 raise NotFound("the name is empty. Give each row its outage's name.")
             _add_element(builder, builder.drafts[name], row)
+
+
+def _identifiers(table: UserTable, column: str) -> list[str]:
+    """Return a column's texts, with whole numbers written plainly. A column that the table lacks is all empty."""
+    texts = table.texts(column) if column in table else [""] * len(table)
+    return [number[1] if (number := _WHOLE_NUMBER.fullmatch(text)) else text for text in texts]
 
 
 def _add_element(builder: ListBuilder, draft: Draft, row: _Row) -> None:

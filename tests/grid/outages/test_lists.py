@@ -57,6 +57,19 @@ def test_a_con_file_and_a_table_give_the_same_events(tmp_path, name, encoding):
     assert [event.is_single for event in table.contingencies] == [False, False, True, False]
 
 
+@pytest.mark.parametrize("options", [{"index": False}, {}, {"index": False, "sep": ";", "decimal": ","}])
+def test_a_table_that_pandas_saved_has_whole_numbers_with_a_decimal_point(tmp_path, options):
+    rows = [
+        {"name": "line", "element": "branch", "from_bus": 6, "to_bus": 7, "circuit": 1},
+        {"name": "unit", "element": "generator", "bus": 3, "id": 1},
+        {"name": "load", "element": "load", "bus": 5, "id": 1},
+        {"name": "row", "element": "branch", "row": 2},
+    ]
+    listed = read(tmp_path, pd.DataFrame(rows).to_csv(**options), case="case9")
+    found = [(one.branches, one.generators, [load.bus for load in one.loads]) for one in listed.contingencies]
+    assert found == [((4,), (), []), ((), (2,), []), ((), (), [4]), ((1,), (), [])] and not listed.notes
+
+
 def test_blanks_that_cannot_be_seen_do_not_split_an_event(tmp_path):
     rows = "name,element,row\nWest corridor,branch,1\nWest\u00a0corridor,branch,2\nWest  corridor,branch,3\n"
     (event,) = read(tmp_path, rows, case="case39").contingencies
