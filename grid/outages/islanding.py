@@ -135,6 +135,7 @@ class IslandBalance:
         labels, self._parent = np.unique(np.array(parents, np.int64), return_inverse=True)
         self._parent_buses = _membership([np.flatnonzero(island_before == one) for one in labels], len(case.buses))
         self._has_slack = self._buses @ slack_buses(case) > 0  # then its capacity decides nothing
+        self.in_case = self.compare(OperatingPoints.of(case))[0]  # (islands, 4): the flags at the case's own point
 
     def compare(self, points: OperatingPoints) -> Bools:
         """Return four flags for each point and island, in the shape (points, islands, 4).

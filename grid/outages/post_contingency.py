@@ -7,7 +7,7 @@ in one batch. The few that move the slack, or change a shunt's conductance or co
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from copy import copy
 from dataclasses import fields
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -98,12 +98,12 @@ class ContingencySolver:
         This solver's own `islanding` holds for the case's loads and units, and for most points that are like them.
         """
         balance = self._balance
-        if not balance.contingency.size:
+        if balance is None:
             yield np.arange(len(points)), self
             return
         flags = balance.compare(points)
         for rows in equal_rows(flags.reshape(len(points), -1)):
-            differs = (flags[rows[0]] != self._case_flags).any(axis=1)
+            differs = (flags[rows[0]] != balance.in_case).any(axis=1)
             if not differs.any():
                 yield rows, self
                 continue
@@ -207,12 +207,11 @@ class ContingencySolver:
         return variant
 
     @cached_property
-    def _balance(self) -> IslandBalance:
+    def _balance(self) -> IslandBalance | None:
+        """Return None if no island is at risk, so that the islanding is the same at every point."""
+        if not any(one.islands_at_risk for one in self.islanding):
+            return None
         return IslandBalance(self._case, self.contingencies, self.islanding)
-
-    @cached_property
-    def _case_flags(self) -> Bools:
-        return self._balance.compare(OperatingPoints.of(self._case))[0]
 
     @cached_property
     def _takes_load_or_shunt(self) -> Bools:
@@ -261,10 +260,18 @@ def _points_of(points: PointSource, rows: Ints) -> OperatingPoints:
 
 def _matrix(rows: Sequence[dict[int, float]], width: int) -> csr_array:
     """Return a sparse matrix with a row for each contingency, and a last, empty one that INTACT selects."""
+    if not any(rows):
+        return _empty_matrix(len(rows) + 1, width)
     starts = np.cumsum([0, *map(len, rows), 0])
     columns = np.array([column for row in rows for column in row], np.int64)
     values = np.array([value for row in rows for value in row.values()], float)
     return csr_array((values, columns, starts), (len(rows) + 1, width))
+
+
+@lru_cache(maxsize=8)
+def _empty_matrix(height: int, width: int) -> csr_array:
+    """Share it, since making a sparse matrix takes as long as a small grid's power flows."""
+    return csr_array((height, width))
 
 
 def _dense_rows(matrix: csr_array, positions: Ints) -> Floats | None:

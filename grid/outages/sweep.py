@@ -38,6 +38,14 @@ class WorstContingencies(NamedTuple):
     gradient: MarginGradient | None  # of that margin, if it was asked for
 
 
+class Block(NamedTuple):
+    """Holds the margins of some of the points, which one contingency solver takes."""
+
+    rows: Ints  # the points' numbers
+    contingencies: ContingencySolver
+    margins: ContingencyMargins
+
+
 class Topology(NamedTuple):
     """Holds the statuses that decide which buses a contingency cuts off from a slack, as bytes that can be a key."""
 
@@ -73,7 +81,7 @@ def contingency_margins(
         listed = read_contingencies(contingencies, with_also_in_service(solver.case, ever_on, ever_closed))
     whole = _nothing_studied(listed, np.empty(len(points)))
     with progress("Outages", len(points)) as advance:
-        for rows, block in margin_blocks(solver, points, listed, advance, screening):
+        for rows, _, block in margin_blocks(solver, points, listed, advance, screening):
             whole.margin[rows] = block.margin
             whole.status[rows] = block.status
             whole.intact_margin[rows] = block.intact_margin
@@ -95,18 +103,16 @@ def worst_contingencies(
     listed = listed or non_islanding_branches(solver.case)
     margin = np.empty(len(points))
     position = np.empty(len(points), np.int64)
+    gradients = []
     with progress("Worst outages", len(points)) as advance:
-        for rows, block in margin_blocks(solver, points, listed, advance, intact_margin=intact_margin):
+        for rows, contingencies, block in margin_blocks(solver, points, listed, advance, intact_margin=intact_margin):
             margin[rows], position[rows] = worst_of(block)
+            if gradient:
+                traced = contingencies.margins(points[rows], position[rows], gradient=True)
+                assert traced.gradient is not None
+                gradients.append((rows, traced.gradient))
     worst = [None if k == INTACT else listed.contingencies[k] for k in position.tolist()]
-    if not gradient:
-        return WorstContingencies(margin, worst, None)
-    parts = []
-    for rows, contingencies in contingency_solvers(solver, points, listed):
-        part = contingencies.margins(points[rows], position[rows], gradient=True).gradient
-        assert part is not None
-        parts.append((rows, part))
-    return WorstContingencies(margin, worst, joined_gradient(solver.case, len(points), parts))
+    return WorstContingencies(margin, worst, joined_gradient(solver.case, len(points), gradients) if gradient else None)
 
 
 def margin_blocks(
@@ -116,20 +122,20 @@ def margin_blocks(
     advance: Advance,
     screening: bool = True,
     intact_margin: Floats | None = None,
-) -> Iterator[tuple[Ints, ContingencyMargins]]:
-    """Yield the numbers of some points with their margins, until every point has had its turn."""
+) -> Iterator[Block]:
+    """Study the points block by block, and yield each block. Every point is in one, but not in their order."""
     size = max(_CELLS_PER_BLOCK // max(len(listed.contingencies), len(solver.case.buses)), 1)
     for first in range(0, len(points), size):
         block = np.arange(first, min(first + size, len(points)))
         in_block = points[block]
         intact = solver.margins(in_block).margin if intact_margin is None else intact_margin[block]
-        for rows, contingencies in contingency_solvers(solver, in_block, listed):
+        for rows, contingencies in _solvers_for(solver, in_block, listed):
             margins = _nothing_studied(listed, intact[rows])
             _study(contingencies, in_block[rows], margins, screening, advance)
-            yield block[rows], margins
+            yield Block(block[rows], contingencies, margins)
 
 
-def contingency_solvers(
+def _solvers_for(
     solver: Solver, points: OperatingPoints, listed: ContingencyList
 ) -> Iterator[tuple[Ints, ContingencySolver]]:
     """Group the points on which each contingency acts alike, and yield each group's rows with a solver for them."""
