@@ -173,7 +173,12 @@ class Builder:
             self._attachments.append(Attachment("load", bus, *label, power + current + impedance, is_plain))
 
     def add_shunt(
-        self, bus: int, admittance_mva: complex, steps: Sequence[float] = (), label: Label | None = None
+        self,
+        bus: int,
+        admittance_mva: complex,
+        steps: Sequence[float] = (),
+        label: Label | None = None,
+        is_locked: bool = False,
     ) -> None:
         """`steps` are the MVAr of a switched shunt's blocks, in the order in which they come on."""
         at = self._at(bus)
@@ -184,7 +189,9 @@ class Builder:
             self.entries.switched_shunts.append((bus, self.entry))
         if label:
             self._attachments.append(
-                Attachment("switched shunt" if any(steps) else "shunt", bus, *label, admittance_mva)
+                Attachment(
+                    "switched shunt" if any(steps) else "shunt", bus, *label, admittance_mva, is_locked=is_locked
+                )
             )
 
     def add_generator(self, bus: int, power: complex, in_service: bool, vg: float | None = None, **columns: Any) -> Row:

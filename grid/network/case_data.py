@@ -51,6 +51,7 @@ class Attachment(NamedTuple):
     name: str
     power: complex  # MW + j MVAr at 1 p.u., signed as the bus's own columns are
     is_plain: bool = True  # False for a load that depends on the voltage, or does not grow
+    is_locked: bool = False  # True for a switched shunt that the file locks, so that its kind here is "shunt"
 
     def is_a(self, kind: str) -> bool:
         """Tell whether it is of this kind. A switched shunt is a shunt too."""

@@ -1,5 +1,6 @@
 """Builds a list of contingencies from the lines of a user's file, and collects the errors of all lines."""
 
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -78,18 +79,16 @@ class ListBuilder:
 
     def add_load_or_shunt(self, draft: Draft, kind: str, bus: int, wanted: str = "") -> None:
         """Add the "load", "shunt" or "switched shunt" whose id or name is `wanted`, or else all such at the bus."""
-        buses = self.case.buses
         listed = self.names.attached(bus, kind)
         where = self.names.bus_label(bus)
         chosen: Sequence[Attachment | None] = [one for one in listed if not wanted or _is_called(one, wanted)]
-        if not self.case.attachments or (kind == "switched shunt" and not listed):
-            # The file has only the bus's sum, or holds the switched shunt as a fixed one.
-            chosen = [one for one in self.names.attached(bus, "shunt") if one.id == "switched" and kind != "load"]
-            has_sum = (
-                buses.pd_mw[bus] or buses.qd_mvar[bus] if kind == "load" else buses.gs_mw[bus] or buses.bs_mvar[bus]
-            )
-            if not self.case.attachments and has_sum and wanted in ("", "1"):
-                chosen = [None]
+        is_first = wanted in ("", "1")  # the id of an element that has none in the grid's file
+        if not self.case.attachments:  # the file has only each bus's total
+            chosen = [None] if is_first and self._has_any(kind, bus) else []
+        elif kind == "switched shunt" and not listed:
+            locked = [one for one in self.names.attached(bus, "shunt") if one.is_locked]
+            chosen = [one for one in locked if _is_called(one, wanted)] if wanted else locked
+            chosen = chosen or (locked if is_first else [])
         if not chosen:
             others = f" It has {listing(one.id for one in listed)}." if listed else ""
             raise NotFound(f"there is no {f'{kind} {wanted}'.strip()} in service at {where}.{others}")
@@ -113,6 +112,7 @@ class ListBuilder:
         contingencies = [*(self._finished(name, draft) for name, draft in self.drafts.items()), *self.complete]
         if not contingencies:
             raise InputError(f"{self.source}: it lists no outage. Add some, or use contingencies=all.")
+        self._note_similar_names()
         is_live = live_branches(self.case)
         is_running = running_units(self.case)
         idle = [
@@ -123,6 +123,23 @@ class ListBuilder:
         if idle:
             self.notes.append(f"all or part of the outage {listing(idle)} is out of service already.")
         return ContingencyList(tuple(contingencies), tuple(dict.fromkeys(self.notes)))
+
+    def _note_similar_names(self) -> None:
+        """Name any that differ only in letter case or a last full stop, since they may be meant as one contingency."""
+        by_spelling = defaultdict(list)
+        for name in self.drafts:
+            by_spelling[unicodedata.normalize("NFKC", name).casefold().rstrip(".")].append(name)
+        for names in by_spelling.values():
+            if len(names) > 1:
+                self.notes.append(
+                    f"the outages {listing(map(repr, names))} are studied apart. If they are one, spell it one way."
+                )
+
+    def _has_any(self, kind: str, bus: int) -> bool:
+        buses = self.case.buses
+        return bool(
+            buses.pd_mw[bus] or buses.qd_mvar[bus] if kind == "load" else buses.gs_mw[bus] or buses.bs_mvar[bus]
+        )
 
     def _refuse(self) -> None:
         lines = "".join(f"\n  {error}" for error in self._errors)

@@ -193,7 +193,8 @@ def _switched_shunt(grid: Builder, record: Record) -> None:
     bus = record.whole("I")
     mode = record.whole("MODSW", 1, range(7))
     stored_mvar = record.number("BINIT", 0.0)
-    grid.add_shunt(bus, 1j * stored_mvar, steps if mode else (), label=(record.text("ID") or "switched", ""))
+    label = (record.text("ID") or "switched", "")
+    grid.add_shunt(bus, 1j * stored_mvar, steps if mode else (), label, is_locked=not (mode and any(steps)))
     if mode > 2 and steps:
         grid.note("the switched shunt at bus {} follows another device, which is not modelled: it stays put.", bus)
     elif mode and steps:

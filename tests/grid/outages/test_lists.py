@@ -76,6 +76,21 @@ def test_blanks_that_cannot_be_seen_do_not_split_an_event(tmp_path):
     assert (event.name, event.branches) == ("West corridor", (0, 1, 2))
 
 
+def test_names_that_differ_only_in_letter_case_are_two_outages_with_a_note(tmp_path):
+    with pytest.warns(CaseWarning, match="'Tower', 'TOWER' are studied apart"):
+        assert len(read(tmp_path, "name,element,row\nTower,branch,1\nTOWER,branch,2\n").contingencies) == 2
+
+
+@pytest.mark.parametrize("shunt_id", ["", "1"])
+def test_a_switched_shunt_that_is_locked_can_go_out(tmp_path, shunt_id):
+    """The sections between the branches and the switched shunts are empty."""
+    grid = TOWNS.read_text().removesuffix("Q\n") + "0 /\n" * 10 + "2,0,0,1,1.05,0.95,0,100,'',25,1,25\n0 /\nQ\n"
+    (tmp_path / "locked.raw").write_text(grid)
+    con = f"CONTINGENCY a\nREMOVE SWSHUNT {shunt_id} FROM BUS 2\nEND\n"
+    (lost,) = read(tmp_path, con, "a.con", tmp_path / "locked.raw").contingencies[0].shunts
+    assert (lost.bus, lost.mvar) == (1, 25)
+
+
 def test_each_event_leaves_the_margin_of_its_closed_form(tmp_path):
     (tmp_path / "list.csv").write_text(TABLE)
     table = nosepoint.analyze(TOWNS, contingencies=tmp_path / "list.csv", progress=False).contingencies.set_index(
