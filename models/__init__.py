@@ -1,4 +1,4 @@
-"""Surrogates: their inputs, training, bounds, export and loading."""
+"""Fits, calibrates, exports and runs learned models. What every family of them shares lies at the top."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -9,7 +9,7 @@ __all__ = ["SurrogateRegressor"]
 
 
 def __getattr__(name: str) -> Any:
-    """Using a stored model must not cost the import of torch."""
+    """Import the regressor on first use, since using a stored model must not cost the import of PyTorch."""
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     from .surrogate.regression import regressor

@@ -1,4 +1,4 @@
-"""A one-sided split-conformal bound, calibrated by scenario."""
+"""Calibrates a one-sided split-conformal bound, counting each scenario once."""
 
 import math
 from typing import NamedTuple
@@ -13,7 +13,7 @@ _RESAMPLES = 200
 
 
 class Bound(NamedTuple):
-    """How far a prediction must be moved to the safe side."""
+    """Says how far a prediction must be moved to the safe side."""
 
     allowance: Floats  # by output
     confidence: float  # what the calibration scenarios support; less than was asked for if they are few
@@ -23,7 +23,7 @@ class Bound(NamedTuple):
 def calibrate(
     unsafe_errors: Floats, scenarios: Ints, near_collapse: Bools, confidence: float, blocks: Ints | None = None
 ) -> Bound:
-    """`unsafe_errors` has the shape (rows, outputs).
+    """Return the bound that covers `unsafe_errors` (rows, outputs) with this confidence.
 
     Rows of one scenario are not independent, so each scenario counts once, by its worst row. A new one's error exceeds
     the k-th smallest of n others' with probability at most 1 - k / (n + 1).
@@ -53,7 +53,7 @@ def calibrate(
 
 
 def scenarios_needed(confidence: float) -> int:
-    """The least n for which n / (n + 1) reaches the confidence."""
+    """Return the least n for which n / (n + 1) reaches the confidence."""
     return math.ceil(confidence / (1 - confidence) - 1e-6)
 
 

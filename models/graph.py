@@ -14,7 +14,7 @@ _FEWEST_ROWS = 64
 
 
 class Graph:
-    """An ONNX graph under onnxruntime. `if_damaged` is the message for a graph that cannot be loaded."""
+    """Runs an ONNX graph under onnxruntime. `if_damaged` is the message for a graph that cannot be loaded."""
 
     def __init__(self, graph: bytes, if_damaged: str = "onnxruntime cannot load the graph.") -> None:
         os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")  # read at import

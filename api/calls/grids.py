@@ -39,7 +39,7 @@ CaseSource: TypeAlias = Case | str | os.PathLike[str] | Mapping[str, Any]
 
 
 def progress_of(shown: bool) -> Progress:
-    """Return bars on standard error, or nothing."""
+    """Return what draws progress bars on standard error, or what draws none."""
     return progress_bar if shown else silent
 
 
@@ -66,7 +66,7 @@ def grid_of(config: Config, source: CaseSource | None = None) -> tuple[Case, Phy
 
 
 def stressed_grid(config: Config, intact: Case, may_cut_off: bool = False) -> tuple[Case, Physics]:
-    """Apply the stress to an intact case, and return it with its physics. Warn of what the physics leave out.
+    """Return the `intact` case under the configuration's stress, and its physics. Warn of what those leave out.
 
     With `may_cut_off`, buses that the outages leave without supply become isolated, and are not refused.
     """
@@ -90,7 +90,7 @@ def is_unstressed(config: Config) -> bool:
 
 
 def with_stored_physics(config: _C, stated_keys: Set[str], stored: Physics, keys: Iterable[str]) -> _C:
-    """Give the configuration the stored value of each of these `physics.*` keys that the user has not stated.
+    """Return the configuration with the stored value of each of these `physics.*` keys that the user left alone.
 
     A key at its default says nothing, unless it is among the `stated_keys`.
     """
@@ -107,7 +107,7 @@ def with_stored_physics(config: _C, stated_keys: Set[str], stored: Physics, keys
 def stated_case(
     config: Config, source: CaseSource | None, stated_keys: Set[str], stored: Provenance, place: object
 ) -> Case | None:
-    """Return the user's case, if any. A data set or model decides the grid and the physics, and the user must agree."""
+    """Return the user's case, if any. Refuse a grid or physics other than those of the data set or model."""
     config = with_stored_physics(config, stated_keys, stored.physics, PhysicsConfig.model_fields)
     if source is None and not (config.case or config.grid.case):
         require_numbers(config.physics, "physics.")
@@ -123,7 +123,7 @@ def stated_case(
 
 
 def physics_of(config: Config) -> Physics:
-    """Build the physics that the `physics.*` keys describe."""
+    """Return the physics that the `physics.*` keys state."""
     loads = tuple(LoadModel(**given_values(load)) for load in config.physics.loads)
     return Physics(**given_values(config.physics, "loads"), loads=loads)
 
@@ -131,7 +131,7 @@ def physics_of(config: Config) -> Physics:
 def controls_of(
     case: Case, physics: Physics, grid: GridConfig, widest: tuple[float, float] = SAMPLED_SET_POINTS
 ) -> Controls:
-    """Return the devices that `grid` lists.
+    """Return the devices that `grid` lists, or else the case's own, with set points in the `widest` range.
 
     Where it is silent they are the case's own, with set points in the `widest` range.
     """

@@ -1,4 +1,4 @@
-"""From the keys of `generate` to a data set's recipe."""
+"""Turns the keys of `generate` into a data set's recipe."""
 
 import hashlib
 from collections.abc import Set
@@ -165,7 +165,7 @@ def independent_sampler(config: GenerateConfig, intact: Case, history: TableSour
 def _parts(
     config: GenerateConfig, intact: Case, history: TableSource | None, as_dispatched: bool
 ) -> tuple[Solver, Controls, Sampling]:
-    """What every sampler is made of. `as_dispatched` gives the set points the range that they have in `dispatch`."""
+    """Return what every sampler is made of. With `as_dispatched`, set points have the range that `dispatch` gives."""
     data = config.data
     case, physics = stressed_grid(config, intact)
     solver = Solver(case, physics, config.workers)
@@ -197,7 +197,7 @@ def _statistics(config: GenerateConfig, history: TableSource | None, case: Case)
 
 
 def _uncentred(shares: Shares | None) -> Shares | None:
-    """A history's scatter alone, for rows whose mean shares come from elsewhere."""
+    """Return a history's scatter alone, for rows whose mean shares come from elsewhere."""
     return shares and replace(shares, centre=None)
 
 
@@ -212,7 +212,7 @@ def _sampling(data: DataConfig, solver: Solver) -> Sampling:
 def _history_levels(
     levels: Floats | None, solver: Solver, stated_peak: float | None, usual_peak: float | None
 ) -> tuple[float, ...]:
-    """A history that is not of this grid's size gives only the shape, with a warning."""
+    """Return the day's load levels. A history that is not of this grid's size gives only the shape, with a warning."""
     case = solver.case
     if levels is None:
         warn("data.history", f"{case.name} has no load at its buses, so it does not set the load's level.")

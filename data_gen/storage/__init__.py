@@ -1,1 +1,1 @@
-"""The data set on disk: its shards, its manifest and what identifies it."""
+"""Keeps a data set on disk: its shards, its manifest and what identifies it."""

@@ -1,4 +1,4 @@
-"""A stored data set: Parquet shards, a manifest, and the case."""
+"""Opens and copies a stored data set, which is Parquet shards, a manifest and the case."""
 
 import tempfile
 import uuid
@@ -32,7 +32,7 @@ _REMEDY = "Give dataset= the dataset folder that `nosepoint generate` wrote, or 
 
 
 class Shard(BaseModel):
-    """One Parquet file, as the manifest lists it."""
+    """Describes one Parquet file in the manifest."""
 
     file: str = Field(pattern=r"^[\w-]+\.parquet$")
     rows: int
@@ -40,7 +40,7 @@ class Shard(BaseModel):
 
 
 class Manifest(Provenance):
-    """The content of `_manifest.json`."""
+    """Holds the content of `_manifest.json`."""
 
     id: str  # the same for the same rows
     seed: int
@@ -52,7 +52,7 @@ class Manifest(Provenance):
 
 @dataclass(frozen=True)
 class Dataset:
-    """A finished data set. Its rows stay on disk until they are read."""
+    """Gives access to a finished data set. Its rows stay on disk until they are read."""
 
     folder: Path
     manifest: Manifest
@@ -60,21 +60,21 @@ class Dataset:
 
     @property
     def samples(self) -> int:
-        """How many rows there are in all."""
+        """Return how many rows there are in all."""
         return sum(part.manifest.samples for part in (self, *self.added))
 
     @property
     def contingencies(self) -> str | list[Any] | None:
-        """The record of the outages that its `n1_margin` is over, if it was given a list."""
+        """Return the record of the outages that its `n1_margin` is over, if it was given a list."""
         return self.manifest.sampling.get("contingencies")
 
     def has_gradients(self, margin: str) -> bool:
-        """Whether every row has those of its `margin`, or of its `n1_margin`."""
+        """Tell whether every row has the gradient of its `margin`, or of its `n1_margin`."""
         samplings = [part.manifest.sampling for part in (self, *self.added)]
         return all(one.get("gradients") and (margin == "margin" or one["n1_margin"]) for one in samplings)
 
     def tables(self, columns: list[str] | None = None) -> Iterator[pa.Table]:
-        """All columns, or those of these that the data set has, a shard at a time."""
+        """Yield a table for each shard, with all columns, or with those of these that the data set has."""
         yield from self._own_tables(columns)
         for number, part in enumerate(self.added, 1):
             for table in part.tables(columns):
@@ -94,7 +94,7 @@ class Dataset:
             yield decode(content, columns)
 
     def read(self, columns: list[str] | None = None, at_least: int | None = None) -> pa.Table:
-        """All shards, or the first few that hold so many rows."""
+        """Return all shards as one table, or the first few that hold `at_least` so many rows."""
         tables = []
         rows = 0
         for table in self.tables(columns):
@@ -104,7 +104,7 @@ class Dataset:
         return pa.concat_tables(tables)
 
     def case(self) -> Case | None:
-        """The grid. A data set without a copy of it may still be of an unchanged MATPOWER case."""
+        """Return the grid, or None. A data set without a copy of it may still be of an unchanged MATPOWER case."""
         grid = self.manifest.grid
         with reaching(self.folder):
             path = self.folder / CASE if (self.folder / CASE).is_file() else bundled_cases().get(grid.name)
@@ -124,7 +124,7 @@ def stored_case(text: bytes, name: str) -> Case | None:
 
 
 class MemoryFolder:
-    """A folder in this process's memory. Its files last as long as this object."""
+    """Keeps a folder in this process's memory, for as long as this object lives."""
 
     def __init__(self) -> None:
         self.path = place(f"memory://nosepoint/{uuid.uuid4().hex}")
@@ -153,7 +153,7 @@ def copy_dataset(dataset: Dataset, folder: Path) -> None:
 
 
 def open_dataset(folder: Path) -> Dataset:
-    """`folder` is the data set's, or the output folder of `generate` or `run` that holds it."""
+    """Open a data set from its own folder, or from the output folder of `generate` or `run` that holds it."""
     with reaching(folder):
         stored = find_stored(folder, "generate", "dataset", MANIFEST)
         begun = find_stored(folder, "generate", "dataset", RECIPE) / RECIPE

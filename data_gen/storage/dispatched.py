@@ -22,7 +22,7 @@ _ROUNDING = 1e-5  # of the settings in the schedule
 
 
 def dispatched_points(folder: Path, controls: Controls) -> Centres:
-    """The intervals that have a solution. `folder` is the `out` of a dispatch with these controls."""
+    """Return the intervals that have a solution. `folder` is the `out` of a dispatch with these controls."""
     stored = find_stored(folder, "dispatch", "dispatch", POINTS)
     remedy = "Give the `out` of a finished dispatch of this grid, with these devices."
     try:

@@ -35,7 +35,7 @@ def keep_fit(folder: Path, recipe: Recipe) -> None:
 
 
 def kept_fit(folder: Path, unfitted: Sampler, fitted_for: str) -> CoherentSampler | None:
-    """The sampler as it was fitted in this folder, if that was for the same settings."""
+    """Return the sampler as it was fitted in this folder, if that was for the same settings."""
     with suppress(FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError, AttributeError):
         record = json.loads((folder / FIT).read_bytes())
         if record["fitted_for"] == fitted_for:

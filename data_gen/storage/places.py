@@ -1,4 +1,4 @@
-"""Where a data set or a model lies: a local folder, or a URL of storage that may fail."""
+"""Reaches the place of a data set or a model: a local folder, or a URL of storage that may fail."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -14,7 +14,7 @@ class StorageError(OSError):
 
 
 def place(text: str) -> Path:
-    """A local path, or an fsspec URL that acts like one. A bucket must exist already."""
+    """Return a local path, or an fsspec URL that acts like one. A bucket must exist already."""
     if "://" not in text:
         return Path(text).expanduser()
     from upath import UPath
@@ -34,14 +34,14 @@ def place(text: str) -> Path:
 
 
 def make_folder(folder: Path) -> None:
-    """An object store has no folders, and asking it for one could create a bucket."""
+    """Make the folder, except in an object store. That has none, and asking it for one could create a bucket."""
     if not _has_buckets(folder):
         folder.mkdir(parents=True, exist_ok=True)
 
 
 @contextmanager
 def reaching(folder: Path) -> Iterator[None]:
-    """Within it, a failure of remote storage becomes one message."""
+    """Turn a failure of remote storage within this context into one message."""
     try:
         yield
     except Exception as error:  # each driver has its own kinds

@@ -28,7 +28,7 @@ def physics_record(physics: Physics) -> dict[str, Any]:
 
 
 class GridIdentity(BaseModel):
-    """The digests of a grid as it was modelled. One that was not recorded is None.
+    """Holds the digests of a grid as it was modelled. One that was not recorded is None.
 
     `network` is that of the network alone. `fingerprint` and `identity` are those of one hour of it.
     """
@@ -51,7 +51,7 @@ class GridIdentity(BaseModel):
 
 
 class Provenance(BaseModel):
-    """The start of a manifest or a model card."""
+    """Holds what a manifest and a model's card both begin with: the format, the grid and the physics."""
 
     format_version: int
     grid: GridIdentity

@@ -34,7 +34,7 @@ _SAMPLING_KEYS = (
 
 @dataclass(frozen=True, eq=False)
 class Recipe:
-    """A sampler, its physics and its labels. Each earlier format has a subclass in `migration`."""
+    """Holds a sampler, its physics and its labels. Each earlier format has a subclass in `migration`."""
 
     format_version: ClassVar[int] = 3
     digest_digits: ClassVar[int] = 32  # each format has its own count, which tells it before there is a manifest

@@ -1,4 +1,4 @@
-"""The table in which a row fully states an operating point, with its solution and margin."""
+"""Builds and reads the table in which a row fully states an operating point, with its solution and margin."""
 
 from dataclasses import dataclass
 
@@ -17,7 +17,7 @@ _BELOW_SET_POINT_PU = 1e-6
 
 @dataclass(frozen=True)
 class Labels:
-    """What a table of rows holds besides each point's solution and margin."""
+    """Says what a table of rows holds besides each point's solution and margin."""
 
     gradients: bool = True  # the margin's derivatives by the loads and the controls
     limit_gradients: bool = True  # with those, its derivatives by the units' reactive limits
@@ -25,7 +25,7 @@ class Labels:
 
 
 def state_table(margins: Margins, **scalars: np.ndarray) -> pa.Table:
-    """The given columns, the margin and loss, then a list column per quantity in the case's own order."""
+    """Return the given columns, the margin and the loss, and then a list column for each quantity, in case order."""
     flow = margins.flow
     points = flow.points.expanded()
     lists = {column: points[column] for column in POINT_COLUMNS}
@@ -35,12 +35,12 @@ def state_table(margins: Margins, **scalars: np.ndarray) -> pa.Table:
 
 
 def gradient_column(margin: str, quantity: str) -> str:
-    """The name of the column with the derivative of `margin` or `n1_margin` by a quantity."""
+    """Return the name of the column with the derivative of `margin` or `n1_margin` by a quantity."""
     return f"{margin}_by_{quantity}"
 
 
 def with_gradient(table: pa.Table, margin: str, gradient: MarginGradient) -> pa.Table:
-    """The table with a margin's derivatives, in single precision."""
+    """Return the table with a margin's derivatives, in single precision."""
     for quantity in DIFFERENTIABLE:
         values = _list_column(getattr(gradient, quantity).astype(np.float32))
         table = table.append_column(gradient_column(margin, quantity), values)
@@ -63,12 +63,12 @@ def with_limit_gradient(table: pa.Table, margin: str, gradient: MarginGradient, 
 
 
 def matrix_of(table: pa.Table, column: str) -> np.ndarray:
-    """A list column, with a row for each of the table's."""
+    """Return a list column as a matrix (rows, entries)."""
     return table[column].combine_chunks().flatten().to_numpy(zero_copy_only=False).reshape(len(table), -1)
 
 
 def points_of(case: Case, table: pa.Table) -> OperatingPoints:
-    """The operating points that the table's rows state."""
+    """Return the operating points that the table's rows state."""
     return OperatingPoints.of(case, **{column: matrix_of(table, column) for column in POINT_COLUMNS})
 
 

@@ -1,1 +1,1 @@
-"""Learns the margin of one network from its operating points."""
+"""Learns the margin of one power network from its operating points."""

@@ -15,7 +15,7 @@ from .serving.domain import Domain
 
 @dataclass(frozen=True, eq=False)
 class Surrogate:
-    """A fitted and calibrated surrogate, ready to be exported."""
+    """Holds every step of a fitted and calibrated surrogate."""
 
     target: Target
     by_bus: ByBus | None

@@ -1,4 +1,4 @@
-"""From examples to a model folder: fit, calibrate, export, and test what was exported."""
+"""Turns examples into a model: it fits, calibrates and exports it, and then tests what was exported."""
 
 import time
 import warnings
@@ -36,7 +36,7 @@ _DOMAIN_COMPONENTS = 64  # where there are more inputs than that
 
 @dataclass(frozen=True, eq=False)
 class Trained:
-    """A model's files, and how it did on the test rows."""
+    """Holds a model's files, and how it did on the test rows."""
 
     card: ModelCard
     graph: bytes
@@ -50,7 +50,7 @@ class Trained:
     case: Case | None
 
     def model(self) -> StoredModel:
-        """What is kept of it, ready to predict."""
+        """Return the model as it is stored, ready to predict."""
         files = {EXAMPLE: self.example.to_csv(index=False).encode()}
         if self.case:
             files[CASE] = case_text(self.case, Path(CASE).stem).encode()
@@ -66,7 +66,7 @@ def train_model(
     solver: Solver | None,
     progress: Progress = silent,
 ) -> Trained:
-    """Without a solver for the data set's grid, the test with fixed loads is left out."""
+    """Fit, calibrate, export and test a surrogate. Without a solver, the test with fixed loads is left out."""
     target = task.target
     test = examples.test
     started = time.perf_counter()
@@ -129,7 +129,7 @@ def train_model(
 
 
 def _input_axes(regressor: SurrogateRegressor, examples: Examples) -> InputReduction:
-    """The domain is about where the inputs lie, which the gradients' axes do not tell."""
+    """Return the inputs' principal axes. The domain is about where they lie, which the gradients' axes do not tell."""
     if isinstance(regressor.reduction_, InputReduction):
         return regressor.reduction_
     count = len(regressor.reduction_.scaling.varying)

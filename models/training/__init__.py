@@ -1,1 +1,1 @@
-"""The network and its trainers."""
+"""Fits a feedforward network with one of four trainers, for any family of models."""

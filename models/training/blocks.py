@@ -1,4 +1,4 @@
-"""Training rows in blocks, so that they need not fit in memory."""
+"""Keeps training rows in blocks, so that they need not fit in memory."""
 
 import tempfile
 import weakref
@@ -15,7 +15,7 @@ _FEWEST_ROWS = 2048
 
 
 class Blocks:
-    """Blocks of one size, however the rows arrive. Those beyond `memory` bytes go to a file that has no name."""
+    """Cuts rows into blocks of one size, however they arrive. Those beyond `memory` bytes go to a nameless file."""
 
     def __init__(self, memory: float = np.inf, scratch: Path | None = None) -> None:
         self.rows = 0
@@ -28,7 +28,7 @@ class Blocks:
         self._file: IO[bytes] | None = None
 
     def empty_twin(self) -> "Blocks":
-        """New blocks with the same allowance of memory."""
+        """Return new blocks with the same allowance of memory."""
         return Blocks(self._memory, self._scratch)
 
     def add(self, inputs: np.ndarray, targets: np.ndarray, gradients: np.ndarray | None = None) -> None:

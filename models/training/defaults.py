@@ -1,4 +1,4 @@
-"""The defaults that `SurrogateRegressor` and the keys of `train` share. Reading them needs no torch."""
+"""Holds the defaults that the trainers, the regressor and the keys of `train` share. It needs no PyTorch."""
 
 from typing import Final, Literal
 

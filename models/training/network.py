@@ -16,7 +16,7 @@ from ..arrays import Array
 
 
 class Layer(NamedTuple):
-    """A fully connected layer."""
+    """Holds the weights of a fully connected layer."""
 
     weights: Array  # (outputs, inputs)
     bias: Array  # (outputs,)
@@ -24,7 +24,7 @@ class Layer(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class FeedforwardNetwork:
-    """Linear layers with the SiLU activation between them.
+    """Applies linear layers with the SiLU activation between them.
 
     In training, the layers hold tensors of single precision. A fitted network holds NumPy arrays of double precision.
     """

@@ -13,7 +13,7 @@ from .network import FeedforwardNetwork
 
 @dataclass(frozen=True)
 class TrainingSettings:
-    """The size of a network and the way to train it. Each field means what its key of `nosepoint train` does."""
+    """Says how large a network is and how to train it. Each field means what its key of `nosepoint train` does."""
 
     trainer: str = defaults.TRAINER
     hidden: Sequence[int] = defaults.HIDDEN
@@ -34,7 +34,7 @@ def squared_error(outputs: torch.Tensor, targets: torch.Tensor) -> torch.Tensor:
 
 @dataclass(frozen=True)
 class TrainingObjective:
-    """What training minimises. The last three fields apply to back-propagation alone."""
+    """Says what training minimises. The last three fields apply to back-propagation alone."""
 
     # The error of each output, from outputs (..., rows, outputs) and targets (rows, outputs).
     # Swarms minimise its mean, and its mean over the validation rows decides which weights are kept.
@@ -51,7 +51,7 @@ class TrainingObjective:
 
 @dataclass(frozen=True, eq=False)
 class TrainingSetup:
-    """A network in training, with its rows, its objective and its settings."""
+    """Holds a network in training, with its rows, its objective and its settings."""
 
     network: FeedforwardNetwork
     blocks: Blocks

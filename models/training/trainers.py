@@ -25,7 +25,7 @@ _SETTLED = 0.9  # of the epochs
 
 
 class History(NamedTuple):
-    """How a training went."""
+    """Records how a training went."""
 
     curves: dict[str, list[float]]  # the mean error after each epoch
     evaluations: int

@@ -20,7 +20,7 @@ _LOADER = "nosepoint_served"
 
 
 def log_and_register(client: "MlflowClient", run_id: str, folder: Path) -> str:
-    """Returns the version's URI. The same model is registered again only if its run was deleted."""
+    """Log and register a model, and return the version's URI. It is registered again only if its run was deleted."""
     import mlflow.onnx
     import onnx
     from mlflow.exceptions import MlflowException
@@ -63,7 +63,7 @@ def log_and_register(client: "MlflowClient", run_id: str, folder: Path) -> str:
 
 
 def _serve_by_name(packed: Path, columns: dict[str, Any]) -> None:
-    """MLflow's own loader would drop the columns that are no inputs, and so miss a unit that is out."""
+    """Have MLflow use our loader. Its own would drop the columns that are no inputs, and so miss a unit's outage."""
     from mlflow.models import Model
 
     (packed / served.COLUMNS).write_text(json.dumps(columns))

@@ -1,4 +1,4 @@
-"""How MLflow serves a model. A copy travels with each logged model, so it imports nothing of nosepoint."""
+"""Serves a model under MLflow. A copy travels with each logged model, so it imports nothing of nosepoint."""
 
 import json
 from pathlib import Path
@@ -10,7 +10,7 @@ COLUMNS = "served.json"
 
 
 class ServedModel:
-    """The ONNX graph, and the check that a row leaves alone what the model takes as fixed."""
+    """Runs the ONNX graph, and checks that a row leaves alone what the model takes as fixed."""
 
     def __init__(self, graph: Path) -> None:
         import onnxruntime
@@ -19,7 +19,7 @@ class ServedModel:
         self._columns = json.loads(graph.with_name(COLUMNS).read_bytes())
 
     def predict(self, rows: pd.DataFrame) -> pd.DataFrame:
-        """A column for each of the graph's outputs."""
+        """Return a column for each of the graph's outputs."""
         columns = self._columns
         # An optional column may be absent, or empty in some rows.
         inputs = rows.reindex(columns=columns["inputs"]).to_numpy(float)
@@ -35,5 +35,5 @@ class ServedModel:
 
 
 def _load_pyfunc(path: str) -> ServedModel:
-    """MLflow calls it by this name."""
+    """Load the model. MLflow calls this function by its name."""
     return ServedModel(Path(path))

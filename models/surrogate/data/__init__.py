@@ -1,1 +1,1 @@
-"""A surrogate's inputs and targets, read from a data set."""
+"""Reads a surrogate's inputs and targets from a data set."""

@@ -22,14 +22,14 @@ _UNLIMITED = 1e4  # MW or MVAr; a limit beyond it counts as this much
 
 
 class BusInput(BaseModel):
-    """One of the numbers that the network is fed, as the model's card states it."""
+    """Names one of the numbers that the network is fed, as the model's card states it."""
 
     name: str
     column: str  # the quantity, such as pg_mw or qg_max
 
 
 class BusSum(NamedTuple):
-    """A weighted sum over the units at each of some buses. Rows are padded with units of weight 0."""
+    """Sums a weighted value over the units at each of some buses. Rows are padded with units of weight 0."""
 
     buses: Ints  # (sums,): positions
     units: Ints  # (sums, most units at a bus): positions
@@ -168,7 +168,7 @@ class ByBus:
         by_injection = -by("pd_mw") / np.where(self.load_grows, margin, 1.0)
 
         def by_generation(part: BusSum, grows: bool) -> Floats:
-            """Where no unit runs, more generation is the same as less load."""
+            """Return the derivatives by each bus's generation. Where no unit runs, it is the same as less load."""
             count = part(status)
             of_idle = by_injection[:, part.buses] * (margin if grows else 1.0)
             return np.where(count > 0, part(by_output * status) / count.clip(min=1), of_idle)

@@ -41,7 +41,7 @@ _FEWEST_HELD_OUT_ROWS = 2000  # of each split
 
 
 class HeldOutRows(NamedTuple):
-    """A split that is not trained on."""
+    """Holds the rows of a split that is not trained on."""
 
     inputs: Floats  # (rows, inputs)
     fed: Floats  # the same as the network is fed them
@@ -55,7 +55,7 @@ class HeldOutRows(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """What is to be learned from what."""
+    """Says what is to be learned, and from which inputs."""
 
     features: list[Feature]
     fixed: dict[Quantity, list[float | None]]
@@ -75,7 +75,7 @@ class Task:
         return self.by_bus(inputs) if self.by_bus else inputs
 
     def per_load(self) -> PerLoad | None:
-        """How to divide the inputs by the load's level, if loads are among them."""
+        """Return what divides the inputs by the load's level, if loads are among them."""
         middle_mw = {one.name: (one.min + one.max) / 2 for one in self.features if one.column == "pd_mw"}
         steady = {one.name for one in self.features if not one.varies}
         middle = np.array([middle_mw.get(one.name, 0.0) for one in self.fed_inputs])
@@ -83,7 +83,7 @@ class Task:
         return PerLoad(np.sign(middle) / np.abs(middle).sum(), is_power) if middle.any() else None
 
     def measured(self, inputs: Floats, samples: Ints) -> Floats:
-        """The inputs as meters would give them, each off by a normal share of its reading."""
+        """Return the inputs (rows, inputs) as meters would give them, each off by a normal share of its reading."""
         if not self.noise or not len(samples):
             return inputs
         metered = np.array([feature.column not in STATUSES and feature.varies for feature in self.features])
@@ -92,7 +92,7 @@ class Task:
 
 @dataclass(frozen=True, eq=False)
 class Examples:
-    """A data set's four splits."""
+    """Holds a data set's four splits."""
 
     training: Blocks
     validation: HeldOutRows
@@ -140,7 +140,7 @@ def task_of(
 
 
 def _why_no_gradients(dataset: Dataset, target: Target, features: list[Feature], ranges: Ranges, noise: float) -> str:
-    """A gradient holds all else still. So it is what a model should learn only if the model sees all that varies."""
+    """Say why gradients cannot be learned, if so. They hold all else still, so a model must see all that varies."""
     if not target.is_margin:
         return "only margins have gradients"
     if not dataset.has_gradients(target.name):
@@ -158,7 +158,7 @@ def _why_no_gradients(dataset: Dataset, target: Target, features: list[Feature],
 def load_examples(
     dataset: Dataset, task: Task, training: Blocks, solver: Solver | None, advance: Advance = lambda _: None
 ) -> Examples:
-    """All training rows go into the blocks. The other splits stay in memory, so only their first rows are used."""
+    """Read all training rows into the blocks. The other splits stay in memory, so only their first rows are kept."""
     select = Selector(task.features)
     target = task.target
     columns = {"split", "sample", "scenario", "block", "as_recorded", "margin", "loss_mw", target.name}

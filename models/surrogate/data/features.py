@@ -1,4 +1,4 @@
-"""A surrogate's inputs: named entries of a data set's list columns."""
+"""Chooses a surrogate's inputs, which are named entries of a data set's list columns."""
 
 from collections.abc import Callable, Mapping, Sequence
 from itertools import chain, groupby
@@ -36,7 +36,7 @@ STEADY = 1e-6  # an entry whose range is smaller did not vary
 
 
 class Feature(BaseModel):
-    """One input, as the model's card states it."""
+    """Describes one input, as the model's card states it."""
 
     name: str
     column: Quantity
@@ -47,18 +47,18 @@ class Feature(BaseModel):
 
     @property
     def varies(self) -> bool:
-        """Whether it varied between the training rows."""
+        """Tell whether it varied between the training rows."""
         return self.max - self.min > STEADY
 
 
 def name_of(column: Quantity, index: int, bus_numbers: Sequence[int]) -> str:
-    """Buses go by their numbers, the rest by 1-based row."""
+    """Return an entry's name, such as pd_mw_bus7. Buses go by their numbers, and the rest by 1-based row."""
     element = QUANTITIES[column][0]
     return f"{column}_{element}{bus_numbers[index] if element == 'bus' else index + 1}"
 
 
 def chosen_features(inputs: str | Sequence[str], ranges: Ranges, bus_numbers: Sequence[int]) -> list[Feature]:
-    """Each word is a set, a quantity or one entry's name.
+    """Return the inputs that these words choose. Each word is a set, a quantity or one entry's name.
 
     A set or quantity gives the entries that vary, and every branch's status: a model can only flag an outage that
     it is told of. Likewise the controls include every unit's output and status, and its set point if statuses vary.
@@ -88,7 +88,7 @@ def chosen_features(inputs: str | Sequence[str], ranges: Ranges, bus_numbers: Se
 
 
 def fixed_entries(ranges: Ranges, features: Sequence[Feature]) -> dict[Quantity, list[float | None]]:
-    """What the model takes for granted: the value of each setting that never varied and is not an input."""
+    """Return what the model takes for granted: the value of each setting that never varied and is not an input."""
     fixed = {
         column: [low if high - low <= STEADY else None for low, high in ranges[column].T.tolist()]
         for column in QUANTITIES

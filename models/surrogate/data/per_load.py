@@ -32,6 +32,6 @@ class PerLoad:
         return xp.concat([inputs / divisors, xp.log(level)], axis=1)
 
     def gradients(self, inputs: Floats, gradients: Floats) -> Floats:
-        """From those by the inputs to those by what `__call__` gives."""
+        """Return the gradients by what `__call__` gives (rows, inputs + 1), from those by the inputs (rows, inputs)."""
         by_level = (gradients[:, self.is_power] * inputs[:, self.is_power]).sum(axis=1, keepdims=True)
         return np.hstack([np.where(self.is_power, gradients * self.level(inputs), gradients), by_level])

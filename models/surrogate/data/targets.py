@@ -1,4 +1,4 @@
-"""What a surrogate predicts, and the exact values that it is held against."""
+"""Defines what a surrogate predicts, and finds the exact values that it is held against."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ TargetName = Literal["margin", "n1_margin", "fvsi"]
 
 @dataclass(frozen=True)
 class Target:
-    """The margin, the worst N-1 margin, or the FVSI of some lines."""
+    """Says what is predicted: the margin, the worst N-1 margin, or the FVSI of some lines."""
 
     name: TargetName
     lines: tuple[int, ...] = ()  # of an FVSI, by 1-based row
@@ -30,7 +30,7 @@ class Target:
 
     @classmethod
     def of(cls, name: TargetName, lines: Sequence[int], highest_fvsi: Floats) -> "Target":
-        """With no lines given, an FVSI is that of every branch that has one."""
+        """Return the target of this name. With no lines given, an FVSI is that of every branch that has one."""
         if name != "fvsi":
             if lines:
                 raise InputError("train.lines chooses branches for target=fvsi. Set that, or leave it out.")
@@ -45,17 +45,17 @@ class Target:
 
     @property
     def is_margin(self) -> bool:
-        """Whether it is either kind of margin."""
+        """Tell whether it is either kind of margin."""
         return self.name != "fvsi"
 
     @property
     def outputs(self) -> list[str]:
-        """The names of the model's outputs."""
+        """Return the names of the model's predictions."""
         return ["margin"] if self.is_margin else [f"fvsi_branch{line}" for line in self.lines]
 
     @property
     def bounds(self) -> list[str]:
-        """The safe side of a margin is below it, and that of an index above."""
+        """Return the names of their bounds. The safe side of a margin is below it, and that of an index above."""
         return ["margin_lower"] if self.is_margin else [f"{name}_upper" for name in self.outputs]
 
     def in_table(self, table: pa.Table, solver: Solver | None) -> Floats:
@@ -74,7 +74,7 @@ class Target:
         return worst_contingencies(solver, points, self.outages, intact_margin=intact).margin[:, None]
 
     def learned_in(self, table: pa.Table, exact: Floats, solver: Solver | None) -> Floats:
-        """What the network learns: the `exact` values, or the signed ones at the to ends and then at the from ends."""
+        """Return what the network learns: the `exact` values, or the signed ones at the to and then the from ends."""
         if not self.is_signed:
             return exact
         assert solver is not None
@@ -92,7 +92,7 @@ class Target:
         return learned.clip(min=0)
 
     def exact(self, margins: Margins, solver: Solver) -> Floats:
-        """The true values for these solved points, of shape (points, outputs)."""
+        """Return the true values for these solved points, of shape (points, outputs)."""
         if not self.is_margin:
             return np.where(margins.flow.solved[:, None], self._of_lines(fvsi(margins.flow)), np.nan)
         if self.name == "margin":
@@ -101,5 +101,5 @@ class Target:
         return worst.margin[:, None]
 
     def _of_lines(self, indices: Floats) -> Floats:
-        """A branch that is out carries nothing, so the surrogate learns 0 for it."""
+        """Return the chosen lines' indices. A branch that is out carries nothing, so it gets 0."""
         return np.nan_to_num(indices[:, np.array(self.lines) - 1])

@@ -1,1 +1,1 @@
-"""A surrogate's errors, its safe bound and its domain."""
+"""Measures a surrogate's errors, and compares them with those of simpler models."""

@@ -1,4 +1,4 @@
-"""How far predictions are from exact values."""
+"""Measures how far predictions are from exact values."""
 
 import numpy as np
 
@@ -8,12 +8,12 @@ _SMALLEST = 0.01  # an index can be 0, so errors are relative to at least this
 
 
 def error_pct(predicted: Floats, exact: Floats) -> Floats:
-    """Positive where the prediction is too high, which for a margin is optimistic."""
+    """Return the errors in percent. One is positive where the prediction is too high, which flatters a margin."""
     return 100 * (predicted - exact) / np.maximum(exact, _SMALLEST)
 
 
 def accuracy(predicted: Floats, exact: Floats, near_collapse: Bools) -> dict[str, float]:
-    """The summary's test figures. `near_collapse` has a flag for each row."""
+    """Return the summary's test figures. `near_collapse` has a flag for each row."""
     signed = error_pct(predicted, exact)
     size = np.abs(signed)
     return {
@@ -28,7 +28,7 @@ def accuracy(predicted: Floats, exact: Floats, near_collapse: Bools) -> dict[str
 
 
 def coverage(held: Bools, near_collapse: Bools) -> dict[str, float]:
-    """`held` says where the exact value was on the safe side of the bound."""
+    """Return how often the bound held, in percent. `held` says where the exact value was on its safe side."""
     return {"test_coverage_pct": 100 * _mean(held), "test_near_collapse_coverage_pct": 100 * _mean(held[near_collapse])}
 
 

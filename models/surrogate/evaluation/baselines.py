@@ -1,4 +1,4 @@
-"""What a linear fit and gradient boosting reach on the same rows."""
+"""Finds what a linear fit and gradient boosting reach on the same rows."""
 
 from itertools import islice
 
@@ -20,7 +20,7 @@ _ROWS_TO_STOP_EARLY = 100
 
 
 def baselines(examples: Examples, predicted: Floats, target: Target, seed: int) -> dict[str, float]:
-    """Boosting needs its rows in memory and a model per output. So both get the first rows, and the largest outputs.
+    """Return both baselines' errors. Boosting is dear, so they get only the first rows and the largest outputs.
 
     `baseline_surrogate_*` is the surrogate's own error on those outputs.
     """

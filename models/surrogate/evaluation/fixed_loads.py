@@ -1,4 +1,4 @@
-"""Nakawiro and Erlich's second test: with the loads fixed, does the surrogate follow the controls?
+"""Tests whether a surrogate follows the controls while the loads are fixed, as Nakawiro and Erlich did.
 
 A surrogate can score well from the load alone. Dispatch needs it to tell one setting from another.
 """
@@ -28,7 +28,7 @@ COLUMNS = ["hour", "load_mw", "settings", "exact_min", "exact_max", "mape_pct", 
 
 
 def fixed_load_test(dataset: Dataset, task: Task, graph: Graph, solver: Solver, progress: Progress) -> pd.DataFrame:
-    """One test row's loads for each hour, under the settings of up to 100 others. Empty if the controls never vary.
+    """Return the errors at each hour's loads, under up to 100 rows' settings. It is empty if no control varies.
 
     `explained` is 1 - (squared error) / (the target's variance under those settings).
     """

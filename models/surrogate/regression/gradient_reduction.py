@@ -1,4 +1,4 @@
-"""PCA of the target's gradients, which finds the few directions in which a margin changes.
+"""Finds the few directions in which a margin changes (its active subspace), by PCA of its gradients.
 
 With z the standardised inputs and g the gradient by them, the target is learned as
 
@@ -31,7 +31,7 @@ _LEAST_VARIANCE = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class GradientReduction:
-    """The first `len(spread)` axes are the gradients'. The others pass on inputs that have none, such as statuses."""
+    """Projects the inputs on `len(spread)` axes of the gradients. Further axes pass on inputs that have no gradient."""
 
     per_load: PerLoad | None
     scaling: Scaling
@@ -86,7 +86,7 @@ class GradientReduction:
         return np.eye(self.axes.shape[1])
 
     def slopes(self, block: Block, log_target: bool) -> Floats:
-        """What the network's output should change by along each of the gradients' axes, per standard deviation.
+        """Return what the network's output should change by along each of the gradients' axes, per deviation.
 
         It has the shape (rows, axes), and is NaN in a row without a gradient.
         """
@@ -94,7 +94,7 @@ class GradientReduction:
         return (self._gradients(block, log_target) - self.trend)[:, is_known] @ self.moves[is_known]
 
     def _gradients(self, block: Block, log_target: bool) -> Floats:
-        """Of the target or its logarithm, by the standardised inputs."""
+        """Return the gradients of the target or of its logarithm, by the standardised inputs."""
         inputs, targets, gradients = block
         gradients = gradients / targets if log_target else gradients
         gradients = self.per_load.gradients(inputs, gradients) if self.per_load else gradients
@@ -102,7 +102,7 @@ class GradientReduction:
 
 
 def _leading_axes(inputs: np.ndarray, gradients: Floats, count: int) -> tuple[Floats, Floats, Floats]:
-    """Axes that give components of variance 1, the inputs' moves along them, and how much each is to weigh.
+    """Return axes that give components of variance 1, the inputs' moves along them, and each one's weight.
 
     There are too few rows to whiten all the inputs. So the gradients' leading directions are found first, and the
     inputs are whitened within those.

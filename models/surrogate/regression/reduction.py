@@ -1,4 +1,4 @@
-"""Scaling, and PCA of the inputs, fitted a block at a time."""
+"""Standardises the inputs and finds their principal components, a block of rows at a time."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -26,7 +26,7 @@ class Scaling:
 
     @classmethod
     def fit(cls, matrices: Iterable[Floats]) -> "Scaling":
-        """Each matrix has the shape (rows, inputs)."""
+        """Find each input's mean and deviation, from matrices of shape (rows, inputs)."""
         scaler = StandardScaler()
         for inputs in matrices:
             scaler.partial_fit(inputs)
@@ -74,7 +74,7 @@ class InputReduction:
         return self.scaling(inputs)
 
     def to_network(self) -> Floats:
-        """The matrix from components to what the network is fed in training.
+        """Return the matrix from the components to what the network is fed in training.
 
         It goes halfway to whitening, which lifts minor components into view without their noise drowning the rest.
         It then turns back to the inputs' own axes, in which a unit can make do with few weights.

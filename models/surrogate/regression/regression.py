@@ -21,7 +21,7 @@ _LEAST_VARIANCE_SHARE = 0.01  # of the outputs' mean, so that one that hardly va
 
 @dataclass(frozen=True, eq=False)
 class Regression:
-    """A fitted map from inputs to targets."""
+    """Maps a surrogate's inputs to its targets."""
 
     reduction: Reduction
     network: FeedforwardNetwork  # from the components to the target or its logarithm, less any linear trend

@@ -29,9 +29,10 @@ _CHECKS: dict[str, Any] = {"multi_output": True, "y_numeric": True, "dtype": np.
 
 
 class SurrogateRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
-    """The parameters are the keys of `nosepoint train`. With `log_target`, the error that it minimises is relative.
+    """Fits scaling, PCA and a feedforward network. With `log_target`, the error that it minimises is relative.
 
-    After `fit`, `curves_` holds `train_loss` and `validation_loss` by epoch.
+    The parameters are the keys of `nosepoint train`. After `fit`, `curves_` holds `train_loss` and `validation_loss`
+    by epoch.
     """
 
     def __init__(

@@ -1,1 +1,1 @@
-"""Exports a surrogate, loads it and predicts with it."""
+"""Stores a surrogate, opens it and predicts with it, without PyTorch."""

@@ -19,7 +19,7 @@ IN_DOMAIN = "in_domain"
 
 
 class ModelCard(Provenance):
-    """The content of `model.json`."""
+    """Holds the content of `model.json`."""
 
     id: str  # a digest of the graph
     dataset_id: str
@@ -38,7 +38,7 @@ class ModelCard(Provenance):
         self.require_network(case, source)
 
     def assumed_statuses(self) -> dict[str, float]:
-        """If no branch's status varied in training, the user may leave them all out. They then have these values."""
+        """Return the branches' statuses if none varied in training, since the user may then leave them all out."""
         statuses = [feature for feature in self.inputs if feature.column == "in_service"]
         return {one.name: one.min for one in statuses} if all(one.min == one.max for one in statuses) else {}
 
@@ -47,7 +47,7 @@ class ModelCard(Provenance):
         return {one.name: one.min for one in self.inputs if one.column in UNIT_QUANTITIES and not one.varies}
 
     def fixed_entries(self) -> dict[str, tuple[float, float]]:
-        """By name: the value of each entry that the model takes as fixed, and how far a row may be off it."""
+        """Return by name the value of each entry that the model takes as fixed, and how far a row may be off it."""
         return {
             name_of(column, index, self.grid.buses): (value, float(rounding_of(np.array(value))))
             for column, values in self.fixed.items()

@@ -25,7 +25,7 @@ _LEAST_VARIANCE = 1e-4  # of a standardised input, so that rounding a file's num
 
 @dataclass(frozen=True, eq=False)
 class Domain:
-    """The limits of each test, from the training rows."""
+    """Holds the limits of each test, which come from the training rows."""
 
     # 1. Each input is in its range. This catches a new outage, or a setting never tried.
     inputs: Floats  # a row of least values over a row of greatest
@@ -45,7 +45,7 @@ class Domain:
     def fit(
         cls, features: Sequence[Feature | BusInput], pca: "InputReduction", training: Blocks, held_out: Floats
     ) -> "Domain":
-        """Rows that PCA has seen lie closer than new ones, so the distance's limit also looks at held-out rows."""
+        """Find the limits. Rows that PCA has seen lie closer than new ones, so the `held_out` rows count too."""
         columns = np.array([feature.column for feature in features])
         summing = (columns[:, None] == np.unique(columns)).astype(float)
         scaling = pca.scaling
@@ -102,7 +102,7 @@ class Domain:
         return (inputs[:, self.varying] - self.mean) / self.scale
 
     def culprits(self, features: Sequence[Feature | BusInput], inputs: Floats) -> list[str]:
-        """For each row: what fails the first test that it fails, or else adds most to its distance."""
+        """Name for each row what fails the first test that it fails, or else what adds most to its distance."""
         names = np.array([feature.name for feature in features])
         totals = np.array([f"the total of {column}" for column in np.unique([one.column for one in features])])
         culprits = names[self.varying[self.distance_parts(inputs).argmax(axis=1)]].astype(object)
@@ -120,7 +120,7 @@ def _within(values: Array, ranges: Array) -> Array:
 
 
 def excess(values: Floats, ranges: Floats) -> Floats:
-    """How far each value is beyond its column's range, as a share of that range. It is negative within it."""
+    """Return how far each value is beyond its column's range, as a share of that range. Within, it is negative."""
     return np.nan_to_num(np.maximum(ranges[0] - values, values - ranges[1]) / (ranges[1] - ranges[0]), nan=np.inf)
 
 
@@ -130,7 +130,7 @@ def rounding_of(values: Floats) -> Floats:
 
 
 def widened(values: Floats, least_slack: Floats | float = STEADY) -> Floats:
-    """The range of each column, with some slack."""
+    """Return the range of each column with some slack, as a row of least values over a row of greatest."""
     low = values.min(axis=0)
     high = values.max(axis=0)
     slack = _SLACK * (high - low) + least_slack

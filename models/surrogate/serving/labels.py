@@ -1,4 +1,4 @@
-"""The columns of a user's rows that say which row is which, such as a time or a name."""
+"""Carries over the columns of a user's rows that say which row is which, such as a time or a name."""
 
 import re
 
@@ -13,12 +13,12 @@ _RESULTS = {"margin", "n1_margin", "loss_mw"}  # in rows as `generate` and `disp
 
 
 def is_label(heading: object) -> bool:
-    """Whether a column is anything but a quantity of the grid."""
+    """Tell whether a column is anything but a quantity of the grid."""
     return not _ENTRY.fullmatch(column_key(str(heading)))
 
 
 def labels_of_frame(frame: pd.DataFrame, holds_lists: bool) -> pd.DataFrame:
-    """With their own types, and without the index."""
+    """Return a DataFrame's labels, with their own types and without its index."""
     if holds_lists:
         kept = [name not in _RESULTS and pd.api.types.is_scalar(cell) for name, cell in frame.iloc[0].items()]
     else:
@@ -27,7 +27,7 @@ def labels_of_frame(frame: pd.DataFrame, holds_lists: bool) -> pd.DataFrame:
 
 
 def labels_of_table(table: UserTable) -> pd.DataFrame:
-    """Text stays text, unless it would be written the same as a number."""
+    """Return a table's labels. Text stays text, unless it would be written the same as a number."""
     positions = [position for position, heading in enumerate(table.headings) if is_label(heading)]
     columns = [_as_numbers(pd.Series(table.texts_at(position), dtype=object)) for position in positions]
     names = [table.headings[position] or f"column_{position + 1}" for position in positions]
@@ -35,12 +35,12 @@ def labels_of_table(table: UserTable) -> pd.DataFrame:
 
 
 def label_names(schema: pa.Schema) -> list[str]:
-    """Among columns as `generate` and `dispatch` write them."""
+    """Return the names of the labels among columns as `generate` and `dispatch` write them."""
     return [field.name for field in schema if not pa.types.is_nested(field.type) and field.name not in _RESULTS]
 
 
 def with_labels(outputs: pd.DataFrame, labels: pd.DataFrame) -> pd.DataFrame:
-    """The labels follow the outputs. One whose name is taken gets `input_` before it."""
+    """Return the outputs followed by the labels. A label whose name is taken gets `input_` before it."""
     taken = set(outputs.columns)
     names = []
     for name in labels.columns:

@@ -33,7 +33,7 @@ _WORDS = {"true": 1.0, "false": 0.0}
 def predictions(
     model: StoredModel, source: Path | pd.DataFrame, advance: Advance, in_full: bool = False
 ) -> pd.DataFrame:
-    """A row of outputs for each of the file's or the DataFrame's, in order. A DataFrame's index is kept.
+    """Return a row of outputs for each of the file's or the DataFrame's, in order. A DataFrame's index is kept.
 
     `in_full` adds `outside_by`, and then the source's own times, names and other labels.
     """
@@ -108,7 +108,7 @@ def _outputs(model: StoredModel, columns: dict[Quantity, Floats], rows: int, in_
 
 
 def _frame_of_lists(frame: pd.DataFrame) -> Iterator[pa.Table] | None:
-    """A data set's rows as pandas holds them, with an array in each cell."""
+    """Return the DataFrame's list columns if it holds a data set's rows, with an array in each cell; or else None."""
     lists = [name for name in QUANTITIES if name in frame and len(frame) and np.ndim(frame[name].iloc[0]) == 1]
     try:
         return iter([pa.Table.from_pandas(frame[lists], preserve_index=False)]) if lists else None
@@ -119,7 +119,7 @@ def _frame_of_lists(frame: pd.DataFrame) -> Iterator[pa.Table] | None:
 def _from_lists(
     model: StoredModel, tables: Iterator[pa.Table], path: str, advance: Advance, in_full: bool
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The outputs, and the rows' labels."""
+    """Return the outputs, and the rows' labels."""
     outputs = []
     labels = []
     first = 0
@@ -154,7 +154,7 @@ def _batches(file: pq.ParquetFile, columns: list[str], path: Path) -> Iterator[p
 
 
 def _widths(model: StoredModel) -> dict[Quantity, int]:
-    """How many entries each quantity has, where the card tells."""
+    """Return how many entries each quantity has, where the card tells."""
     sizes = {QUANTITIES[column][0]: len(values) for column, values in model.card.fixed.items()}
     sizes["bus"] = len(model.card.grid.buses)
     return {column: sizes[element] for column, (element, _) in QUANTITIES.items() if element in sizes}
@@ -192,7 +192,7 @@ def _list_columns(model: StoredModel, rows: pa.Table, path: str, first: int) -> 
 
 
 def _named_columns(model: StoredModel, table: UserTable) -> dict[Quantity, Floats]:
-    """The inputs, and whatever else the table says about things that the model takes as fixed."""
+    """Return the inputs, and whatever else the table says about things that the model takes as fixed."""
     card = model.card
     assumed = _assumed_statuses(model, table)
     if assumed:

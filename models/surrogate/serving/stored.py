@@ -1,4 +1,4 @@
-"""A model folder: its graph, its card, example rows and its grid. Using one needs onnxruntime, not torch."""
+"""Reads, writes and runs a model folder: its graph, its card, example rows and its grid. It needs no PyTorch."""
 
 import io
 from collections.abc import Callable, Iterator, Mapping
@@ -27,7 +27,7 @@ _REMEDY = "Give model= the model folder that `nosepoint train` wrote, or train i
 
 
 class Assessment(NamedTuple):
-    """Per point: the predicted margin, its lower bound, and whether the model knows such points."""
+    """Holds for each point the predicted margin, its lower bound, and whether the model knows such points."""
 
     value: Floats
     lower: Floats
@@ -45,7 +45,7 @@ def check_model_folder(folder: Path) -> None:
 
 
 class StoredModel:
-    """A model's card and graph, and its `other_files` by name. `folder` is what messages call it."""
+    """Holds a model's card and graph, and its `other_files` by name. `folder` is what messages call it."""
 
     def __init__(self, card: ModelCard, graph: bytes, other_files: Mapping[str, bytes], folder: object) -> None:
         self.card = card
@@ -58,12 +58,12 @@ class StoredModel:
         self._fixed = {column: np.array(values, float) for column, values in self.card.fixed.items()}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """onnxruntime's session cannot be copied, so a copy makes its own."""
+        """Let a copy make its own session of onnxruntime, since a session cannot be copied."""
         return type(self), (self.card, self._files[GRAPH], self._files, self.folder)
 
     @classmethod
     def read(cls, folder: Path, source: str | None = None) -> "StoredModel":
-        """`folder` is the model's, or the output folder of `train` or `run` that holds it, copied from `source`."""
+        """Open a model's folder, or the output folder of `train` or `run` that holds it. `source` is its origin."""
         stored = find_stored(folder, "train", "model", CARD)
         card = read_card(stored)
         graph = (stored / GRAPH).read_bytes() if (stored / GRAPH).is_file() else b""
@@ -99,17 +99,17 @@ class StoredModel:
         return case
 
     def example(self) -> pd.DataFrame:
-        """A few test rows. It has only the columns if the model came without them."""
+        """Return a few test rows, or only their columns if the model came without them."""
         if EXAMPLE not in self._files:
             return pd.DataFrame(columns=[feature.name for feature in self.card.inputs], dtype=float)
         return pd.read_csv(io.BytesIO(self._files[EXAMPLE]), dtype=object).astype(float)  # to the last digit
 
     def predict(self, inputs: Floats) -> dict[str, np.ndarray]:
-        """Each output by name, from a matrix with a column for each of the card's inputs."""
+        """Return each output (rows,) by name, from a matrix with a column for each of the card's inputs."""
         return self._graph.run(inputs)
 
     def predict_columns(self, column_of: Callable[[Quantity], Floats | None], rows: int) -> dict[str, np.ndarray]:
-        """The same from a matrix per quantity. A row is also out of the domain if it changes what was fixed.
+        """Return the outputs from a matrix for each quantity. A row that changes what was fixed is out of the domain.
 
         Apart from the inputs, entries may be NaN and whole quantities None, for unknown.
         """
@@ -119,7 +119,7 @@ class StoredModel:
         return outputs
 
     def culprits(self, columns: Mapping[Quantity, Floats], in_domain: Bools) -> list[str]:
-        """For each row: the input that puts it out of the domain, or "" if it is within."""
+        """Name for each row the input that puts it out of the domain, or "" if it is within."""
         names = np.full(len(in_domain), "", object)
         outside = np.flatnonzero(~in_domain)
         if outside.size:
@@ -145,18 +145,18 @@ class StoredModel:
         return Graph(with_output(self._files[GRAPH], BY_BUS))
 
     def _changes(self, column_of: Callable[[Quantity], Floats | None]) -> Iterator[tuple[Quantity, Bools]]:
-        """For each quantity that is given: which of its fixed entries each row changes."""
+        """Yield each quantity that is given, with which of its fixed entries each row changes."""
         for column, fixed in self._fixed.items():
             given = column_of(column)
             if given is not None:
                 yield column, np.abs(given - fixed) > rounding_of(fixed)
 
     def assess(self, flow: PowerFlow) -> Assessment:
-        """The margins of these operating points, their lower bounds, and whether the points are like those learned."""
+        """Return these points' predicted margins, their lower bounds, and whether they are like the training rows."""
         outputs = self.predict_columns(columns_of(flow), len(flow.status))
         return Assessment(outputs["margin"], outputs["margin_lower"], outputs[IN_DOMAIN])
 
 
 def columns_of(flow: PowerFlow) -> Callable[[Quantity], Floats]:
-    """Looks up a quantity of these solved points by its name, as a matrix with a row for each."""
+    """Return a function that looks up a quantity of these solved points by name, as a matrix (points, entries)."""
     return lambda column: getattr(flow if column in SOLVED_QUANTITIES else flow.points, column)
