@@ -33,7 +33,7 @@ def migrated(card: dict[str, Any]) -> dict[str, Any]:
     """Return the content of a card with every key of today's format."""
     version = card.get("format_version")
     for last_version, missing in _MISSING_KEYS.items():
-        if isinstance(version, int) and version <= last_version:
+        if isinstance(version, int | float) and version <= last_version:
             card = missing | card
     return with_todays_provenance(card)
 
