@@ -73,7 +73,7 @@ class AnalyzeJob:
         out: Path | None = None,
         progress: Progress = silent,
     ) -> None:
-        """Snapshots whose results `out` holds are neither read nor solved again."""
+        """Read the inputs, but for snapshots whose results `out` holds: those are not solved again either."""
         config, intact = with_case(config, source)
         keys = config.analyze
         self._config = config

@@ -1,4 +1,4 @@
-"""Contingency analysis: which elements go out, what that does to the grid, and which margins it leaves.
+"""Runs contingency analysis: which elements go out, what that does to the grid, and which margins it leaves.
 
 An outage and a contingency are the same thing here: the loss of one element, or of several at once.
 

@@ -53,7 +53,7 @@ class ContingencySolver:
     """
 
     def __init__(self, solver: Solver, listed: ContingencyList, case: Case | None = None) -> None:
-        """`case` is the solver's with the points' branch statuses, if those differ from its own."""
+        """Find each contingency's islanding in `case`: the solver's own, or that with the points' topology."""
         self.solver = solver
         self.contingencies = listed.contingencies
         self._case = case = case or solver.case

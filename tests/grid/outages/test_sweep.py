@@ -152,3 +152,13 @@ def test_analyze_generate_and_the_batch_call_agree():
         pytest.approx(result.worst_margin[3]),
         result.worst_outage[3],
     )
+
+
+@pytest.mark.filterwarnings("ignore::nosepoint.grid.CaseWarning")
+def test_dispatch_finds_the_hour_in_which_the_grid_cannot_outlive_its_slack():
+    """Without its third unit, case9 has 300 MW behind the slack's transformer, for a load of 315 MW."""
+    listed = pd.DataFrame({"name": ["step-up"], "element": ["branch"], "row": [1]})
+    hours = pd.DataFrame({"hour": [0, 1], "load_scale": 1.0, "gen_in_service_gen3": [1, 0]})
+    day = nosepoint.dispatch("case9", profile=hours, contingencies=listed, margin_source="exact", progress=False)
+    assert day.schedule["feasible"].tolist() == [True, False]
+    assert day.schedule["n1_margin"][1] == 0 and day.schedule["n1_outage"][1] == "step-up"
