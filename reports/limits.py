@@ -47,13 +47,13 @@ def limit_tables(limits: pd.DataFrame) -> dict[str, pd.DataFrame]:
 
 
 def limits_in_the_way(limits: pd.DataFrame) -> Iterator[Sentence]:
-    """Name the worst broken limits, with the standing ones apart."""
+    """Name the worst broken limits, with the pre-existing ones apart."""
     broken = limits[~(limits["excess_pu"] <= TOLERANCE)].sort_values("excess_pu", ascending=False)
-    for is_standing, opening in (
+    for is_preexisting, opening in (
         (False, "The nearest one breaks the limit on"),
         (True, "Broken before, and beyond the controls' reach"),
     ):
-        rows = broken[broken["standing"] == is_standing]
+        rows = broken[broken["standing"] == is_preexisting]
         passed = rows["min"].where(rows["value"] < rows["min"], rows["max"])
         facts = [
             f"{name} ({value:,.6g} against {f'{limit:,.6g} {unit}'.strip()})"

@@ -55,7 +55,7 @@ class FirstLimitSearch:
         return found and self._limits.named(found)
 
     def first_broken(self) -> BindingLimit | None:
-        """Of the limits that are broken now, return the one that broke at the lightest load.
+        """Return the limit that broke at the lightest load, of those that are broken now.
 
         Its load factor is 0 if no lighter load relieves it. The result is None if no limit is broken.
         """

@@ -56,9 +56,11 @@ class HourLimits:
                 is_broken[np.ix_(~is_slackless, self._is_slack[monitor.elements[check.kind]])] = False
             if check.kind == "rating":
                 loading = check.values
-            count = is_broken.sum(axis=1)
+            count = np.count_nonzero(is_broken, axis=1)
             counts += count
-            worst = np.where(is_broken, check.severity, -np.inf).argmax(axis=1)
+            failing = np.flatnonzero(count)
+            worst = np.zeros(len(points), np.int64)
+            worst[failing] = np.where(is_broken[failing], check.severity[failing], -np.inf).argmax(axis=1)
             figures = (count, worst, *(one[points, worst] for one in (check.values, check.limits, check.severity)))
             columns |= {f"{check.kind}_{field}": values for field, values in zip(_FIELDS, figures, strict=True)}
         if loading is None:

@@ -62,7 +62,7 @@ class Monitor:
     """Checks the limits of one case. The tables `intact` and `after_outage` have the same rows, with other bounds."""
 
     def __init__(self, case: Case, physics: Physics, criteria: Criteria, checks_slack_voltage: bool = False) -> None:
-        """A slack whose voltage is given has no voltage limits, unless `checks_slack_voltage`."""
+        """Build the tables. A slack whose voltage is given has no voltage limits, unless `checks_slack_voltage`."""
         self._case = case
         self._physics = physics
         self._max_loading_pct = criteria.max_loading_pct
@@ -146,14 +146,16 @@ class Monitor:
             excess = reading.excess
         else:
             excess = values - limits
-        severity = excess_pu = excess / reading.per_unit
+        if reading.per_unit != 1:
+            excess /= reading.per_unit
+        severity = excess
         if kind == "rating":
-            values = 100 * values / self._ratings_for(is_after_outage)
+            values = values / (self._ratings_for(is_after_outage) / 100)
             limits = self._max_loading_pct
             severity = (values - limits) * (_SEVERITY_PER_SHARE / 100)
         elif kind == "pmax":
-            severity = excess_pu * _SEVERITY_PER_SHARE
-        return LimitCheck(kind, values, np.broadcast_to(limits, values.shape), excess_pu, severity)
+            severity = excess * _SEVERITY_PER_SHARE
+        return LimitCheck(kind, values, np.broadcast_to(limits, values.shape), excess, severity)
 
 
 def _by_state(intact: Floats, after_outage: Floats, is_after_outage: Bools) -> Floats:

@@ -19,10 +19,10 @@ def measured(group: LimitGroup, points: SolvedPoints) -> Floats:
     elements = group.elements
     match group.quantity:
         case Quantity.VOLTAGE:
-            return flow.vm[:, elements]
+            return flow.vm.take(elements, axis=1)
         case Quantity.VOLTAGE_DROP:
             before = flow.vm if points.vm_intact is None else points.vm_intact
-            return before[:, elements] - flow.vm[:, elements]
+            return (before - flow.vm).take(elements, axis=1)
         case Quantity.FLOW:
             return loading_mva(flow, elements)
         case Quantity.ANGLE:

@@ -9,6 +9,7 @@ import pytest
 from pypower.api import case9, ppoption, runpf
 
 import nosepoint
+from support import DATA
 from support.grids import cached_case, two_bus
 
 
@@ -107,6 +108,20 @@ def test_an_hour_is_held_to_the_rating_of_a_branch_that_is_open_in_the_case():
     assert study(case, profile=hours, limits=["rating"]).margins["violations"].tolist() == [0, 1]
 
 
+def test_the_slacks_voltage_counts_only_in_an_hour_in_which_it_has_no_unit():
+    case = changed(cached_case("case9"), "buses", vm_min={0: 1.09})
+    hours = pd.DataFrame({"hour": [0, 1], "load_scale": 1.0, "gen_in_service_gen1": [1, 0]})
+    assert study(case, profile=hours, limits=["voltage"]).margins["violations"].tolist() == [0, 1]
+
+
+def test_a_transformers_star_bus_has_no_voltage_limits():
+    case = nosepoint.load_case(DATA / "cases" / "three_winding_n1.raw")
+    with warnings.catch_warnings(action="ignore"):
+        limits = nosepoint.opf(case, objective="loss", search=False, progress=False).limits
+    limited = limits.loc[limits["kind"] == "voltage", "element"].tolist()
+    assert case.buses.is_star.any() and limited == case.buses.number[~case.buses.is_star].tolist()
+
+
 def test_a_set_point_within_the_tolerance_is_not_the_first_limit():
     case = cached_case("case9")
     touching = changed(case, "buses", vm_max={1: case.generators.vg[1] - 5e-6})
@@ -139,7 +154,7 @@ def test_the_commands_agree_on_one_point(kind, excess_pu):
     for result in optimised:
         assert result.summary["feasible"] == holds
         assert result.limits.query("kind == @kind")["excess_pu"].max() == pytest.approx(excess_pu, abs=1e-7)
-        assert "outages" in result.summary["not_checked"] and "Not checked: " in result.answer
+        assert "outages" in result.summary["not_checked"]
 
 
 @pytest.mark.parametrize(
@@ -156,3 +171,15 @@ def test_the_commands_agree_on_one_point(kind, excess_pu):
 )
 def test_a_study_says_what_it_did_not_check(options, left_out):
     assert study("case9", **options).summary["not_checked"] == left_out
+
+
+def test_an_optimisation_says_what_it_did_not_check():
+    hours = pd.DataFrame({"hour": [0, 1], "load_scale": 1.0})
+    with warnings.catch_warnings(action="ignore"):
+        opf = nosepoint.opf("case9", search=False, progress=False)
+        shed = nosepoint.shed("case9", min_margin=1.1, generation="free", progress=False)
+        dispatch = nosepoint.dispatch("case9", profile=hours, margin_source="exact", n1=True, progress=False)
+    assert opf.summary["not_checked"] == ["margin", "outages"]
+    assert shed.summary["not_checked"] == ["vm_max", "rating", "slack_mvar", "outages"]
+    assert dispatch.summary["not_checked"] == ["pmax", "slack_mw", "slack_mvar", "outage_limits", "other_outages"]
+    assert "Not checked: upper voltage limits; ratings;" in shed.answer
