@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from ..common.arrays import Bools
 from ..common.errors import listing
 from ..grid.limits.kinds import Quantity
 from .limits import limit_tables, limits_in_the_way, margin_price, what_was_not_checked
@@ -28,13 +29,14 @@ def shed_report(
     vm_min: float,
     min_margin: float | None,
     thresholds: Sequence[float],
+    is_star: Bools,
 ) -> Report:
-    """Return the answer, the plan, and the relays' replay."""
+    """Return the answer, the plan, and the relays' replay. `is_star` marks the buses that have no floor."""
     plan = results["plan"]
     timeline = results["timeline"]
     plots = Plots()
     _plot_shedding(plots, plan, summary["feasible"])
-    _plot_voltages(plots, plan, vm_min)
+    _plot_voltages(plots, plan[~is_star], vm_min)
     if len(timeline):
         caption = (
             f"{paragraph(_relays(summary, timeline))} Each level is a steady state with governors acting, "

@@ -64,8 +64,8 @@ class ShedResult(Result):
     ) -> None:
         thresholds = [stage.vm for stage in config.relay.stages]
         limits = (config.shed.vm_min, config.shed.min_margin, thresholds)
-        draw = partial(shed_report, summary, tables, *limits)
         flow = plan.after.flow
+        draw = partial(shed_report, summary, tables, *limits, flow.case.buses.is_star)
         marks = shed_loads(flow.case, tables["plan"]["shed_mw"].to_numpy())
         network = partial(NetworkMap, flow, "under the plan", moved=marks, moved_as="loads shed")
         super().__init__(summary, tables, draw, caveats_of(flow.case, physics).with_notes(notes), flow.case, network)

@@ -9,6 +9,7 @@ import pandas as pd
 from ...common.arrays import Floats
 from ...grid.hours.series import TimeSeries
 from ...grid.limits.coverage import not_checked
+from ...grid.limits.groups import real_bus_voltages
 from ...grid.limits.kinds import Quantity
 from ...grid.limits.table import keeps_margin
 from ...grid.network.controls import Controls, TapChanger
@@ -49,8 +50,8 @@ def schedule_table(
         "margin_before": before.margin,
         "margin_predicted": predicted if n1 is None else np.nan,
         "margin": after.margin,
-        "vm_min": np.fmin.reduce(after.flow.vm, axis=1),
-        "vm_max": np.fmax.reduce(after.flow.vm, axis=1),
+        "vm_min": np.fmin.reduce(real_bus_voltages(after.flow), axis=1),
+        "vm_max": np.fmax.reduce(real_bus_voltages(after.flow), axis=1),
         "loss_cost": after.flow.loss_mw * series.hours * energy_price,
         "switching_cost": schedule.steps @ controls.step_cost,
         "tap_operations": schedule.steps[:, controls.taps].sum(axis=1),
@@ -65,8 +66,8 @@ def schedule_table(
     columns |= {
         "duration_hours": series.hours,
         "loss_cost_before": before.flow.loss_mw * series.hours * energy_price,
-        "vm_min_before": np.fmin.reduce(before.flow.vm, axis=1),
-        "vm_max_before": np.fmax.reduce(before.flow.vm, axis=1),
+        "vm_min_before": np.fmin.reduce(real_bus_voltages(before.flow), axis=1),
+        "vm_max_before": np.fmax.reduce(real_bus_voltages(before.flow), axis=1),
         "broken_limits_before": ["; ".join(broken_limits(one, _wording(schedule))) for one in schedule.verdicts_before],
     }
     if n1:

@@ -13,6 +13,7 @@ from ...common.arrays import Bools, Floats
 from ...common.progress import Progress, silent
 from ...dynamics.inputs.settings import RelayStage
 from ...grid import Case
+from ...grid.limits.groups import real_bus_voltages
 from ...grid.limits.table import is_violated
 from ...grid.network.tables import BusType
 from .governors import Balance, Governors
@@ -91,7 +92,7 @@ def outcome(states: Sequence[EventState], vm_min: float) -> str:
     last = states[-1].balance
     if last is None:
         return "collapse"
-    return "low_voltage" if is_violated(vm_min - last.flow.vm).any() else "secure"
+    return "low_voltage" if is_violated(vm_min - real_bus_voltages(last.flow)).any() else "secure"
 
 
 def timeline(states: Sequence[EventState], stressed: Case) -> pd.DataFrame:
@@ -103,7 +104,7 @@ def timeline(states: Sequence[EventState], stressed: Case) -> pd.DataFrame:
         rows.append([state.time_s, state.cause, state.balance is None, state.fractions @ stressed.buses.pd_mw])
         if balance := state.balance:
             vm[row] = balance.flow.vm[0]
-            lowest = np.nanargmin(vm[row])
+            lowest = np.nanargmin(real_bus_voltages(balance.flow)[0])
             rows[-1] += [vm[row, lowest], numbers[lowest], 100 * balance.frequency, balance.slack_mw]
         else:
             rows[-1] += [np.nan] * 4

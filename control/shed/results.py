@@ -11,7 +11,7 @@ from ...common.arrays import Floats
 from ...grid import Margins, Physics
 from ...grid.formats.matpower.solution import solved_case
 from ...grid.formats.matpower.writer import write_solution
-from ...grid.limits.groups import rating_limits, slack_plant_limits
+from ...grid.limits.groups import rating_limits, real_bus_voltages, slack_plant_limits
 from ...grid.limits.kinds import Quantity
 from ...grid.limits.solved_points import SolvedPoints
 from ...grid.limits.table import LimitTable, is_violated
@@ -70,7 +70,7 @@ def plan_totals(plan: Plan, before: Margins, physics: Physics) -> dict[str, Any]
     """Return the summary's figures."""
     flow = plan.after.flow
     case = before.flow.case
-    lowest = np.nanargmin(flow.vm[0]) if flow.solved[0] else None
+    lowest = np.nanargmin(real_bus_voltages(flow)[0]) if flow.solved[0] else None
     slack = complex(generation(flow, physics)[0, slack_buses(case)].sum())
     return {
         "feasible": plan.feasible,

@@ -6,6 +6,7 @@ from ...common.arrays import Bools, Floats
 from ..network.case import Case
 from ..network.plants import balancing_units
 from ..network.topology import rated_branches
+from ..solver.flows import PowerFlow
 from .kinds import LimitGroup, Quantity
 
 
@@ -13,6 +14,11 @@ def voltage_limits_at(case: Case, is_included: Bools, low: Floats, high: Floats)
     """Return the voltage limits of the included buses, in p.u. A transformer's star bus is fictitious, and has none."""
     buses = np.flatnonzero(is_included & ~case.buses.is_star)
     return LimitGroup(Quantity.VOLTAGE, buses, low[buses], high[buses])
+
+
+def real_bus_voltages(flow: PowerFlow) -> Floats:
+    """Return the voltages (points, buses) in p.u., with NaN at the star buses, which have no limits."""
+    return np.where(flow.case.buses.is_star, np.nan, flow.vm)
 
 
 def rating_limits(case: Case) -> LimitGroup:

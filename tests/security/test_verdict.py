@@ -122,6 +122,14 @@ def test_a_transformers_star_bus_has_no_voltage_limits():
     assert case.buses.is_star.any() and limited == case.buses.number[~case.buses.is_star].tolist()
 
 
+def test_a_star_bus_below_the_floor_is_not_the_lowest_voltage_of_a_plan():
+    case = nosepoint.load_case(DATA / "formats" / "net.json")
+    with warnings.catch_warnings(action="ignore"):
+        plan = nosepoint.shed(case, load_scale=2, outages=[3], vm_min=0.97, search=False, progress=False)
+    assert plan.plan["vm"][case.buses.is_star].min() < 0.97 <= plan.summary["vm_min"]
+    assert plan.summary["shed_mw"] == 0 and plan.summary["relay_outcome"] == "secure"
+
+
 def test_a_set_point_within_the_tolerance_is_not_the_first_limit():
     case = cached_case("case9")
     touching = changed(case, "buses", vm_max={1: case.generators.vg[1] - 5e-6})
