@@ -1,4 +1,4 @@
-"""A security study in a few sentences."""
+"""Tells the result of a security study in a few sentences."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -40,7 +40,8 @@ def security_answer(analysis: Analysis) -> Iterator[Sentence]:
     if "worst_margin" not in summary:
         yield Sentence("No outage was studied; analyze.contingencies=all ranks them.")
     elif gaps := summary["not_studied"]:
-        remedy = "; analyze.contingencies=all has each branch and unit" * bool({"branches", "generators"} & set(gaps))
+        lacks_single_outages = "branches" in gaps or "generators" in gaps
+        remedy = "; analyze.contingencies=all has each branch and unit" if lacks_single_outages else ""
         yield Sentence(f"Not studied, unless listed: outages of {' and of '.join(gaps)}{remedy}.")
     yield from what_was_not_checked((kind for kind in summary["not_checked"] if kind != Omitted.OUTAGES), leads=False)
 
@@ -53,9 +54,8 @@ def _outages(summary: Mapping[str, Any], remedies: pd.DataFrame) -> Iterator[Sen
         yield Sentence(f"No margin was found after {listing(unanswered, 5)}, so the worst is not known.", leads=True)
     if summary["least_found_outage"] is not None:
         least = summary["least_found_margin"]
-        outcome = (
-            "no load with a supply" if least == 0 else f"a margin of {least:.4f}" + ", so no power flow" * (least < 1)
-        )
+        consequence = ", so no power flow" if least < 1 else ""
+        outcome = "no load with a supply" if least == 0 else f"a margin of {least:.4f}{consequence}"
         subject = "The worst of the other outages" if unanswered else "The worst outage"
         yield Sentence(f"{subject}, {summary['least_found_outage']}, leaves {outcome}.", leads=True)
     if not unanswered and (taken_mw := summary["worst_outage_slack_mw"]):
@@ -64,9 +64,8 @@ def _outages(summary: Mapping[str, Any], remedies: pd.DataFrame) -> Iterator[Sen
         yield Sentence(f"An outage can cut off up to {summary['load_lost_max_mw']:,.1f} MW of load.")
     if len(remedies) and (best := remedies.iloc[0])["margin"] > worst > 0:
         action = f"{best['kind'].replace('_', ' ')} at {best['element']}, by {best['change']:+.3g} {best['unit']}"
-        side_effect = f", but breaks {best['new_violations']} more of the intact grid's limits" * bool(
-            best["new_violations"]
-        )
+        broken = best["new_violations"]
+        side_effect = f", but breaks {broken} more of the intact grid's limits" if broken else ""
         yield Sentence(
             f"The best remedy found ({action}) raises the worst margin to {best['margin']:.4f}{side_effect}."
         )
@@ -115,19 +114,20 @@ def _transfer(summary: Mapping[str, Any]) -> Iterator[Sentence]:
 
 def _profile(summary: Mapping[str, Any]) -> Iterator[Sentence]:
     if summary.get("worst_times"):
+        subject = "the least margin that was found" if summary["hours_unanswered"] else "the intact grid's least margin"
         yield Sentence(
-            f"Over the profile's {summary['profile_hours']:,g} hours, the intact grid's least margin is "
+            f"Over the profile's {_hours(summary['profile_hours'])}, {subject} is "
             f"{summary['profile_margin_min']:.4f}, at {summary['worst_times'][0]}, and it is short of the "
-            f"criterion for {summary['hours_below_margin']:,g} hours."
+            f"criterion for {_hours(summary['hours_below_margin'])}."
         )
     if summary.get("hours_without_solution"):
-        yield Sentence(f"For {summary['hours_without_solution']:,g} hours it is below 1, so there is no power flow.")
+        yield Sentence(f"For {_hours(summary['hours_without_solution'])} it is below 1, so there is no power flow.")
     if summary.get("unanswered_times"):
         first = summary["unanswered_times"][0]
         islanded = summary["hours_islanded"]
-        cause = f"; for {islanded:,g} of them, open branches cut off load or generation" * bool(islanded)
+        cause = f"; for {islanded:,g} of them, open branches cut off load or generation" if islanded else ""
         yield Sentence(
-            f"No margin was found for {summary['hours_unanswered']:,g} hours, first at {first}{cause}.", leads=True
+            f"No margin was found for {_hours(summary['hours_unanswered'])}, first at {first}{cause}.", leads=True
         )
     if np.isfinite(summary.get("profile_vm_min", np.nan)):
         voltages = f"{summary['profile_vm_min']:.3f} to {summary['profile_vm_max']:.3f} p.u."
@@ -135,15 +135,15 @@ def _profile(summary: Mapping[str, Any]) -> Iterator[Sentence]:
         ending = f", and the highest loading is {loading:,.1f}%." if np.isfinite(loading) else ""
         yield Sentence(f"The hours' voltages run from {voltages}{ending}")
     if summary.get("hours_breaking_limits"):
-        yield Sentence(f"For {summary['hours_breaking_limits']:,g} hours the intact grid breaks a limit.")
+        yield Sentence(f"For {_hours(summary['hours_breaking_limits'])} the intact grid breaks a limit.")
     if summary.get("hours_without_slack"):
         yield Sentence(
-            f"For {summary['hours_without_slack']:,g} hours the slack has no unit, so the running units share its "
+            f"For {_hours(summary['hours_without_slack'])} the slack has no unit, so the running units share its "
             "power by their headroom."
         )
     if summary.get("hours_slack_beyond_q_limits"):
         yield Sentence(
-            f"For {summary['hours_slack_beyond_q_limits']:,g} hours the slack is beyond its units' reactive limits; "
+            f"For {_hours(summary['hours_slack_beyond_q_limits'])} the slack is beyond its units' reactive limits; "
             "physics.slack_q_limits=true keeps them."
         )
     if reused := summary.get("snapshots_reused"):
@@ -154,6 +154,9 @@ def _profile(summary: Mapping[str, Any]) -> Iterator[Sentence]:
 
 def _breaking(summary: Mapping[str, Any], name: str) -> str:
     outage = summary[f"{name}_outage"]
-    return _BREAKS[summary[f"{name}_kind"]].format(
-        summary[f"{name}_element"]
-    ) + f" after the outage of {outage}" * bool(outage)
+    breach = _BREAKS[summary[f"{name}_kind"]].format(summary[f"{name}_element"])
+    return f"{breach} after the outage of {outage}" if outage else breach
+
+
+def _hours(count: float) -> str:
+    return "1 hour" if count == 1 else f"{count:,g} hours"

@@ -8,7 +8,7 @@ import numpy as np
 from ..grid.limits.coverage import Omitted, omitted_limits
 from ..grid.limits.table import keeps_margin
 from ..grid.outages.post_contingency import INTACT
-from ..grid.outages.results import worst_of
+from ..grid.outages.results import severity_key, worst_of
 from .monitor import KINDS, ViolationKind
 from .study import SecurityStudy
 
@@ -68,8 +68,11 @@ def _margins(study: SecurityStudy) -> Iterator[CriterionResult]:
     if study.hours:
         by_time = study.hours.table.set_index("time")["margin"]
         failures = int((~keeps_margin(by_time.to_numpy(), criteria.margin)).sum())
-        time = str(by_time.idxmin()) if by_time.notna().any() else None
-        yield CriterionResult("margin", "profile", failures, by_time.min(), criteria.margin, element=time, time=time)
+        row = int(severity_key(by_time.to_numpy()).argmin())
+        time = str(by_time.index[row])
+        yield CriterionResult(
+            "margin", "profile", failures, by_time.iloc[row], criteria.margin, element=time, time=time
+        )
 
 
 def _lost_load(study: SecurityStudy) -> Iterator[CriterionResult]:
