@@ -3,13 +3,16 @@ BIN := .venv/bin
 BENCH ?= solver_speed devices_speed label_speed security_speed commands surrogate_speed dispatch_speed opf_speed shed_speed dynamics_speed loadflow_speed files_speed
 PACKAGES := common conf control data_gen dynamics grid models optim pipelines reports security
 
-.PHONY: run test test-slow lint docs bench
+.PHONY: run test test-long test-slow lint docs bench
 
 run: .venv/installed
 	$(BIN)/nosepoint run $(ARGS)
 
 test: .venv/installed
 	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
+
+test-long: .venv/installed
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup -m 'long and not slow' $(ARGS)
 
 test-slow: .venv/installed
 	$(BIN)/pytest -m slow $(ARGS)

@@ -1,4 +1,6 @@
+import gc
 import os
+import shutil
 from importlib import import_module
 from pkgutil import walk_packages
 
@@ -14,6 +16,11 @@ for name in ("MLFLOW_TRACKING_URI", "MLFLOW_EXPERIMENT_NAME"):
 os.environ.update(MLFLOW_DISABLE_TELEMETRY="true", ORT_DISABLE_TELEMETRY="1")
 # Tests run side by side, where the idle threads of BLAS would only spin.
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+
+
+def pytest_configure():
+    """The program sets the same threshold for itself: at Python's own, the collector takes much of the time."""
+    gc.set_threshold(import_module("nosepoint.pipelines").GC_THRESHOLD)
 
 
 def pytest_collection_finish():
@@ -32,3 +39,17 @@ def own_folder(tmp_path, monkeypatch):
 def shared_store(tmp_path_factory, monkeypatch):
     """For tests that do not look at their runs: a new store takes a second to make."""
     monkeypatch.setenv("MLFLOW_TRACKING_URI", f"sqlite:///{tmp_path_factory.getbasetemp()}/mlruns/mlflow.db")
+
+
+@pytest.fixture(scope="session")
+def empty_database(tmp_path_factory):
+    path = tmp_path_factory.mktemp("empty") / "mlflow.db"
+    import_module("mlflow").MlflowClient(f"sqlite:///{path}")
+    return path
+
+
+@pytest.fixture
+def own_store(tmp_path, empty_database):
+    """For tests that look at their runs, but not at how the store is made."""
+    (tmp_path / "mlruns").mkdir()
+    shutil.copy(empty_database, tmp_path / "mlruns")

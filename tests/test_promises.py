@@ -1,6 +1,7 @@
 """A program written against any release keeps working: nothing in a recorded surface may vanish or change."""
 
 import json
+from functools import cache
 
 import pytest
 
@@ -10,6 +11,9 @@ pytestmark = [
     pytest.mark.usefixtures("own_folder", "shared_store"),
     pytest.mark.parametrize("path", sorted(DATA.glob("surface-*.json")), ids=lambda path: path.stem),
 ]
+# Each is found once, and held against every release.
+current_keys = cache(surface.keys)
+current_outputs = cache(surface.outputs)
 # These still take every value that they did. Left out, they now follow the grid or the task.
 NOW_FITTED = {
     "grid.banks": [],
@@ -42,7 +46,7 @@ def test_names_and_signatures(path):
 
 def test_keys_defaults_and_presets(path):
     for settings, old in json.loads(path.read_text())["keys"].items():
-        new = surface.keys(settings)
+        new = current_keys(settings)
         for key, former in NOW_FITTED.items():
             if old.get(key) == former and new[key] is None:
                 del old[key]
@@ -50,7 +54,7 @@ def test_keys_defaults_and_presets(path):
 
 
 def test_files_and_columns(path):
-    new = surface.outputs()
+    new = current_outputs()
     for file, columns in json.loads(path.read_text())["outputs"].items():
         assert set(columns) <= set(new[file]), file
         if file.endswith(".csv"):  # a program may take them by position

@@ -32,6 +32,7 @@ def voltages(found):
 
 
 @pytest.mark.parametrize(("name", "loading"), [("case_ieee30", 1.5286), ("case57", 1.4067)])
+@pytest.mark.long
 def test_every_trial_of_the_hybrid_solves_the_papers_heavy_loads(name, loading):
     solver = heavy(name, loading)
     table, outcomes = run_searches(solver, Search(), 50, seed=0)

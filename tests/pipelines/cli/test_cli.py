@@ -87,6 +87,7 @@ def test_overview_version_and_cfg(capsys):
     assert "usage: nosepoint" in printed and "nosepoint 0." in printed and "seed: 7" in printed
 
 
+@pytest.mark.usefixtures("own_store")
 def test_analyze_writes_the_contracts_files(tmp_path):
     assert run_command(["analyze", "case=case14", "analyze.n1=true", "physics.q_limits=false", "out=a"]) == 0
     found = summary("a")
@@ -102,12 +103,14 @@ def test_analyze_writes_the_contracts_files(tmp_path):
     assert runs(tmp_path)[0].data.metrics["margin"] == found["margin"]
 
 
+@pytest.mark.usefixtures("shared_store")
 def test_no_solution_is_an_answer():
     assert run_command(["analyze", "stress.load_scale=2", "physics.growth=slack", "out=a"]) == 0
     found = summary("a")
     assert (found["solved"], found["loss_mw"], found["margin"]) == (False, None, pytest.approx(1.5369 / 2, abs=1e-5))
 
 
+@pytest.mark.usefixtures("shared_store")
 def test_awkward_paths_need_no_hydra_quoting(tmp_path, capsys):
     name = "Süd's [new], v=2 (final)~"
     (tmp_path / f"{name}.m").write_text((DATA / "quirks" / "plain.m").read_text() + "mpc.dcline = [1 2];")
@@ -116,6 +119,7 @@ def test_awkward_paths_need_no_hydra_quoting(tmp_path, capsys):
     assert "warning: " in capsys.readouterr().err
 
 
+@pytest.mark.usefixtures("own_store")
 def test_a_sweep_gives_each_job_a_folder_and_a_run(tmp_path):
     assert run_command(["generate", "--multirun", "seed=1,2", "case=case9,case14", "data.samples=30", "out=sweep"]) == 0
     found = [summary(f"sweep/{job}") for job in range(4)]
@@ -125,6 +129,7 @@ def test_a_sweep_gives_each_job_a_folder_and_a_run(tmp_path):
     assert {path.name for path in tmp_path.iterdir()} == {"sweep", "mlruns"}
 
 
+@pytest.mark.usefixtures("shared_store")
 def test_a_users_own_grid_file(tmp_path):
     (tmp_path / "mine" / "grid").mkdir(parents=True)
     (tmp_path / "mine/grid/north.yaml").write_text(
@@ -134,6 +139,7 @@ def test_a_users_own_grid_file(tmp_path):
     assert {row[13] for row in pd.read_parquet("g/0/dataset")["bs_mvar"]} == set(range(14))
 
 
+@pytest.mark.usefixtures("shared_store")
 def test_the_stages_run_alone_on_a_case_that_is_not_a_preset():
     for arguments in (
         "generate case=case9 data.samples=400 out=g",
@@ -144,17 +150,20 @@ def test_the_stages_run_alone_on_a_case_that_is_not_a_preset():
     assert summary("d")["model_id"] == summary("t")["model_id"] and summary("d")["feasible"]
 
 
-def test_an_infeasible_day_is_written_marked_and_exits_3(capsys):
+@pytest.mark.usefixtures("shared_store")
+def test_an_infeasible_day_is_written_marked_and_exits_3(tmp_path, capsys):
+    (tmp_path / "day.csv").write_text("hour,load_scale\n0,0.8\n6,1\n12,1.3\n18,1.5\n")
     arguments = (
         "dispatch dispatch.margin_source=exact dispatch.min_margin=1.6 dispatch.method=colony aco.generations=5 out=d"
     )
-    assert run_command(arguments.split()) == 3
+    assert run_command([*arguments.split(), "dispatch.profile=day.csv"]) == 3
     schedule = pd.read_csv("d/schedule.csv")
-    assert not summary("d")["feasible"] and 0 < schedule["feasible"].sum() < 96
+    assert not summary("d")["feasible"] and 0 < schedule["feasible"].sum() < len(schedule)
     assert schedule["broken_limits"][schedule["margin"] < 1.6].str.contains("margin").all()
     assert "No secure settings were found" in capsys.readouterr().out
 
 
+@pytest.mark.usefixtures("shared_store")
 def test_results_are_replaced_only_by_the_same_settings(capsys):
     assert [run_command(["generate", "out=g", *more]) for more in (["data.samples=20"], ["data.samples=30"])] == [0, 0]
     assert run_command(["generate", "out=g", "seed=1"]) == 2
@@ -170,6 +179,7 @@ def test_a_users_own_folder_is_not_replaced(tmp_path, capsys, arguments, folder)
     assert "notes.txt lost" in capsys.readouterr().err and (tmp_path / folder / "notes.txt").exists()
 
 
+@pytest.mark.usefixtures("own_store")
 def test_a_failure_ends_its_run_as_failed(tmp_path):
     assert run_command(["run", "data.samples=2", "out=r"]) == 2
     assert [run.info.status for run in runs(tmp_path)] == ["FAILED", "FINISHED"]

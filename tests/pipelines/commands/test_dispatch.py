@@ -28,7 +28,7 @@ def folder(tmp_path_factory):
 
 
 @pytest.fixture(autouse=True)
-def inside(folder, monkeypatch):
+def inside(folder, monkeypatch, shared_store):
     monkeypatch.chdir(folder)
 
 
@@ -91,6 +91,7 @@ def test_an_n1_margin_that_cannot_be_had(keys, message, capsys):
     assert message in capsys.readouterr().err and not Path("refused").exists()
 
 
+@pytest.mark.long
 def test_the_study_sets_our_tables_beside_the_papers():
     assert run(f"study experiment=dispatch_schemes {MODEL} out=study") == 0
     taps, banks, costs, runs = (

@@ -54,6 +54,7 @@ def test_bad_input_is_refused(tmp_path, capsys, arguments, message):
     assert message in capsys.readouterr().err and not (tmp_path / "out").exists()
 
 
+@pytest.mark.long
 def test_a_tiny_study_sets_our_figures_beside_the_papers(tmp_path):
     keys = "experiment=heavy_loadflow study.systems=[118] study.trials=1 study.generations=15"
     assert run_command(["study", *keys.split(), f"out={tmp_path}"]) == 0

@@ -112,6 +112,7 @@ def test_the_papers_conclusions_are_counted_on_its_own_tables():
     assert counted.loc["The FVSI objective has the lowest L-index"].tolist() == [2, 4]
 
 
+@pytest.mark.long
 def test_the_study_sets_seven_formulations_beside_the_papers():
     keys = "study.grids=[ieee30] study.seeds=1 study.swarm_runs=2 optimizer.evaluations=400 out=out"
     assert run_command(f"study experiment=index_opf {keys}".split()) == 0

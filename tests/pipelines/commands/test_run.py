@@ -13,6 +13,7 @@ from support.commands import nosepoint, runs, store, summary
 from support.grids import cached_case
 from support.oracle import largest_load_factor
 
+pytestmark = [pytest.mark.long, pytest.mark.xdist_group("run")]
 STAGES = ["generate", "train", "dispatch"]
 
 

@@ -106,6 +106,7 @@ def test_bad_input_gets_one_message_and_leaves_nothing(arguments, table, message
     assert message in capsys.readouterr().err and not Path("out").exists()
 
 
+@pytest.mark.long
 def test_the_study_sets_our_figures_beside_the_papers(capsys):
     study = "study experiment=load_shedding study.overloads=[] study.seeds=1 optimizer.evaluations=500 out=out"
     assert run_command(f"{study} stress.outages=[2]".split()) == 2

@@ -159,6 +159,7 @@ def test_the_first_releases_data_set_still_trains_for_every_target(folder):
     assert predictions("model=fvsi", "input=g").shape == (120, 2 * 41 + 1)
 
 
+@pytest.mark.long
 def test_the_study_of_trainers_ranks_them_and_reuses_its_trials(folder):
     study = "study experiment=fvsi_trainers study.seeds=1 study.hidden=[5] study.sweep_seeds=1 study.bp_epochs=20"
     arguments = [*study.split(), "study.iterations=[2,2]", "out=s"]
@@ -177,6 +178,7 @@ def test_the_study_of_trainers_ranks_them_and_reuses_its_trials(folder):
     assert (cpu_seconds() != first).sum() == 1
 
 
+@pytest.mark.long
 def test_the_study_of_accuracy_sets_ours_beside_the_papers(folder):
     assert run_command(["study", "experiment=margin_surrogate", "data.samples=120", "trainer.epochs=3", "out=m"]) == 0
     table = pd.read_csv("m/accuracy.csv", index_col="model")

@@ -45,6 +45,8 @@ def children(process):
 
 
 @pytest.mark.parametrize("how", ["ctrl_c", "kill", pytest.param("power_cut", marks=pytest.mark.slow)])
+@pytest.mark.usefixtures("own_store")
+@pytest.mark.long
 def test_a_stopped_job_resumes_to_a_clean_runs_data_and_no_run_stays_open(tmp_path, capsys, clean, how):
     job = started("workers=2")
     job.send_signal(signal.SIGSTOP)
@@ -97,6 +99,7 @@ def test_a_local_cluster_writes_to_a_url(tmp_path, clean):
     assert json.loads(Path("rows/_manifest.json").read_text())["shards"] == json.loads(clean)["shards"][:2]
 
 
+@pytest.mark.usefixtures("own_store")
 def test_run_reuses_its_stages_until_their_inputs_change(tmp_path):
     def reused():
         done = "run case=case9 data.samples=100 trainer.epochs=3 dispatch.profile=day.csv out=r"

@@ -46,6 +46,7 @@ def test_the_store_stays_in_an_odd_folder_and_moves_with_it(tmp_path):
         assert run.info.artifact_uri.startswith(copied.as_uri())
 
 
+@pytest.mark.usefixtures("own_store")
 def test_artifacts_in_a_place_of_the_users_own_stay_there(tmp_path):
     own = (tmp_path / "share" / "artifacts").as_uri()
     store(tmp_path).create_experiment("nosepoint", own)
@@ -63,6 +64,7 @@ def test_a_collected_model_is_named_as_such_and_registered_anew(tmp_path, capsys
     assert run_command([*TRAIN, "out=t"]) == run_command(predict(2)) == 0
 
 
+@pytest.mark.usefixtures("own_store")
 def test_a_silent_server_is_given_up_and_the_result_is_logged_later(tmp_path, monkeypatch):
     with socket.create_server(("127.0.0.1", 0)) as silent, monkeypatch.context() as patch:
         patch.setenv("MLFLOW_TRACKING_URI", f"http://ann:{SECRET}@127.0.0.1:{silent.getsockname()[1]}")
@@ -79,6 +81,7 @@ def test_a_silent_server_is_given_up_and_the_result_is_logged_later(tmp_path, mo
     assert run_command(["log"]) == run_command(["log", "missing"]) == 2
 
 
+@pytest.mark.usefixtures("own_store")
 def test_a_model_that_is_logged_later_is_registered_and_names_its_data(tmp_path, monkeypatch, capsys):
     def fail(*_):
         raise TrackingError("MLflow failed (the server has gone)")
@@ -107,6 +110,7 @@ def test_no_message_holds_the_stores_password(monkeypatch, capfd, uri):
     assert "MLflow" in printed and SECRET not in printed
 
 
+@pytest.mark.usefixtures("own_store")
 def test_no_file_or_run_holds_a_token_of_a_data_sets_url(tmp_path, capfd):
     url = f"memory://{SECRET}@nosepoint/rows"
     assert run_command(["generate", "data.samples=40", f"data.url={url}", "out=g"]) == 0
