@@ -1,1 +1,1 @@
-"""What every layer needs: errors, atomic files, and tables as people save them."""
+"""Provides what every layer needs: errors, atomic files, and tables as people save them."""

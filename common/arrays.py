@@ -1,4 +1,4 @@
-"""Array types, named by what they hold."""
+"""Names the array types by what they hold."""
 
 import numpy as np
 from numpy.typing import NDArray

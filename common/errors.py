@@ -1,4 +1,4 @@
-"""The one error and the one warning that users' input can cause."""
+"""Defines the one error and the one warning that users' input can cause."""
 
 import math
 import warnings
@@ -9,14 +9,14 @@ from .redaction import redacted
 
 
 class InputError(ValueError):
-    """Bad input. The message names the place, the cause and the fix."""
+    """Reports bad input. The message names the place, the cause and the fix."""
 
     def __init__(self, *args: object) -> None:
         super().__init__(*(redacted(arg) if isinstance(arg, str) else arg for arg in args))
 
 
 class CaseWarning(UserWarning):
-    """The case holds something that is not modelled as written."""
+    """Warns that the case holds something that is not modelled as written."""
 
 
 def warn(source: str, note: str) -> None:
@@ -25,24 +25,24 @@ def warn(source: str, note: str) -> None:
 
 
 def cause_of(error: Exception) -> str:
-    """The first line of a library's message, or the error's kind if it has none."""
+    """Return the first line of a library's message, or the error's kind if it has none."""
     return (str(error).strip() or type(error).__name__).splitlines()[0]
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:
-    """The first few offenders, for a message."""
+    """List the first few items for a message, and count the rest."""
     names = [str(item) for item in items]
     rest = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(names[:most]) + rest
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """A sentence naming the nearest known word, or nothing."""
+    """Return a sentence that names the nearest known word, or "" if none is near."""
     near = get_close_matches(word, list(known), n=1)
     return f" Did you mean '{near[0]}'?" if near else ""
 
 
 def percent(share: float) -> str:
-    """A share for a message. It is rounded down, so that 0.9996 never reads as 100%."""
+    """Format a share as a percentage. It is rounded down, so that 0.9996 never reads as 100%."""
     digits = 1 if share < 0.999 else 4
     return f"{math.floor(100 * share * 10**digits + 1e-6) / 10**digits:g}%"

@@ -1,4 +1,4 @@
-"""How long work tells its caller where it is."""
+"""Lets long work tell its caller how far it has come."""
 
 import sys
 import time
@@ -16,13 +16,13 @@ _LONGEST_SILENCE_S = 60.0
 
 
 def silent(label: str, total: int | None) -> AbstractContextManager[Advance]:
-    """Shows nothing."""
+    """Show no progress."""
     return nullcontext(lambda _: None)
 
 
 @contextmanager
 def progress_bar(label: str, total: int | None) -> Iterator[Advance]:
-    """On standard error: a bar with the time left for a terminal or a notebook, and now and then a line for a log."""
+    """Show progress on standard error: a bar in a terminal or a notebook, and now and then a line in a log."""
     if sys.stderr.isatty() or "ipykernel" in sys.modules:
         shape = (
             "{desc}: {percentage:3.0f}%|{bar}| {n:,}/{total:,}, {remaining} left"
@@ -38,7 +38,7 @@ def progress_bar(label: str, total: int | None) -> Iterator[Advance]:
 
 
 class _Log:
-    """Each silence is twice as long as the last, up to a minute."""
+    """Writes progress as lines of a log. Each silence is twice as long as the last, up to a minute."""
 
     def __init__(self, label: str, total: int | None) -> None:
         self._label = label

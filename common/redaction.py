@@ -15,7 +15,10 @@ _SHORTEST_LOOSE_SECRET = 4
 
 
 def redacted(text: str, source: str = "") -> str:
-    """A library may quote a piece of the URL `source` alone, so its secrets are also hidden wherever they stand."""
+    """Hide the secrets of each URL in the text.
+
+    A library may quote a piece of the URL `source` alone, so its secrets are also hidden wherever they stand.
+    """
     if "://" in text:
         text = _URL.sub(lambda url: _QUERY.sub(_hidden_value, url[0]), _LOGIN.sub(HIDDEN, text))
     secrets = [found["password"] or found["token"] or "" for found in _LOGIN.finditer(source)]
@@ -28,7 +31,7 @@ def redacted(text: str, source: str = "") -> str:
 
 
 def redacted_values(value: Any) -> Any:
-    """The same for each text in nested mappings and lists."""
+    """Hide the secrets of URLs in each text of nested mappings and lists."""
     if isinstance(value, dict):
         return {key: redacted_values(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

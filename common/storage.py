@@ -1,4 +1,4 @@
-"""Atomic writes, and the versioned JSON headers of stored data sets and models."""
+"""Writes files atomically, and reads the versioned JSON headers of stored data sets and models."""
 
 import hashlib
 import json
@@ -67,7 +67,7 @@ def content_digest(path: Path) -> str | None:
 
 
 def plain(value: Any) -> Any:
-    """The value in JSON's types. JSON has no NaN or infinity, so they become None."""
+    """Convert the value to JSON's types. JSON has no NaN or infinity, so they become None."""
     if isinstance(value, (np.generic, np.ndarray)):
         value = value.tolist()
     if isinstance(value, dict):
@@ -78,7 +78,7 @@ def plain(value: Any) -> Any:
 
 
 def find_stored(folder: Path, stage: str, name: str, header: str) -> Path:
-    """The folder `name` that `stage` wrote, given either it, that stage's output folder, or a whole run's."""
+    """Find the folder `name` that `stage` wrote, given either it, that stage's output folder, or a whole run's."""
     return next((inner for inner in (folder / name, folder / stage / name) if (inner / header).is_file()), folder)
 
 

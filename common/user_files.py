@@ -19,14 +19,14 @@ _WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for by
 
 
 class Text(NamedTuple):
-    """A file's decoded content."""
+    """Holds a file's decoded content."""
 
     content: str  # every line ends in \n
     guessed: bool  # it is not Unicode, so letters beyond ASCII may be wrong; numbers cannot be
 
 
 def read_bytes(path: Path) -> bytes:
-    """The whole file, unless it is beyond the size limit."""
+    """Read the whole file, or refuse it if it is beyond the size limit."""
     try:
         check_size(path.stat().st_size, str(path))
         with path.open("rb") as file:
@@ -44,7 +44,7 @@ def check_size(size: int, source: str, what: str = "the file") -> None:
 
 
 def encoding_of(data: bytes) -> str:
-    """UTF-16 or UTF-32 in its byte order, and else "utf-8". Decoding by it keeps a byte-order mark."""
+    """Return "utf-8", or the name of UTF-16 or UTF-32 in its byte order. Decoding by it keeps a byte-order mark."""
     even = data[0:400:2]
     odd = data[1:400:2]
     if marked := next((name for mark, name in _MARKS.items() if data.startswith(mark)), None):
@@ -55,7 +55,7 @@ def encoding_of(data: bytes) -> str:
 
 
 def decoded(data: bytes, source: str, remedy: str) -> Text:
-    """The text in UTF-8, UTF-16 or UTF-32, or else in Windows-1252. `remedy` ends the message if it is no text."""
+    """Decode UTF-8, UTF-16 or UTF-32, or else Windows-1252. `remedy` ends the message if the data are no text."""
     encoding = encoding_of(data)
     data = data.removeprefix(codecs.BOM_UTF8)
     try:

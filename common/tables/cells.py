@@ -32,7 +32,7 @@ NumberedRow = tuple[int, list[str]]  # with its line in the file
 
 @dataclass(frozen=True)
 class Cells:
-    """A table as its file holds it, before any cell is read as a number or a time."""
+    """Holds a table as its file has it, before any cell is read as a number or a time."""
 
     header: list[str]
     columns: list[pa.ChunkedArray]  # text, unless the file has types
@@ -43,7 +43,7 @@ class Cells:
 
 
 def read_cells(data: bytes, source: str) -> Cells:
-    """The header and the columns in a file's bytes. Its content decides the format."""
+    """Read the header and the columns from a file's bytes. The content decides the format."""
     if data.startswith(b"PAR1"):
         return _parquet(data, source)
     if data.startswith(b"PK\3\4"):
@@ -62,7 +62,7 @@ def read_cells(data: bytes, source: str) -> Cells:
 
 
 def _text_rows(text: str, separator: str, strict: bool = False) -> Iterator[NumberedRow]:
-    """The rows that hold anything."""
+    """Yield each row that holds anything, with its line number."""
     lines = (match[0] for match in re.finditer(r".*\n|.+", text))
     if separator == " ":
         lines = (line.strip() + "\n" for line in lines)
@@ -82,7 +82,7 @@ def _text_rows(text: str, separator: str, strict: bool = False) -> Iterator[Numb
 
 
 def _separator(text: str) -> str:
-    """The one that splits most rows alike. In a tie the comma loses, because it may be the decimal mark."""
+    """Find the separator that splits most rows alike. In a tie the comma loses, as it may be the decimal mark."""
     lines = [line.strip() for line in text.split("\n") if line.strip()][:_HEAD]
     heading = next((line for line in reversed(lines) if not re.fullmatch(r"[-+]?(\d*+,)?\d++", line)), ",")
     if not set(heading) & set("\t;|,") and not _VALUE.match(heading) and heading != lines[-1]:
@@ -97,7 +97,7 @@ def _separator(text: str) -> str:
 
 
 def _header_position(rows: list[list[str]]) -> tuple[int, bool]:
-    """A row of words right above values, and whether that one holds the units of the true header above it.
+    """Find a row of words right above values, and tell whether it holds the units of a true header above it.
 
     Titles and notes come first, and a heading can be a number, as a bus's is.
     """
@@ -178,7 +178,7 @@ def _parquet(data: bytes, source: str) -> Cells:
 
 
 def _workbook_rows(data: bytes, source: str) -> Iterator[NumberedRow]:
-    """The rows of the one visible sheet that holds a table."""
+    """Yield the rows of the one visible sheet that holds a table."""
     from openpyxl import load_workbook
 
     try:
@@ -217,7 +217,7 @@ def _sheet_rows(sheet: Any, source: str) -> Iterable[NumberedRow]:
 
 
 def _unmerged(rows: Iterable[NumberedRow], sheet: Any) -> Iterator[NumberedRow]:
-    """A cell that is merged down a column stands for each of its rows."""
+    """Yield the rows, with a cell that is merged down a column repeated in each of its rows."""
     from openpyxl.utils import column_index_from_string
 
     starts: dict[int, list[tuple[int, int]]] = {}
@@ -235,7 +235,7 @@ def _unmerged(rows: Iterable[NumberedRow], sheet: Any) -> Iterator[NumberedRow]:
 
 
 def cell_text(value: object) -> str:
-    """A typed value, spelt so that it can be read in one way only."""
+    """Spell a typed value so that it can be read in one way only."""
     if isinstance(value, dt.datetime) and value.year <= 1900:  # a spreadsheet's 24:00 and later
         value = value.replace(tzinfo=None) - dt.datetime(1899, 12, 31)
     if isinstance(value, dt.timedelta):
@@ -243,5 +243,5 @@ def cell_text(value: object) -> str:
         return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
     if isinstance(value, float):
         text = repr(value).removesuffix(".0")
-        return text + "0" * bool(re.fullmatch(EITHER_WAY, text))
+        return text + "0" if re.fullmatch(EITHER_WAY, text) else text
     return "" if value is None else str(value)

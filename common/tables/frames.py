@@ -11,7 +11,7 @@ _TIME_KINDS = ("datetime64", "datetime", "timedelta64", "timedelta", "period", "
 
 
 def frame_cells(frame: pd.DataFrame) -> Cells:
-    """A copy of the frame's cells. Messages call a row by its index label, unless the labels repeat.
+    """Copy the frame's cells. Messages call a row by its index label, unless the labels repeat.
 
     An index with a name counts as a column, and so does an unnamed index of times, as `time`.
     """
@@ -35,7 +35,7 @@ def _heading(label: object) -> str:
 
 
 def _column(values: pd.Series) -> pa.ChunkedArray:
-    """Numbers stay numbers. All else becomes the text that a file would hold, and is checked as that is."""
+    """Convert a column to Arrow. Numbers stay numbers, and all else becomes the text that a file would hold."""
     if is_float_dtype(values.dtype) or is_integer_dtype(values.dtype):
         has_gaps = values.isna().any()
         if is_integer_dtype(values.dtype) and not has_gaps:

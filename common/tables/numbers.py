@@ -1,4 +1,4 @@
-"""Numbers as people write them: 1234.5, 1,234.5, 1 234,5 or 1.234,5."""
+"""Reads numbers as people write them: 1234.5, 1,234.5, 1 234,5 or 1.234,5."""
 
 import numpy as np
 import pyarrow as pa
@@ -10,7 +10,7 @@ EITHER_WAY = r"[-+]?[1-9]\d{0,2}[.,]\d{3}%?"  # a fraction or thousands, dependi
 
 
 def tidied(cells: pa.ChunkedArray) -> pa.ChunkedArray:
-    """Without padding, the typographer's minus, or spaces and apostrophes between thousands."""
+    """Remove padding and the spaces or apostrophes between thousands, and replace the typographer's minus."""
     cells = pc.utf8_trim_whitespace(cells)
     if not pc.any(pc.match_substring_regex(cells, r"[^-+.,\deE]")).as_py():
         return cells
@@ -20,7 +20,7 @@ def tidied(cells: pa.ChunkedArray) -> pa.ChunkedArray:
 
 
 def matches(cells: pa.ChunkedArray, pattern: str) -> pa.ChunkedArray:
-    """Per cell: whether the regular expression matches all of it."""
+    """Tell, for each cell, whether the regular expression matches all of it."""
     return pc.match_substring_regex(cells, f"^(?:{pattern})$")
 
 
@@ -30,7 +30,7 @@ def _spelling(mark: str) -> str:
 
 
 def decimal_marks(cells: pa.ChunkedArray) -> set[str]:
-    """The marks that some cell cannot be read without."""
+    """Return the decimal marks that some cell cannot be read without."""
     point = matches(cells, _spelling("."))
     comma = matches(cells, _spelling(","))
     needs = {".": pc.and_not(point, comma), ",": pc.and_not(comma, point)}
@@ -53,7 +53,7 @@ def plain_numbers(cells: pa.ChunkedArray) -> Floats | None:
 
 
 def as_numbers(cells: pa.ChunkedArray, mark: str) -> pa.ChunkedArray:
-    """Null where a cell is not a number with this decimal mark."""
+    """Read the cells as numbers with this decimal mark. A cell that is no such number becomes null."""
     cells = pc.if_else(matches(cells, _spelling(mark)), cells, None)
     plain = pc.replace_substring(pc.replace_substring(cells, "," if mark == "." else ".", ""), ",", ".")
     numbers = pc.cast(pc.utf8_trim(plain, "+%"), pa.float64())

@@ -1,4 +1,4 @@
-"""The one reader of users' tables (CSV, TSV, xlsx, Parquet or a DataFrame), and CSV that is safe in a spreadsheet."""
+"""Reads users' tables (CSV, TSV, xlsx, Parquet or a DataFrame), and writes CSV that is safe in a spreadsheet."""
 
 import datetime as dt
 import os
@@ -46,13 +46,13 @@ def read_table(path: TableSource, name: str = "the DataFrame") -> "UserTable":
 
 
 def column_key(name: str) -> str:
-    """What is left of a heading without letter case and punctuation: "Load (MW)" is load_mw, "Bus14" is bus_14."""
+    """Return a heading without letter case and punctuation: "Load (MW)" is load_mw, and "Bus14" is bus_14."""
     plain = unicodedata.normalize("NFKC", name).casefold().replace("%", " pct ")
     return "_".join(re.findall(r"[^\W\d_]+|\d+", plain))
 
 
 class UserTable:
-    """Columns are asked for by name, in any spelling with the same `column_key`, and only those asked for are checked.
+    """Gives a table's columns by name, in any spelling with the same `column_key`, and checks only those asked for.
 
     `columns` holds the keys in the file's order, and `headings` the same as they were written.
     """
@@ -83,7 +83,7 @@ class UserTable:
         return UserTable(replace(self._cells, header=header, columns=columns), self.source)
 
     def place(self, row: int, name: str | None = None) -> str:
-        """Where a 0-based row stands in the file, to start a message with."""
+        """Say where a 0-based row stands in the file, to start a message with."""
         column = "" if name is None else f", column '{self.headings[self._position(name)]}'"
         return f"{self.source}, {self._cells.line_word} {self._cells.lines[row]}{column}"
 
@@ -97,15 +97,18 @@ class UserTable:
             )
 
     def texts(self, name: str) -> list[str]:
-        """Without padding; an empty cell is ""."""
+        """Return a column's texts without padding. An empty cell is ""."""
         return self.texts_at(self._position(name))
 
     def labels(self, name: str) -> list[str]:
-        """Texts that group rows. Blanks of any kind or number count as one, since a reader cannot tell them apart."""
+        """Return a column's texts as labels that group rows.
+
+        Blanks of any kind or number count as one, since a reader cannot tell them apart.
+        """
         return [" ".join(text.split()) for text in self.texts(name)]
 
     def texts_at(self, position: int) -> list[str]:
-        """The same, of the column at this 0-based position."""
+        """Return the texts of the column at this 0-based position, without padding."""
         name = self.columns[position]
         try:
             values = self._cells.columns[position].to_pylist()
@@ -117,8 +120,9 @@ class UserTable:
         return texts
 
     def numbers(self, name: str, empty: float | None = None, gaps: bool = False) -> Floats:
-        """Finite numbers, with 5% as 0.05. An empty cell is an error, unless `empty` gives its value.
+        """Return a column of finite numbers, with 5% as 0.05.
 
+        An empty cell is an error, unless `empty` gives its value.
         With `gaps`, a dash, N/A and the like count as empty.
         """
         cells = self._column(name)
@@ -141,7 +145,7 @@ class UserTable:
         return np.where(blank, empty or 0.0, values)
 
     def integers(self, name: str) -> Ints:
-        """A column of whole numbers, of shape (rows,)."""
+        """Return a column of whole numbers, of shape (rows,)."""
         values = self.numbers(name)
         bad = (values != np.round(values)) | (np.abs(values) >= 2**53)
         if bad.any():
@@ -168,22 +172,22 @@ class UserTable:
         return self.holds_numbers(name) or self.first_text(self._position(name)).casefold() in _FLAGS
 
     def matrix(self, names: Sequence[str]) -> Floats:
-        """A row for each row, and a column for each name."""
+        """Return these columns of numbers side by side, in the shape (rows, names)."""
         self.require(*names)
         return np.column_stack([self.numbers(name) for name in names])
 
     def heading(self, name: str) -> str:
-        """As the file spells it."""
+        """Return a column's heading as the file spells it."""
         return self.headings[self._position(name)]
 
     def first_text(self, position: int) -> str:
-        """The first cell of the column at this 0-based position."""
+        """Return the first cell of the column at this 0-based position."""
         with suppress(OverflowError, pa.ArrowException):
             return cell_text(self._cells.columns[position][0].as_py()).strip()
         return ""
 
     def holds_numbers(self, name: str) -> bool:
-        """Whether most of a column's cells that are no gaps are numbers."""
+        """Tell whether most of a column's cells, leaving out the gaps, are numbers."""
         cells = self._column(name)
         if pa.types.is_floating(cells.type) or pa.types.is_integer(cells.type):
             return cells.null_count < len(cells)
@@ -196,11 +200,11 @@ class UserTable:
         return 2 * max(len(cells) - as_numbers(cells, mark).null_count for mark in ".,") > filled
 
     def counts_time(self, texts: list[str], name: str) -> bool:
-        """Whether these `texts` of a column are plain numbers."""
+        """Tell whether these `texts` of a column of times are plain numbers."""
         return column_key(name) != "date" and all(re.fullmatch(r"[-+]?\d*+[.,]?\d*+", text) for text in texts)
 
     def counted_hours(self, name: str, unit: str = "") -> Floats:
-        """A column of plain numbers needs their unit, hour or minute: in its heading, or else as `unit`."""
+        """Return a column of plain numbers in hours. Its heading, or else `unit`, must say hour or minute."""
         words = [*column_key(name).split("_"), unit]
         hours = next((_HOURS_IN[word] for word in words if word in _HOURS_IN), None)
         numbers = self.numbers(name)
@@ -212,7 +216,7 @@ class UserTable:
         return numbers * hours
 
     def with_dates(self, texts: list[str], name: str, date: str | None) -> list[str]:
-        """These `texts` of a column of times, each after its row's text in the column `date`."""
+        """Put each row's text in the column `date` before these `texts` of a column of times."""
         if date is None or column_key(name) == column_key(date):
             return texts
         if self.counts_time(texts, name):
@@ -236,7 +240,7 @@ class UserTable:
         return self._cells.columns[self._position(name)]
 
     def _decimal_mark(self, cells: pa.ChunkedArray, name: str) -> str:
-        """The column's own cells decide; failing that, the table's others."""
+        """Find a column's decimal mark from its own cells or, failing that, from the table's other cells."""
         marks = decimal_marks(cells)
         if len(marks) == 2:
             row = max(pc.index(as_numbers(cells, mark).is_null(), True).as_py() for mark in marks)
@@ -265,7 +269,7 @@ class UserTable:
 
 
 def csv_text(table: pd.DataFrame) -> str:
-    """CSV in which text that a spreadsheet would take for a formula starts with an apostrophe."""
+    """Return the table as CSV. Text that a spreadsheet would take for a formula starts with an apostrophe."""
     safe = table.rename(columns=_as_text)
     for position, kind in enumerate(safe.dtypes):
         if kind.kind in "OU":
@@ -276,4 +280,4 @@ def csv_text(table: pd.DataFrame) -> str:
 def _as_text(value: object) -> object:
     if not isinstance(value, str):
         return value
-    return "'" * bool(_FORMULA.match(value)) + value.replace("\r", " ")
+    return ("'" if _FORMULA.match(value) else "") + value.replace("\r", " ")

@@ -29,7 +29,10 @@ _NAMED_ZONE = re.compile(rf"(?i)\s*\(({'|'.join(ZONES)})\)")
 
 
 class TimeColumns(NamedTuple):
-    """By their keys. `date` has the dates that `time` lacks, `zone` its time zone, and `universal` the same in UTC."""
+    """Names the columns that give the times, by their keys.
+
+    `date` has the dates that `time` lacks, `zone` its time zone, and `universal` the same times in UTC.
+    """
 
     time: str
     date: str | None = None
@@ -46,7 +49,7 @@ class TimeColumns(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
-    """The distinct times of a table, in rising order."""
+    """Holds the distinct times of a table, in rising order."""
 
     starts: Floats  # in hours from the first midnight, in real time
     labels: list[str]  # as the table spells them
@@ -56,7 +59,7 @@ class Timeline:
 
 
 def time_columns(table: UserTable, chosen: str | None = None) -> TimeColumns:
-    """`chosen` is the user's word on which column has the times."""
+    """Find the columns that give the times. `chosen` is the column that the user has named, if any."""
     counter = next((key for key in ("period", "hour") if key in table), None)
     if counter and all(key in table for key in _CALENDAR) and column_key(chosen or counter) == counter:
         is_stamped = not chosen and any(name in table for name in set(PLAIN_NAMES) - {"hour", "minute"})
@@ -92,7 +95,7 @@ def time_columns(table: UserTable, chosen: str | None = None) -> TimeColumns:
 
 
 def time_texts(table: UserTable, columns: TimeColumns) -> list[str]:
-    """Each row's time in one piece, without the marks by which some sources tell a repeated hour."""
+    """Return each row's time as one text, without the marks by which some sources tell a repeated hour."""
     if columns.has_calendar:
         return _calendar_texts(table, columns.time)
     texts = [_REPEAT_MARK.sub("", text) for text in table.texts(columns.time)]
@@ -112,7 +115,10 @@ def timeline_of(
     groups: list[str] | None = None,
     is_used: Bools | None = None,
 ) -> Timeline:
-    """Without `groups`, each row is a time, and they must rise. With them, each has its own rows, in any order."""
+    """Read the table's distinct times. Without `groups`, each row is a time, and the times must rise.
+
+    With them, each group has its own rows, in any order.
+    """
     texts = time_texts(table, columns)
     rows = np.arange(len(table)) if is_used is None else np.flatnonzero(is_used)
     ends = bool(_ENDING.search(columns.time)) if hour_ending is None else hour_ending
@@ -130,7 +136,7 @@ def timeline_of(
     local = utc = None
     order = np.arange(len(firsts))
     if table.counts_time(texts, columns.time):
-        seconds = table.counted_hours(columns.time, "hour" * ends)[firsts] * HOUR
+        seconds = table.counted_hours(columns.time, "hour" if ends else "")[firsts] * HOUR
     else:
         clock = _clock(table, columns, [texts[row] for row in firsts], firsts, day_first)
         if groups and clock.days is not None:
@@ -157,7 +163,7 @@ def timeline_of(
 
 
 def spelled(local: int) -> str:
-    """A time of `Timeline.local`."""
+    """Spell a time of `Timeline.local` as a date, an hour and a minute."""
     return f"{dt.datetime.fromordinal(local // DAY) + dt.timedelta(seconds=local % DAY):%Y-%m-%d %H:%M}"
 
 
@@ -188,7 +194,7 @@ def _period_starts(table: UserTable, dates: list[str]) -> Floats:
 
 
 def _distinct(times: list[tuple[str, str]], groups: list[str] | None) -> tuple[Ints, Ints, Ints]:
-    """The first row of each time, each row's time, and how often its group has had that reading of the clock before."""
+    """Return each time's first row, each row's time, and how often each time's reading came before in its group."""
     seen: Counter[object] = Counter()
     positions: dict[tuple[object, int], int] = {}
     firsts: list[int] = []
@@ -205,7 +211,7 @@ def _distinct(times: list[tuple[str, str]], groups: list[str] | None) -> tuple[I
 
 
 def _clock(table: UserTable, columns: TimeColumns, texts: list[str], rows: Ints, day_first: bool | None) -> Clock:
-    """With the offsets from UTC that another column, or the heading, gives."""
+    """Read the times, with the offsets from UTC that another column or the heading gives."""
 
     def read(name: str, own: list[str]) -> Clock:
         return clock_of(own, lambda k: table.place(int(rows[k]), name), day_first)

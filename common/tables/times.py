@@ -1,4 +1,4 @@
-"""Dates and times as people write them, turned into real elapsed time."""
+"""Reads dates and times as people write them, and turns them into real elapsed time."""
 
 import datetime as dt
 import re
@@ -35,7 +35,7 @@ class _Stamp(NamedTuple):
 
 
 class Clock(NamedTuple):
-    """What the calendar and the clock on the wall say, row by row."""
+    """Holds what the calendar and the clock on the wall say, row by row."""
 
     seconds: Ints  # after midnight
     days: Ints | None  # ordinals
@@ -43,7 +43,7 @@ class Clock(NamedTuple):
 
 
 def is_time(text: str, part: Literal["date", "clock"]) -> bool:
-    """Whether the text is a time that has this part."""
+    """Tell whether the text is a time that has this part."""
     stamp = _stamp(text)
     if stamp is None or part == "clock":
         return stamp is not None and bool(re.search(r"\d[:h]\d\d|\d ?[aApP]\.?[mM]", text))
@@ -53,7 +53,7 @@ def is_time(text: str, part: Literal["date", "clock"]) -> bool:
 
 
 def clock_of(texts: list[str], place: Callable[[int], str], day_first: bool | None = None) -> Clock:
-    """`place` names a row for a message."""
+    """Read each text as a time of day, with any date and offset from UTC. `place` names a row for a message."""
     stamps = []
     for row, text in enumerate(texts):
         stamp = _stamp(text)
@@ -70,7 +70,7 @@ def clock_of(texts: list[str], place: Callable[[int], str], day_first: bool | No
 
 
 def real_seconds(clock: Clock, place: Callable[[int], str]) -> Ints:
-    """The first row's time of day, and from there on real time, across changes of the clock."""
+    """Return each row's seconds from the first row's midnight, in real time across changes of the clock."""
     days = clock.days
     seconds = _past_midnight(clock.seconds) if days is None else clock.seconds + (days - days[0]) * DAY
     if clock.offsets is None:
@@ -98,7 +98,7 @@ def _stamp(text: str) -> _Stamp | None:
 
 @lru_cache(maxsize=4096)
 def _day(text: str, day_first: bool) -> int | None:
-    """The date's ordinal, if it can be read in this order."""
+    """Return the date's ordinal, or None if it cannot be read in this order."""
     if re.fullmatch(r"\d{4}\D.*|\d{8}", text):
         day_first = False  # nobody writes year, day, month
     try:
@@ -114,7 +114,10 @@ def _day(text: str, day_first: bool) -> int | None:
 
 
 def _days(stamps: list[_Stamp], clock: Ints, place: Callable[[int], str], stated: bool | None) -> Ints:
-    """Day or month first: as `stated`, or whichever fits every row, or else alone leaves no leap of weeks."""
+    """Return the dates' ordinals. The day or the month comes first as `stated`.
+
+    Otherwise the order is the one that fits every row, or else the only one that leaves no leap of weeks.
+    """
     choices = (True, False) if stated is None else (stated,)
     orders = [[_day(stamp.date, day_first) for stamp in stamps] for day_first in choices]
     fitting = [np.array(days) for days in orders if None not in days]
@@ -135,20 +138,21 @@ def _days(stamps: list[_Stamp], clock: Ints, place: Callable[[int], str], stated
 
 
 def _is_even(steps: Ints) -> bool:
-    """Steps within a day may have gaps of some days."""
+    """Tell whether the steps, in seconds, are about even. Steps shorter than a day may have gaps of some days."""
     return bool(np.ptp(steps) <= 2 * HOUR or (len(steps) > 20 and np.median(steps) < DAY and steps.max() < 20 * DAY))
 
 
 def _past_midnight(clock: Ints) -> Ints:
-    """Times without dates carry on into the next day, if that takes no longer a step than the others."""
+    """Carry times without dates on into the next day, if that step is no longer than the longest other one."""
     steps = np.diff(clock)
     wraps = (steps < 0) & (steps + DAY <= steps.max(initial=0))
     return clock + DAY * np.cumsum([0, *wraps])
 
 
 def _without_clock_changes(seconds: Ints, days: Ints | None, place: Callable[[int], str]) -> Ints:
-    """Among even steps, one that is an hour off in the small hours of a spring or autumn Sunday is daylight saving.
+    """Undo daylight saving.
 
+    Among even steps, it shows as one that is an hour off in the small hours of a spring or autumn Sunday.
     Where the day's hours are counted, 1 to 23 or 25, that step comes at the Sunday's end.
     """
     steps = np.diff(seconds)
