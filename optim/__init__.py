@@ -1,3 +1,3 @@
-"""Optimisers. They know nothing of grids."""
+"""Provides optimisers, which know nothing of grids."""
 
 __all__: list[str] = []

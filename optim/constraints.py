@@ -1,10 +1,10 @@
-"""Constraint handling without a penalty weight to tune."""
+"""Ranks candidates under constraints, without a penalty weight to tune."""
 
 import numpy as np
 
 
 def adaptive_penalty(objective: np.ndarray, violation: np.ndarray) -> np.ndarray:
-    """Tessema and Yen's (2006) fitness, lower being better.
+    """Return Tessema and Yen's (2006) fitness of each candidate. Lower is better.
 
     With f the objective and v the mean violation, both scaled to [0, 1] over the population, and r the
     feasible share: v if r = 0, and otherwise sqrt(f^2 + v^2) + (1 - r) v + r f [v > 0].
@@ -21,7 +21,7 @@ def adaptive_penalty(objective: np.ndarray, violation: np.ndarray) -> np.ndarray
 
 
 def feasibility_first(objective: np.ndarray, violation: np.ndarray) -> np.ndarray:
-    """Indices from best to worst, ties in their given order.
+    """Return the candidates' indices from best to worst, with ties in their given order.
 
     Feasible candidates come first, by objective; then infeasible ones, by penalised fitness; then those that
     could not be evaluated, by what is known of their violation.
@@ -35,20 +35,20 @@ def feasibility_first(objective: np.ndarray, violation: np.ndarray) -> np.ndarra
 
 
 def improves(new: tuple[np.ndarray, np.ndarray], old: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
-    """Row by row, whether `new` beats `old`: by tier, then total violation, then objective. Each is an evaluation."""
+    """Tell, row by row, whether evaluation `new` beats `old`: by tier, then total violation, then objective."""
     (tier, total) = standing(*new)
     (old_tier, old_total) = standing(*old)
     return (tier < old_tier) | (tier == old_tier) & ((total < old_total) | (total == old_total) & (new[0] < old[0]))
 
 
 def best_of(objective: np.ndarray, violation: np.ndarray) -> int:
-    """The row that no other improves on."""
+    """Return the row that no other improves on."""
     tier, total = standing(objective, violation)
     return int(np.lexsort((objective, total, tier))[0])
 
 
 def standing(objective: np.ndarray, violation: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each candidate's tier (0 feasible, 1 infeasible, 2 not evaluated) and its total known violation."""
+    """Return each candidate's tier (0 feasible, 1 infeasible, 2 not evaluated) and its total known violation."""
     total = violation.sum(axis=1)
     unknown = ~np.isfinite(objective + total)
     if unknown.any():

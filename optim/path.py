@@ -1,4 +1,4 @@
-"""The cheapest sequence of states, by dynamic programming, when moving between states costs and is rationed."""
+"""Finds the cheapest sequence of states by dynamic programming, when moves between states cost and are rationed."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ import numpy as np
 def cheapest_path(
     cost: np.ndarray, states: np.ndarray, start: np.ndarray, step_cost: np.ndarray, most_steps: np.ndarray
 ) -> list[int]:
-    """A state for each row of `cost` (stages by states; NaN bars an entry), or none if no path was found.
+    """Return a state for each row of `cost` (stages by states; NaN bars an entry), or [] if no path was found.
 
     A state is a row of coordinates. Each coordinate costs `step_cost` per unit that it moves, from `start` on, and may
     move `most_steps` in all. A partial path is dropped if another to the same state is no dearer and has made no
@@ -43,7 +43,7 @@ def cheapest_path(
 
 
 def _undominated(state: np.ndarray, total: np.ndarray, used: np.ndarray) -> np.ndarray:
-    """Within each state, in order of cost: those that have used less than all before them."""
+    """Return the partial paths that have used fewer steps than every cheaper path to the same state."""
     order = np.lexsort((used, total, state))
     falling = (used - state * (used.max() + 1))[order]  # each state's lie below all of the state before
     return order[np.append(True, falling[1:] < np.minimum.accumulate(falling)[:-1])]

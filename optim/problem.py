@@ -1,4 +1,4 @@
-"""What an optimiser is given and what it returns."""
+"""Defines what an optimiser is given and what it returns."""
 
 import time
 from collections.abc import Callable
@@ -14,31 +14,31 @@ Evaluate = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 @dataclass(frozen=True, eq=False)
 class Space:
-    """The range of each variable. The arrays have shape (variables,)."""
+    """Holds the range of each variable. The arrays have shape (variables,)."""
 
     lower: np.ndarray
     upper: np.ndarray
     discrete: np.ndarray  # these variables take whole numbers
 
     def relaxed(self) -> tuple[np.ndarray, np.ndarray]:
-        """Bounds for a continuous search in which every whole number has an equal share."""
+        """Return the bounds of a continuous search in which every whole number has an equal share."""
         return self.lower - 0.5 * self.discrete, self.upper + 0.5 * self.discrete
 
     def scatter(self, count: int, random: np.random.Generator, known: np.ndarray | None = None) -> np.ndarray:
-        """A first population: the `known` candidates, then random ones."""
+        """Return a first population: the `known` candidates, then random ones."""
         positions = random.uniform(*self.relaxed(), (count, len(self.lower)))
         if known is not None:
             positions[: len(known)] = known[:count]
         return positions
 
     def snap(self, positions: np.ndarray) -> np.ndarray:
-        """The nearest points within the ranges whose discrete variables are whole."""
+        """Return the nearest points that lie within the ranges and whose discrete variables are whole."""
         return np.where(self.discrete, np.rint(positions), positions).clip(self.lower, self.upper)
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """The best candidate found or, if none was feasible, the least violating."""
+    """Holds the best candidate found or, if none was feasible, the least violating."""
 
     x: np.ndarray
     objective: float
@@ -47,21 +47,24 @@ class Solution:
 
 
 class Optimiser(Protocol):
-    """A search that sees only the values of whole populations."""
+    """Describes a search that sees only the values of whole populations."""
 
     def minimise(
         self, evaluate: Evaluate, space: Space, random: np.random.Generator, known: np.ndarray | None = None
     ) -> Solution:
-        """`known` holds candidates to put in the first population; the rest of it is random."""
+        """Return the best candidate found. The first population has the `known` candidates, and the rest is random."""
 
 
 def halfway(deadline: float) -> float:
-    """The deadline of a search that must leave as much time to what follows it."""
+    """Return the deadline of a search that must leave as much time to what follows it."""
     return (time.monotonic() + deadline) / 2
 
 
 def until(deadline: float, evaluate: Evaluate) -> Evaluate:
-    """After the `deadline` by time.monotonic, no population but the first is evaluated, so a search soon ends."""
+    """Wrap `evaluate` so that a search soon ends after the `deadline`, which is by `time.monotonic`.
+
+    From then on, every population but the first gets NaN.
+    """
     width = None
 
     def timed(population: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

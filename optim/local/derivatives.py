@@ -1,4 +1,4 @@
-"""A programme's exact sparse derivatives, as CasADi functions.
+"""Builds a programme's exact sparse derivatives, as CasADi functions.
 
 Each formula is differentiated for one element and mapped over all. Constant sparse matrices then add the elements'
 values into the rows, the Jacobian and the Hessian. The coefficients and constants are parameters, so the functions
@@ -17,7 +17,7 @@ from .program import OBJECTIVE, Formula, Program
 
 
 class _Element(NamedTuple):
-    """Functions of one element's variables and constants. The last two give only their nonzeros."""
+    """Holds the functions of one element's variables and constants. The two derivatives give only their nonzeros."""
 
     values: casadi.Function
     jacobian: casadi.Function
@@ -27,12 +27,12 @@ class _Element(NamedTuple):
 
 
 def parameters_of(program: Program, weight: float) -> Floats:
-    """The value of `p` for this programme, with its objective multiplied by `weight`."""
+    """Return the parameter vector `p` of this programme, with its objective multiplied by `weight`."""
     return np.concatenate([[weight], program.entries()[2], *(terms.constants.ravel() for terms in program.terms)])
 
 
 def nlp_functions(program: Program) -> tuple[dict[str, Any], dict[str, casadi.Function]]:
-    """The problem for `casadi.nlpsol`, and the options that give it the derivatives."""
+    """Return the problem for `casadi.nlpsol`, and the options that give it the derivatives."""
     rows, columns, _ = program.entries()
     size = len(program.lower)
     count = len(program.row_lower)
@@ -103,7 +103,7 @@ def _gathered(vector: casadi.MX, positions: Ints) -> casadi.MX:
 
 
 def _summed(pieces: list[tuple[casadi.MX, Ints, Ints]], height: int, width: int) -> casadi.MX:
-    """The sparse matrix in which each piece's values are added at its rows and columns."""
+    """Return the sparse matrix in which each piece's values are added at its rows and columns."""
     places = np.concatenate([np.empty(0, np.int64), *((column * height + row).ravel() for _, row, column in pieces)])
     if not places.size:
         return casadi.MX(height, width)

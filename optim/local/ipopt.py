@@ -92,7 +92,7 @@ def solve(
     greatest_multiplier: float = np.inf,
     advance: Advance = lambda _: None,
 ) -> Optimum:
-    """A local optimum, or the last iterate if there is none within the iterations or by `time.monotonic`'s `deadline`.
+    """Return a local optimum, or the last iterate if the iterations or `time.monotonic`'s `deadline` run out.
 
     `weight` should bring the objective's slopes to between 1 and 100. The search starts from the `earlier` optimum of a
     like programme, in each block of the same name and size. It gives up if a weighted multiplier passes the greatest.
@@ -127,7 +127,7 @@ def solve(
 
 
 def derivatives_at(program: Program, weight: float, optimum: Optimum) -> tuple[Floats, csr_array, csr_array]:
-    """The rows' values and Jacobian, and the Hessian of the weighted Lagrangian."""
+    """Return the rows' values and Jacobian, and the Hessian of the weighted Lagrangian, at the optimum."""
     arguments = (optimum.x, parameters_of(program, weight))
     with _LOCK:
         solver, _ = _solver_for(program, True)
@@ -171,7 +171,7 @@ def _solver_for(program: Program, is_warm: bool) -> tuple[casadi.Function, _Moni
 
 @contextmanager
 def _interrupt_deferred(monitor: _Monitor) -> Iterator[None]:
-    """CasADi would swallow a KeyboardInterrupt. So Ctrl-C ends the iterations first, and is raised afterwards."""
+    """Let Ctrl-C end the iterations first, and raise it afterwards. CasADi would swallow a KeyboardInterrupt."""
     handler = signal.getsignal(signal.SIGINT)
     if threading.current_thread() is not threading.main_thread() or not callable(handler):
         yield

@@ -1,4 +1,4 @@
-"""A sparse nonlinear programme, stated as blocks of variables, rows and terms.
+"""States a sparse nonlinear programme as blocks of variables, rows and terms.
 
 Each row, and the objective, is a sum of linear entries and of *terms*. A term is one small formula that is applied
 to many elements, such as a branch's flow to every branch. So its derivatives are found once, at any size.
@@ -19,7 +19,7 @@ Formula = Callable[..., Sequence[Any]]
 
 
 class Terms(NamedTuple):
-    """One formula on many elements. Each array has a row per element."""
+    """Applies one formula to many elements. Each array has a row per element."""
 
     formula: Formula
     columns: Ints  # its variables
@@ -29,7 +29,7 @@ class Terms(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
-    """Where a solve ended. A multiplier is what the objective gains per unit by which its bound is raised."""
+    """Holds where a solve ended. A multiplier is what the objective gains per unit by which its bound is raised."""
 
     x: Floats
     bound_multipliers: Floats
@@ -42,7 +42,7 @@ class Optimum:
 
 
 class Program:
-    """Minimise the objective, with each variable and each row within its bounds. The arrays may be changed."""
+    """Holds an objective to minimise, and the bounds of each variable and each row. The arrays may be changed."""
 
     def __init__(self) -> None:
         self.lower: Floats = np.empty(0)
@@ -75,7 +75,7 @@ class Program:
         return rows
 
     def equations(self, name: str, values: ArrayLike) -> Ints:
-        """Rows that must equal these values."""
+        """Add a block of rows that must equal these values, and return their numbers."""
         return self.rows(name, values, values)
 
     def add_linear(self, rows: ArrayLike, columns: ArrayLike, coefficients: ArrayLike = 1.0) -> None:
@@ -85,7 +85,10 @@ class Program:
     def add_terms(
         self, formula: Formula, columns: Sequence[ArrayLike], constants: Sequence[ArrayLike], rows: Sequence[ArrayLike]
     ) -> None:
-        """Each argument has an entry for each element, or broadcasts. The rows are all OBJECTIVE, or none is."""
+        """Add a formula's outputs to these rows, for many elements.
+
+        Each argument has an entry for each element, or broadcasts. The rows are all OBJECTIVE, or none is.
+        """
         table = np.broadcast_arrays(*np.atleast_1d(*columns, *constants, *rows))
         if len(table[0]):
             variables, values, targets = np.split(np.column_stack(table), np.cumsum([len(columns), len(constants)]), 1)
@@ -109,6 +112,6 @@ class Program:
             self.add_linear(OBJECTIVE, moves, prices)
 
     def entries(self) -> tuple[Ints, Ints, Floats]:
-        """The rows, columns and coefficients of all linear entries."""
+        """Return the rows, columns and coefficients of all linear entries."""
         rows, columns, coefficients = (np.concatenate(part) for part in zip(*self._entries, strict=True))
         return rows.astype(np.int64), columns.astype(np.int64), coefficients.astype(float)

@@ -18,7 +18,7 @@ _MOST_SWEEPS = 1000
 
 
 def flexibility(program: Program, weight: float, optimum: Optimum, columns: Ints) -> Floats | None:
-    """The inverse of H, of shape (columns, columns), or None if the conditions are singular."""
+    """Return the inverse of H, of shape (columns, columns), or None if the optimality conditions are singular."""
     rows, jacobian, hessian = derivatives_at(program, weight, optimum)
 
     def stiffness(values: Floats, lower: Floats, upper: Floats, multipliers: Floats) -> Floats:
@@ -43,7 +43,7 @@ def flexibility(program: Program, weight: float, optimum: Optimum, columns: Ints
 
 
 def rounds_up(inverse: Floats, down: Floats, up: Floats) -> Bools:
-    """For each variable, whether to move it by `up` and not by `down`, given the `flexibility`.
+    """Tell, for each variable, whether to move it by `up` and not by `down`. `inverse` is from `flexibility`.
 
     The stiffest is rounded first, and the others adapt to it. Then one or two change sides for as long as that helps.
     """

@@ -1,1 +1,1 @@
-"""Optimisers that move a population of candidates."""
+"""Provides optimisers that move a population of candidates."""

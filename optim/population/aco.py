@@ -1,4 +1,4 @@
-"""Ant colony optimisation for continuous domains (Socha and Dorigo, 2008), with constraints."""
+"""Implements ant colony optimisation for continuous domains (Socha and Dorigo, 2008), with constraints."""
 
 from dataclasses import dataclass
 
@@ -10,7 +10,7 @@ from ..problem import Evaluate, Solution, Space
 
 @dataclass(frozen=True)
 class AntColony:
-    """Each ant is drawn around one member of an archive of the best candidates."""
+    """Searches by drawing each ant around one member of an archive of the best candidates."""
 
     archive: int = 20
     ants: int = 10
@@ -23,7 +23,7 @@ class AntColony:
     def minimise(
         self, evaluate: Evaluate, space: Space, random: np.random.Generator, known: np.ndarray | None = None
     ) -> Solution:
-        """As `Optimiser.minimise`."""
+        """Return the best candidate that the ants find. The arguments are those of `Optimiser.minimise`."""
         # The archive keeps discrete variables unrounded, or their spread would soon be exactly 0.
         low, high = space.relaxed()
         positions = space.scatter(self.archive, random, known)

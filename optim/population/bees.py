@@ -1,4 +1,4 @@
-"""The artificial bee colony (Karaboga, 2005), and its hybrid with the particle swarm (Kisengeu et al.)."""
+"""Implements the artificial bee colony (Karaboga, 2005), and its hybrid with the particle swarm (Kisengeu et al.)."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ _Flight = Callable[[np.ndarray, np.ndarray, float], tuple[np.ndarray, np.ndarray
 
 @dataclass(frozen=True)
 class BeeColony:
-    """A generation is one batch with a bee for each source: employed bees and onlookers take turns."""
+    """Searches with one bee for each food source. Employed bees and onlookers take turns, a generation each."""
 
     sources: int = 50
     generations: int = 200
@@ -26,7 +26,7 @@ class BeeColony:
     def minimise(
         self, evaluate: Evaluate, space: Space, random: np.random.Generator, known: np.ndarray | None = None
     ) -> Solution:
-        """As `Optimiser.minimise`."""
+        """Return the best candidate that the bees find. The arguments are those of `Optimiser.minimise`."""
         low, high = space.relaxed()
         food = space.scatter(self.sources, random, known)
         everyone = np.arange(self.sources)
@@ -66,14 +66,14 @@ class BeeColony:
         return Solution(space.snap(food[best]), float(objective[best]), bool(feasible), self.generations)
 
     def _flight(self, space: Space, first_food: np.ndarray, random: np.random.Generator) -> _Flight:
-        """An employed bee looks beside its source, and a scout anywhere."""
+        """Return the rule by which bees fly: an employed bee looks beside its source, and a scout anywhere."""
         everyone = np.arange(self.sources)
         return lambda food, best, progress: (_neighbours(food, everyone, random), space.scatter(self.sources, random))
 
 
 @dataclass(frozen=True)
 class BeeSwarm(BeeColony):
-    """ABC-PSO: employed bees and scouts fly as particles, each with its source as its own best."""
+    """Searches by ABC-PSO: employed bees and scouts fly as particles, each with its source as its own best."""
 
     inertia_start: float = 0.9
     inertia_end: float = 0.4
@@ -98,7 +98,7 @@ class BeeSwarm(BeeColony):
 
 
 def _neighbours(food: np.ndarray, homes: np.ndarray, random: np.random.Generator) -> np.ndarray:
-    """x + phi (x - another source) in one random variable, with phi uniform in [-1, 1)."""
+    """Return x + phi (x - another source) in one random variable, with phi uniform in [-1, 1)."""
     count = len(homes)
     (sources, variables) = food.shape
     others = (homes + random.integers(1, sources, count)) % sources
@@ -109,6 +109,6 @@ def _neighbours(food: np.ndarray, homes: np.ndarray, random: np.random.Generator
 
 
 def _recruited(objective: np.ndarray, violation: np.ndarray, random: np.random.Generator) -> np.ndarray:
-    """The source that each onlooker visits. The odds go as 1 / rank, since infeasible sources have no fitness."""
+    """Draw the source that each onlooker visits. The odds go as 1 / rank, since infeasible sources have no fitness."""
     count = len(objective)
     return feasibility_first(objective, violation)[roulette(1 / np.arange(1, count + 1), count, random)]

@@ -1,4 +1,4 @@
-"""Operators on real-valued genes, one candidate a row, and a genetic algorithm built from them."""
+"""Defines operators on real-valued genes, one candidate a row, and a genetic algorithm built from them."""
 
 from dataclasses import dataclass
 
@@ -9,13 +9,13 @@ from ..problem import Evaluate, Solution, Space
 
 
 def roulette(fitness: np.ndarray, count: int, random: np.random.Generator) -> np.ndarray:
-    """`count` rows, each drawn in proportion to its fitness, which is not negative. All zeros draw evenly."""
+    """Draw `count` rows, each in proportion to its fitness, which is not negative. All zeros draw evenly."""
     total = fitness.sum()
     return random.choice(len(fitness), count, p=fitness / total if total > 0 else None)
 
 
 def two_point_crossover(parents: np.ndarray, rate: float, random: np.random.Generator) -> np.ndarray:
-    """With probability `rate`, each pair of neighbouring rows swaps the genes between two cuts."""
+    """Swap the genes between two cuts in each pair of neighbouring rows, with probability `rate`."""
     genes = parents.shape[1]
     cuts = np.sort(random.integers(0, genes + 1, (2, len(parents) // 2, 1)), axis=0)
     between = (cuts[0] <= np.arange(genes)) & (np.arange(genes) < cuts[1])
@@ -23,20 +23,20 @@ def two_point_crossover(parents: np.ndarray, rate: float, random: np.random.Gene
 
 
 def blend_crossover(parents: np.ndarray, rate: float, random: np.random.Generator) -> np.ndarray:
-    """BLX-0.5: a child's gene is uniform over its parents' interval, widened by half on each side."""
+    """Cross pairs by BLX-0.5: a child's gene is uniform over its parents' interval, widened by half on each side."""
     shares = random.uniform(-0.5, 1.5, (2, len(parents) // 2, parents.shape[1]))
     return _mixed(parents, shares[0], shares[1], rate, random)
 
 
 def uniform_mutation(genes: np.ndarray, fresh: np.ndarray, rate: float, random: np.random.Generator) -> np.ndarray:
-    """With probability `rate`, each gene is replaced by its counterpart in `fresh`."""
+    """Replace each gene by its counterpart in `fresh`, with probability `rate`."""
     return np.where(random.random(genes.shape) < rate, fresh, genes)
 
 
 def _mixed(
     parents: np.ndarray, first: np.ndarray, second: np.ndarray, rate: float, random: np.random.Generator
 ) -> np.ndarray:
-    """Each child takes these shares of its genes from the pair's other parent. An odd last row is copied."""
+    """Return children that take these shares of their genes from the pair's other parent. An odd last row is copied."""
     paired = len(parents) // 2 * 2
     one = parents[0:paired:2]
     other = parents[1:paired:2]
@@ -49,7 +49,7 @@ def _mixed(
 
 @dataclass(frozen=True)
 class GeneticAlgorithm:
-    """Roulette selection by rank, blend crossover and mutation; the best of parents and children survive.
+    """Searches by roulette selection on rank, blend crossover and mutation. The best of parents and children survive.
 
     A mutation's reach shrinks from the whole range to nothing over the run.
     It evaluates `population` candidates at first and in each generation.
@@ -63,7 +63,7 @@ class GeneticAlgorithm:
     def minimise(
         self, evaluate: Evaluate, space: Space, random: np.random.Generator, known: np.ndarray | None = None
     ) -> Solution:
-        """As `Optimiser.minimise`."""
+        """Return the best candidate of the last generation. The arguments are those of `Optimiser.minimise`."""
         size = self.population
         bounds = space.relaxed()
         genes = space.scatter(size, random, known)

@@ -1,4 +1,4 @@
-"""Particle swarm optimisation (Kennedy and Eberhart, 1995), with falling inertia and constraints."""
+"""Implements particle swarm optimisation (Kennedy and Eberhart, 1995), with falling inertia and constraints."""
 
 from collections import deque
 from collections.abc import Iterator
@@ -19,14 +19,17 @@ def next_velocity(
     social: float,
     random: np.random.Generator,
 ) -> np.ndarray:
-    """w v + c1 r1 (own best - x) + c2 r2 (swarm's best - x), with r1 and r2 uniform in [0, 1) for each variable."""
+    """Return w v + c1 r1 (own best - x) + c2 r2 (swarm's best - x).
+
+    For each variable, r1 and r2 are uniform in [0, 1).
+    """
     r1, r2 = random.random((2, *velocity.shape))
     return inertia * velocity + cognitive * r1 * to_own_best + social * r2 * to_swarm_best
 
 
 @dataclass(frozen=True)
 class ParticleSwarm:
-    """Each particle is drawn towards its own best position and the swarm's."""
+    """Searches with particles, each of which is pulled towards its own best position and the swarm's."""
 
     particles: int = 30
     generations: int = 200
@@ -39,13 +42,13 @@ class ParticleSwarm:
     def minimise(
         self, evaluate: Evaluate, space: Space, random: np.random.Generator, known: np.ndarray | None = None
     ) -> Solution:
-        """As `Optimiser.minimise`."""
+        """Return the best candidate that the swarm finds. The arguments are those of `Optimiser.minimise`."""
         return deque(self.fly(evaluate, space, random, known), maxlen=1)[0]
 
     def fly(
         self, evaluate: Evaluate, space: Space, random: np.random.Generator, known: np.ndarray | None = None
     ) -> Iterator[Solution]:
-        """The best so far: of the first population, and then after each generation."""
+        """Yield the best candidate so far: that of the first population, and then one after each generation."""
         low, high = space.relaxed()
         limit = np.inf if self.max_speed is None else self.max_speed * (high - low)
         positions = space.scatter(self.particles, random, known)

@@ -1,4 +1,4 @@
-"""The salp swarm (Mirjalili and others, 2017), with constraints."""
+"""Implements the salp swarm (Mirjalili and others, 2017), with constraints."""
 
 from dataclasses import dataclass
 
@@ -10,7 +10,7 @@ from ..problem import Evaluate, Solution, Space
 
 @dataclass(frozen=True)
 class SalpSwarm:
-    """Leaders land around the food, the best candidate so far, ever closer to it; the rest follow in a chain."""
+    """Searches with a chain of salps. Leaders land ever closer to the best candidate so far, and the rest follow."""
 
     salps: int = 30
     generations: int = 200
@@ -19,7 +19,7 @@ class SalpSwarm:
     def minimise(
         self, evaluate: Evaluate, space: Space, random: np.random.Generator, known: np.ndarray | None = None
     ) -> Solution:
-        """As `Optimiser.minimise`."""
+        """Return the best candidate that the salps find. The arguments are those of `Optimiser.minimise`."""
         low, high = space.relaxed()
         leaders = max(1, round(self.leaders * self.salps))
         chain = space.scatter(self.salps, random, known)
