@@ -1,1 +1,1 @@
-"""Phasor simulation in time: machines and their controls, loads, tap changers and relays."""
+"""Simulates a grid's phasors in time: machines and their controls, loads, tap changers and relays."""

@@ -1,4 +1,4 @@
-"""The figures and the tables of simulated scenarios."""
+"""Makes the figures and the tables of simulated scenarios."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -19,7 +19,10 @@ _ROW_S = 0.01
 
 
 def recorded_buses(simulator: Simulator, chosen: Ints, events: list[Event]) -> Ints:
-    """All, unless some are `chosen` or the trajectory would be too large: then those at events, and the largest."""
+    """Return the buses to record: those `chosen`, or else all.
+
+    If the trajectory would be too large, only the buses at events and the largest are kept.
+    """
     case = simulator.start.case
     if chosen.size:
         return np.unique(chosen)
@@ -36,7 +39,7 @@ def recorded_buses(simulator: Simulator, chosen: Ints, events: list[Event]) -> I
 
 
 def figures_of(run: Run, simulator: Simulator) -> dict[str, Any]:
-    """One scenario's entries for a summary."""
+    """Return one scenario's entries for a summary."""
     case = simulator.start.case
     names = names_of(case)
     outcome = run.outcome
@@ -67,7 +70,11 @@ def figures_of(run: Run, simulator: Simulator) -> dict[str, Any]:
 
 
 def scenario_table(runs: Mapping[str, Run], simulator: Simulator) -> pd.DataFrame:
-    """The worst first: any without a verdict, then those that lose stability soonest, then by the lowest voltage."""
+    """Tabulate the scenarios, worst first.
+
+    Those without a verdict lead, then come those that lose stability soonest, and then the rest by their lowest
+    voltage.
+    """
     table = pd.DataFrame([{"scenario": name, **figures_of(run, simulator)} for name, run in runs.items()])
     rank = pd.DataFrame({"known": table["verdict"].notna(), "stable": table["verdict"] == STABLE})
     order = rank.join(table[["verdict_time_s", "vm_min"]]).sort_values([*rank, "verdict_time_s", "vm_min"]).index
@@ -75,7 +82,7 @@ def scenario_table(runs: Mapping[str, Run], simulator: Simulator) -> pd.DataFram
 
 
 def trajectory_table(run: Run, simulator: Simulator, buses: Ints) -> pd.DataFrame:
-    """A row at an event's time has the state just before it."""
+    """Tabulate a run's samples over time. A row at an event's time has the state just before it."""
     case = simulator.start.case
     units = simulator.units
     time_s, vm, vm_min, frequency, slip, angle, efd = (np.array(column) for column in zip(*run.samples, strict=True))
@@ -91,7 +98,7 @@ def trajectory_table(run: Run, simulator: Simulator, buses: Ints) -> pd.DataFram
 
 
 def _interpolated(values: Floats, switchings: list[float]) -> Floats:
-    """Rows `_ROW_S` apart, by a spline from each switching to the next. The first column is the time."""
+    """Return rows `_ROW_S` apart, by a spline from each switching to the next. The first column is the time."""
     times = np.union1d(np.arange(0, values[-1, 0], _ROW_S).round(9), [*np.round(switchings, 9), values[-1, 0]])
     cuts = np.round(switchings, 9)
     known, wanted = (
@@ -106,7 +113,7 @@ def _interpolated(values: Floats, switchings: list[float]) -> Floats:
 
 
 def event_table(run: Run, simulator: Simulator) -> pd.DataFrame:
-    """What happened, with the trips of relays and the steps of taps."""
+    """Tabulate what happened, with the trips of relays and the steps of taps."""
     case = simulator.start.case
     rows = [
         (

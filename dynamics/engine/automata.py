@@ -1,4 +1,4 @@
-"""Equipment that switches by itself after a delay. Arrays are (scenarios, ...)."""
+"""Models equipment that switches by itself after a delay. Arrays are (scenarios, ...)."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ _SAME_TIME = 1e-9
 
 
 class Relays:
-    """Under-voltage relays at every load. Each sees its bus's voltage through a lag, so that swings do not reset it."""
+    """Models the loads' under-voltage relays. Each sees its bus's voltage through a lag, so swings do not reset it."""
 
     def __init__(self, case: Case, vm: Floats, settings: Settings, scenarios: int) -> None:
         has_relay = case.buses.pd_mw > 0
@@ -26,7 +26,10 @@ class Relays:
         self.has_tripped = np.zeros(self._timer.shape, bool)
 
     def advance(self, vm: Floats, seconds: Floats) -> Bools:
-        """By scenario, relay and stage: whether it trips now. A bus without supply has nothing to trip."""
+        """Advance the timers, and tell by scenario, relay and stage which trip now.
+
+        A bus without supply trips nothing.
+        """
         own = vm[:, self.buses]
         self._measured += (own - self._measured) * (-np.expm1(-seconds / self._filter_s) if self._filter_s else 1.0)
         is_timing = (self._measured[..., None] < self._threshold) & ~self.has_tripped & (own > 0)[..., None]
@@ -37,7 +40,10 @@ class Relays:
 
 
 class TapChangers:
-    """Each steps once its bus has been outside the band for the first delay, and again after each further one."""
+    """Models tap changers.
+
+    Each steps once its bus has been outside the band for the first delay, and again after each further delay.
+    """
 
     def __init__(self, case: Case, delays_s: tuple[float, ...] | None, scenarios: int) -> None:
         self.rows: Ints = automatic_taps(case)[: None if delays_s else 0]
@@ -48,7 +54,7 @@ class TapChangers:
         self._side = np.zeros(self._timer.shape)
 
     def outside(self, vm: Floats) -> Floats:
-        """1 where the voltage is below the band, -1 where it is above, and else 0."""
+        """Return 1 where the voltage is below the band, -1 where it is above, and else 0."""
         own = vm[:, self._buses]
         return ((own < self._branch.tap_vm_low) * 1.0 - (own > self._branch.tap_vm_high)) * (own > 0)
 

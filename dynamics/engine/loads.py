@@ -1,4 +1,4 @@
-"""What each bus draws, as an admittance that depends on its voltage. Arrays are (scenarios, buses)."""
+"""Models what each bus draws as an admittance that depends on its voltage. Arrays are (scenarios, buses)."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ LOW_VM = 0.7  # below it, every load is an impedance, as it must be for a fault 
 
 
 class Loads:
-    """A load draws its initial power times z u^2 + i u + p, where u is the voltage over its initial one.
+    """Models loads that draw their initial power times z u^2 + i u + p, where u is the voltage over its initial one.
 
     `scale` is what events have made of it, `kept` what relays have left, and `held` the power of equipment that has no
     model, which keeps its current.
@@ -35,14 +35,14 @@ class Loads:
         self.update()
 
     def update(self) -> None:
-        """After a change of `scale`, `kept` or `held`."""
+        """Recompute the admittances' terms after a change of `scale`, `kept` or `held`."""
         present = self.power * self.scale * self.kept * self._recovered
         z, i, p = (present[0] * share[0] - 1j * present[1] * share[1] for share in self._shares)
         self._terms = z / self._vm**2, (i - np.conj(self.held)) / self._vm, p
         self.is_linear = not (self._terms[1].any() or p.any())
 
     def admittance(self, vm: Floats) -> Complexes:
-        """In p.u., at these voltages."""
+        """Return each bus's load admittance in p.u., at these voltages."""
         impedance, current, power = self._terms
         if self.is_linear:
             return impedance

@@ -1,4 +1,4 @@
-"""The grid's voltages, from the machines' currents. All scenarios are blocks of one sparse matrix."""
+"""Solves for the grid's voltages from the machines' currents. All scenarios are blocks of one sparse matrix."""
 
 import numpy as np
 from scipy.sparse import csc_array
@@ -18,7 +18,10 @@ _ITERATIONS = 12
 
 
 class NetworkEquations:
-    """Arrays are (scenarios, ...). After changing `is_closed`, `tap`, `is_on`, `fault` or the loads, call `refresh`."""
+    """Holds the network's equations. Arrays are (scenarios, ...).
+
+    After changing `is_closed`, `tap`, `is_on`, `fault` or the loads, call `refresh`.
+    """
 
     def __init__(self, case: Case, units: Units, loads: Loads, voltage: Complexes, scenarios: int) -> None:
         self._case = case
@@ -98,7 +101,7 @@ class NetworkEquations:
         self.is_watched &= ~is_open
 
     def _islands(self) -> tuple[Ints, Bools]:
-        """Each bus's island, and whether that has a machine."""
+        """Return each bus's island, and whether that has a machine."""
         is_closed = self.is_closed.ravel()
         start, end = (buses[is_closed] for buses in self._ends)
         links = csc_array((np.ones(len(start)), (start, end)), (self.voltage.size,) * 2)

@@ -29,7 +29,10 @@ _BUS_SCENARIOS_PER_BATCH = 40_000
 
 
 class Sample(NamedTuple):
-    """The first scenario at one time. Voltages are of the recorded buses, and the others of all machines."""
+    """Holds the first scenario at one time.
+
+    Voltages are of the recorded buses, and the other arrays of all machines.
+    """
 
     time_s: float
     vm: Floats
@@ -42,7 +45,10 @@ class Sample(NamedTuple):
 
 @dataclass
 class Run:
-    """One scenario. `log` has its events, and those of kind "relay" (in MW) and "tap" (the new ratio)."""
+    """Holds one scenario's result.
+
+    `log` has its events, and those of kind "relay" (in MW) and "tap" (the new ratio).
+    """
 
     outcome: Outcome
     log: list[Event] = field(default_factory=list)
@@ -51,7 +57,7 @@ class Run:
 
     @property
     def shed_mw(self) -> float:
-        """What the relays have tripped."""
+        """Return the MW that the relays have tripped."""
         return sum((event.value for event in self.log if event.kind == "relay"), 0.0)
 
 
@@ -72,24 +78,24 @@ class Simulator:
             self.notes.append(f"{outside} of the tap changers start outside their bands, and move without any event.")
 
     def with_settings(self, **changes: Any) -> "Simulator":
-        """The same equations, with other settings of the relays or of the verdict."""
+        """Return a simulator with the same equations, and other settings of the relays or of the verdict."""
         twin = copy(self)
         twin.settings = replace(self.settings, **changes)
         return twin
 
     def outcomes(self, scenarios: Sequence[Sequence[Event]], advance: Advance) -> list[Run]:
-        """Each scenario stops at its verdict, and none is recorded. `advance` is told the seconds of each."""
+        """Run each scenario until its verdict, and record no samples. `advance` is told the seconds of each."""
         size = max(_BUS_SCENARIOS_PER_BATCH // len(self.start.voltage), 1)
         batches = (_Batch(self, scenarios[first : first + size]) for first in range(0, len(scenarios), size))
         return [run for batch in batches for run in batch.run(advance)]
 
     def recorded(self, events: Sequence[Event], buses: Ints, advance: Advance, linger_s: float = 1.0) -> Run:
-        """One scenario with its samples, which go on for `linger_s` after its verdict."""
+        """Run one scenario and record its samples, which go on for `linger_s` after its verdict."""
         return _Batch(self, [events]).run(advance, buses, linger_s)[0]
 
 
 class _Batch:
-    """Arrays are (scenarios, ...)."""
+    """Integrates several scenarios side by side. Arrays are (scenarios, ...)."""
 
     def __init__(self, simulator: Simulator, scenarios: Sequence[Sequence[Event]]) -> None:
         start, units, settings = simulator.start, simulator.units, simulator.settings
@@ -166,7 +172,7 @@ class _Batch:
         return self._runs
 
     def _bound(self, function: Any, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> Any:
-        """A call that reads and writes these arrays in place, for every scenario."""
+        """Return a call of the function that reads and writes these arrays in place, for every scenario."""
         buffer, call = function.map(len(self._runs)).buffer()
         for k, array in enumerate(inputs):
             buffer.set_arg(k, array.view(float).data)
@@ -176,13 +182,13 @@ class _Batch:
         return call
 
     def _evaluate(self) -> None:
-        """The voltages, the rates and the outputs at the trial state."""
+        """Find the voltages, the rates and the outputs at the trial state."""
         self._find_currents()
         self._network.solve(self._currents)
         self._find_rates()
 
     def _step(self, seconds: float) -> None:
-        """It starts, and ends, with everything evaluated at the state."""
+        """Integrate over these seconds. The step starts, and ends, with everything evaluated at the state."""
         units = self._simulator.units
         state, trial, rate = self._state, self._trial, self._rate
         count = ceil(self._simulator.substeps * seconds / self._settings.step_s - 1e-6) or 1
@@ -217,7 +223,7 @@ class _Batch:
         return Sample(time_s, vm[buses], np.fmin.reduce(vm), frequency, slip, angle + self._turns - centre, efd)
 
     def _switch(self, time_s: float, vm: Floats, step_s: float, slow_step_s: float) -> None:
-        """All that happens at this time, after its sample."""
+        """Apply the events, relay trips, load recovery and tap steps of this time, after its sample."""
         network = self._network
         is_running = network.is_watched[:, None]
         events = [(k, event) for k, event in self._due.get(time_s, ()) if network.is_watched[k]]

@@ -1,4 +1,4 @@
-"""A grid in the steady state that its simulations start from."""
+"""Finds the steady state that a grid's simulations start from."""
 
 from dataclasses import dataclass
 
@@ -17,7 +17,10 @@ from ...grid.solver.flows import generation
 
 @dataclass(frozen=True, eq=False)
 class Start:
-    """`case` has its taps and shunts where the power flow left them. Powers are in MW + j MVAr."""
+    """Holds the steady state. `case` has its taps and shunts where the power flow left them.
+
+    Powers are in MW + j MVAr.
+    """
 
     case: Case
     physics: Physics
@@ -27,7 +30,7 @@ class Start:
 
     @classmethod
     def of(cls, solver: Solver) -> "Start":
-        """From the power flow of the solver's case."""
+        """Return the steady state from the power flow of the solver's case."""
         flow = solver.power_flow()
         if not flow.solved[0]:
             raise InputError(
@@ -40,7 +43,7 @@ class Start:
         return cls(case, solver.physics, np.nan_to_num(flow.voltage[0]), output, np.nan_to_num(flow.converter_mva[0]))
 
     def notes(self) -> list[str]:
-        """On what does not move in time."""
+        """Return notes on the equipment that does not move in time."""
         case = self.case
         notes = []
         if (running := np.flatnonzero(case.converters.in_service)).size:

@@ -1,4 +1,4 @@
-"""The equations of all units together, started in the steady state of a power flow."""
+"""Builds the equations of all units together, and starts them in the steady state of a power flow."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -27,7 +27,7 @@ _INFINITE_INERTIA = 1e12
 
 
 class _Drawing(NamedTuple):
-    """Each signal has an entry for every unit."""
+    """Holds the units' block diagrams as symbolic equations. Each signal has an entry for every unit."""
 
     equations: Equations
     states: Signal
@@ -39,14 +39,14 @@ class _Drawing(NamedTuple):
 
 
 class Units:
-    """Those that have machines. `rows` are their generators' positions, and `buses` their buses'.
+    """Models the units that have machines. `rows` are their generators' positions, and `buses` their buses'.
 
     `sources(x, on)` gives the current that they drive into each bus through a short circuit, and `rates(x, v)` the
     states' derivatives and the outputs. In both, a phasor is two numbers side by side.
     """
 
     def __init__(self, case: Case, fleet: Fleet, voltage: Complexes, output: Complexes, settings: Settings) -> None:
-        """`voltage` (buses,) is in p.u., and `output` (generators,) in MW + j MVAr."""
+        """Start the units from `voltage` (buses,) in p.u., and `output` (generators,) in MW + j MVAr."""
         self._case = case
         self._fleet = fleet
         self._settings = settings
@@ -84,7 +84,7 @@ class Units:
         return listing(map(names_of(self._case).generator_label, self.rows[units].tolist()), 5)
 
     def _stator_impedance(self) -> Complexes:
-        """A classical machine's is the case's. The others have their subtransient reactance."""
+        """Return each machine's impedance. Its reactance is the subtransient one, or the case's if it is classical."""
         gen = self._case.generators.rows(self.rows)
         reactance = self._machine_values("Xd2")
         is_classical = np.isnan(reactance)
@@ -98,7 +98,7 @@ class Units:
         return gen.source_r * (not self._fleet.is_typical) + 1j * reactance
 
     def _groups(self, kind: Kind) -> Iterator[tuple[Model | None, Ints, dict[str, Floats]]]:
-        """The units that have each model of this kind, with their data; and those that have none."""
+        """Yield each model of this kind with its units and their data. Units without one come under None."""
         groups = defaultdict(list)
         for position, unit in enumerate(self._fleet.units.values()):
             groups[unit[kind].model if kind in unit else None].append(position)
@@ -164,7 +164,7 @@ class Units:
         return _Drawing(equations, ca.vertcat(*equations.states), rates, voltage, source, current, outputs)
 
     def _steady_state(self, drawing: _Drawing, current: Complexes) -> tuple[Floats, list[Floats], Floats]:
-        """The states, probes and outputs with which nothing moves, and each unit gives this current."""
+        """Return the states, probes and outputs with which nothing moves, and each unit gives this current."""
         equations = drawing.equations
         unknowns = ca.vertcat(drawing.states, *equations.references)
         residuals = ca.vertcat(drawing.rates, ca.vec(drawing.current - _pairs(current)))
@@ -205,7 +205,10 @@ class Units:
             )
 
     def _field_at_q_max(self, drawing: _Drawing, field_current: Floats) -> Floats:
-        """With each unit's present voltage and MW. A slack has no limit, as in the power flow."""
+        """Return each unit's field current at Qmax, with its present voltage and MW.
+
+        A slack has no limit, as in the power flow.
+        """
         case = self._case
         base_mva = self._fleet.base_mva[self.rows]
         q_max = case.generators.qg_max[self.rows] / base_mva
@@ -236,7 +239,7 @@ class Units:
         return sources, ca.Function("rates", [drawing.states, ca.vec(voltage)], [ca.densify(one) for one in results])
 
     def _fastest_rate(self, drawing: _Drawing) -> float:
-        """The largest eigenvalue in 1/s, of any unit on its own at an infinite bus. No weaker grid makes it faster."""
+        """Return the largest eigenvalue in 1/s of any unit alone at an infinite bus. No weaker grid makes it faster."""
         unknowns = ca.vertcat(drawing.states, *drawing.equations.references)
         slopes = ca.Function("slopes", [unknowns, drawing.voltage], [ca.jacobian(drawing.rates, drawing.states)])
         jacobian = csc_array(slopes(self._solved, _pairs(self._terminal)).sparse()).tocoo()

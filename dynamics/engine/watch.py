@@ -20,7 +20,7 @@ _LAST_SHARE = 0.1  # of the run, within which a settled grid hardly moves
 
 @dataclass
 class Outcome:
-    """Of one scenario. Buses are positions, and a unit is its position among those with machines."""
+    """Holds a scenario's verdict. Buses are positions, and a unit is its position among those with machines."""
 
     verdict: str | None = STABLE  # None after a numerical failure
     time_s: float = np.nan  # of the loss of stability, or of the failure
@@ -38,12 +38,12 @@ class Outcome:
 
 
 class Watch:
-    """Call `look` after each step. `is_open` has the scenarios that have no verdict yet."""
+    """Judges the scenarios. Call `look` after each step. `is_open` tells which have no verdict yet."""
 
     def __init__(
         self, network: NetworkEquations, units: Units, angle: Floats, turns: Floats, settings: Settings
     ) -> None:
-        """`angle` has the rotors' at the start, and `turns` the whole turns in radians that unwrap those."""
+        """Start from the rotors' `angle`. `turns` has the whole turns, in radians, that unwrap those angles."""
         self._network = network
         self._units = units
         self._settings = settings
@@ -79,11 +79,11 @@ class Watch:
         self._widest = np.maximum(_WIDEST, self._spreads(start) + _WIDER)
 
     def centre(self, values: Floats) -> Floats:
-        """Of shape (scenarios,): the mean by inertia of these values (scenarios, units), in the main island."""
+        """Return the main island's mean by inertia of these values (scenarios, units), of shape (scenarios,)."""
         return np.einsum("su,su->s", values, self._main_shares)
 
     def look(self, time_s: float, vm: Floats, angle: Floats, slip: Floats) -> None:
-        """`vm` is (scenarios, buses), and the others (scenarios, units)."""
+        """Judge the scenarios at this time. `vm` is (scenarios, buses), and the other arrays are (scenarios, units)."""
         seen = vm + self._unseen
         lowest = seen.min(axis=1)
         for k in np.flatnonzero((lowest < self._vm_min - 1e-9) & self.is_open).tolist():
@@ -110,17 +110,17 @@ class Watch:
                 self._decide(k, VOLTAGE_COLLAPSE, float(self._high_s[k].min()), bus=int(self._high_s[k].argmin()))
 
     def fail(self, has_failed: Bools, time_s: float) -> None:
-        """These scenarios cannot be integrated any further."""
+        """End these scenarios without a verdict, since they cannot be integrated any further."""
         for k in np.flatnonzero(has_failed & self.is_open).tolist():
             self._decide(k, None, time_s)
 
     def black_out(self, time_s: float) -> None:
-        """A grid without any machine has no voltage."""
+        """Declare a voltage collapse in each scenario that has no machine left, and so no voltage."""
         for k in np.flatnonzero(~self._network.is_live.any(axis=1) & self.is_open).tolist():
             self._decide(k, VOLTAGE_COLLAPSE, time_s)
 
     def finished(self) -> list[Outcome]:
-        """With the figures of the whole run."""
+        """Return the outcomes, with the figures of the whole run filled in."""
         for k, outcome in enumerate(self.outcomes):
             outcome.last_low_s = float(self._last_low_s[k])
             outcome.slip_min, outcome.slip_max = self._slips[:, k].tolist()
@@ -134,7 +134,10 @@ class Watch:
         return np.maximum.reduceat(ordered, self._firsts) - np.minimum.reduceat(ordered, self._firsts)
 
     def _look_at_angles(self, time_s: float, angle: Floats) -> None:
-        """The unit that is named has moved furthest from its island's centre of inertia."""
+        """Declare synchronism lost where an island's angles spread too far.
+
+        The unit that is named has moved furthest from its island's centre of inertia.
+        """
         for island in np.flatnonzero(self._spreads(angle) > self._widest).tolist():
             members = np.split(self._by_island, self._firsts[1:])[island]
             scenarios, units = np.divmod(members, angle.shape[1])

@@ -1,1 +1,1 @@
-"""What a simulation is given: the units' data, the events and the settings."""
+"""Defines what a simulation is given: the units' data, the events and the settings."""

@@ -24,14 +24,17 @@ _HOLD = "simulate.missing_models=hold"
 
 
 def read_dyr(path: str | os.PathLike[str], case: Case, holds_missing: bool) -> Fleet:
-    """With `holds_missing`, a model that nosepoint lacks is left out, so that what it drives stays constant."""
+    """Read a `.dyr` file.
+
+    With `holds_missing`, a model that nosepoint lacks is left out, so that what it drives stays constant.
+    """
     source = os.fspath(path)
     data = read_bytes(Path(os.path.expanduser(source)))  # noqa: PTH111 (never raises)
     return fleet_of(decoded(data, source, "Save it as a PSS/E .dyr file.").content, source, case, holds_missing)
 
 
 def fleet_of(text: str, source: str, case: Case, holds_missing: bool = False) -> Fleet:
-    """The same, from the file's text."""
+    """Read the units' models from the text of a `.dyr` file, as `read_dyr` does."""
     units: dict[int, dict[Kind, Entry]] = defaultdict(dict)
     lacking: Counter[str] = Counter()
     for line, words in _records(text, source):
@@ -68,7 +71,7 @@ def fleet_of(text: str, source: str, case: Case, holds_missing: bool = False) ->
 
 
 def _records(text: str, source: str) -> Iterator[tuple[int, list[str]]]:
-    """Each with its first line. A slash ends a record, and the rest of its line is a comment."""
+    """Yield each record's first line number and words. A slash ends a record, and the rest of its line is a comment."""
     words: list[str] = []
     first = 0
     for number, line in enumerate(text.split("\n"), start=1):
@@ -114,11 +117,11 @@ def _missing(source: str, case: Case, lacking: Counter[str], bare: list[int], ho
     counts = listing((f"{name} ({count})" for name, count in lacking.most_common()), 40)
     labels = listing(map(names_of(case).generator_label, bare), 5)
     if (lacking or bare) and not holds_missing:
-        causes = [f"nosepoint lacks these models: {counts}."] * bool(lacking)
-        causes += [f"No machine that it has is given for {labels}."] * bool(bare)
+        causes = [f"nosepoint lacks these models: {counts}."] if lacking else []
+        causes += [f"No machine that it has is given for {labels}."] if bare else []
         raise InputError(
             f"{source}: {' '.join(causes)} Use the models {listing(MODELS, 20)}; or add {_HOLD}, which keeps the "
             "outputs of the others constant."
         )
-    notes = [f"these models are left out, and their outputs stay constant: {counts}."] * bool(lacking)
-    return notes + [f"{labels} has no machine, and holds its current."] * bool(bare)
+    notes = [f"these models are left out, and their outputs stay constant: {counts}."] if lacking else []
+    return notes + ([f"{labels} has no machine, and holds its current."] if bare else [])

@@ -1,4 +1,4 @@
-"""What happens in a simulation, and the reader of a user's table of that."""
+"""Defines the events of a simulation, and reads a user's table of them."""
 
 from collections import defaultdict
 from typing import NamedTuple
@@ -18,7 +18,7 @@ _MOST_FAULTS = 50
 
 
 class Event(NamedTuple):
-    """`element` is the position of a branch, a bus or a generator.
+    """Describes one event. `element` is the position of a branch, a bus or a generator.
 
     A load's `value` is a multiple of its initial one, and a fault's is its reactance in p.u.
     """
@@ -29,7 +29,7 @@ class Event(NamedTuple):
     value: float = 0.0
 
     def label(self, case: Case) -> str:
-        """Its element's name."""
+        """Return the name of the event's element."""
         names = names_of(case)
         by_kind = {"open": names.branch_label, "close": names.branch_label, "tap": names.branch_label}
         return (by_kind | {"trip": names.generator_label}).get(self.kind, names.bus_label)(self.element)
@@ -39,7 +39,7 @@ Scenarios = dict[str, list[Event]]  # each in the order of time
 
 
 def read_events(source: TableSource, case: Case, end_s: float) -> tuple[Scenarios, list[str]]:
-    """The scenarios by name, and a sentence for each thing in the table that is not used."""
+    """Return the scenarios by name, and a sentence for each thing in the table that is not used."""
     table = read_table(source, "events")
     table.require("time_s", "event", "element")
     times = table.numbers("time_s")
@@ -74,7 +74,7 @@ def read_events(source: TableSource, case: Case, end_s: float) -> tuple[Scenario
 
 
 def _events(case: Case, time_s: float, kind: str, element: str, value: float) -> list[Event]:
-    """A three-winding transformer gives one for each winding."""
+    """Return the events of one row of the table. A three-winding transformer gives one for each winding."""
     names = names_of(case)
     if kind not in KINDS:
         raise NotFound(f"the event is {kind!r}. Give {listing(KINDS)}.{suggestion(kind, KINDS)}")

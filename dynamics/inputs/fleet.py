@@ -1,4 +1,4 @@
-"""The generating units that move in a simulation, each with its models and their data."""
+"""Describes the generating units that move in a simulation, each with its models and their data."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -24,7 +24,7 @@ _LEAST_MVA = 1.0
 
 
 class Entry(NamedTuple):
-    """One model of one unit."""
+    """Holds one model of one unit, with its data."""
 
     model: Model
     values: dict[str, float]
@@ -32,7 +32,10 @@ class Entry(NamedTuple):
 
 @dataclass
 class Fleet:
-    """`units` is by generator position, and each has a machine. Any other running unit holds its current."""
+    """Holds the models of the `units` with machines, by generator position.
+
+    Any other running unit holds its current.
+    """
 
     units: dict[int, dict[Kind, Entry]]
     base_mva: Floats  # (generators,)
@@ -41,12 +44,15 @@ class Fleet:
 
 
 def own_bases(case: Case) -> Floats:
-    """Each unit's MVA base, or the system's if it has none."""
+    """Return each unit's MVA base, or the system's if it has none."""
     return np.where(case.generators.base_mva > 0, case.generators.base_mva, case.base_mva)
 
 
 def typical_fleet(case: Case, output: np.ndarray) -> Fleet:
-    """A steam unit of its own size for each unit that is not fixed. `output` is each one's MW + j MVAr at the start."""
+    """Model each running unit that is not fixed as a typical steam unit of its own size.
+
+    `output` is each one's MW + j MVAr at the start.
+    """
     gen = case.generators
     running = running_units(case)
     most = _MOST_OVERSIZE * np.maximum(np.abs(output), np.abs(output[running]).mean())

@@ -1,11 +1,11 @@
-"""How a grid is simulated."""
+"""Defines the settings of a simulation."""
 
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
 class RelayStage:
-    """Once its own bus has been below `vm` for `delay_s` without a break, it trips `fraction` of the load, for good."""
+    """Trips `fraction` of a load for good, once its bus has been below `vm` for `delay_s` without a break."""
 
     vm: float
     delay_s: float
@@ -14,7 +14,7 @@ class RelayStage:
 
 @dataclass(frozen=True)
 class Settings:
-    """The fields are the `simulate.*` and `relay.*` keys. `protected` has the positions of buses without relays."""
+    """Holds the `simulate.*` and `relay.*` keys. `protected` has the positions of buses without relays."""
 
     end_s: float = 20.0
     step_s: float = 0.01

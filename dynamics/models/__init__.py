@@ -1,1 +1,1 @@
-"""Machines, exciters, governors and limiters, each declared as its block diagram."""
+"""Declares machines, exciters, governors and limiters, each as its block diagram."""

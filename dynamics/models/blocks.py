@@ -1,4 +1,4 @@
-"""The blocks that a model's diagram is drawn with.
+"""Defines the blocks that a model's diagram is drawn with.
 
 A signal is a CasADi column with an entry for each unit of the model, and a parameter is a NumPy array of that length.
 The diagram is drawn twice. The first drawing has no limits, and is solved for the steady state. The second has them.
@@ -16,7 +16,7 @@ Signal = Any
 
 
 class Limits(NamedTuple):
-    """With the names that the model's data have for them."""
+    """Holds a lower and an upper limit, with the names that the model's data have for them."""
 
     low: Floats | float
     high: Floats | float
@@ -25,7 +25,7 @@ class Limits(NamedTuple):
 
 
 class Probe(NamedTuple):
-    """A signal whose starting value the second drawing needs. One with `limits` must start within them."""
+    """Marks a signal whose starting value the second drawing needs. One with `limits` must start within them."""
 
     signal: Signal
     units: Ints
@@ -35,7 +35,7 @@ class Probe(NamedTuple):
 
 @dataclass
 class Equations:
-    """All that the diagrams of a grid's units add up to. `started` has the first drawing's probes, in the second."""
+    """Collects the equations of all units' diagrams. In the second drawing, `started` has the first one's probes."""
 
     started: list[Floats] | None = None
     states: list[Signal] = field(default_factory=list)
@@ -49,14 +49,14 @@ class Equations:
 
 
 class State(NamedTuple):
-    """Its position among the equations, and its value."""
+    """Holds a state variable's position among the equations, and its value."""
 
     position: int
     value: Signal
 
 
 class Diagram:
-    """One model, for the units at these positions."""
+    """Draws one model's block diagram, for the units at these positions."""
 
     def __init__(self, equations: Equations, units: Ints, model: str) -> None:
         self._equations = equations
@@ -65,7 +65,7 @@ class Diagram:
         self.is_starting = equations.started is None
 
     def state(self, guess: Floats | float = 1.0) -> State:
-        """A new one, whose `rate` must follow."""
+        """Add a state variable. A call of `rate` must then give its derivative."""
         equations = self._equations
         equations.states.append(ca.SX.sym("x", len(self._units)))
         equations.rates.append(None)
@@ -88,28 +88,28 @@ class Diagram:
         return value
 
     def reference(self) -> Signal:
-        """A set point, which takes the value that holds the steady state."""
+        """Return a set point, which takes the value that holds the steady state."""
         equations = self._equations
         if self.is_starting:
             equations.references.append(ca.SX.sym("reference", len(self._units)))
         return self.at_start(equations.references[-1] if self.is_starting else None)
 
     def at_start(self, signal: Signal) -> Signal:
-        """A constant with the signal's starting value."""
+        """Return a constant with the signal's starting value."""
         started = self._probe(signal)
         return signal if started is None else ca.SX(ca.DM(started))
 
     def limit(self, signal: Signal, limits: Limits) -> Signal:
-        """The signal, cut off."""
+        """Return the signal, cut off at its limits."""
         bounds = self._bounds(signal, limits)
         return ca.fmin(ca.fmax(signal, bounds[0]), bounds[1]) if bounds else signal
 
     def low_value_gate(self, signal: Signal, ceiling: Signal, name: str) -> Signal:
-        """The lesser of the two. `name` is the ceiling's."""
+        """Return the lesser of the signal and the ceiling. `name` is the ceiling's."""
         return ceiling + self.limit(signal - ceiling, Limits(-np.inf, 0.0, "", name))
 
     def lag(self, signal: Signal, seconds: Floats, limits: Limits | None = None) -> Signal:
-        """1 / (1 + sT), with non-windup limits. With T = 0 it passes the signal on."""
+        """Apply 1 / (1 + sT), with non-windup limits. With T = 0 it passes the signal on."""
         direct = self.limit(signal, limits) if limits and not seconds.all() else signal
         if not seconds.any():
             return direct
@@ -117,20 +117,23 @@ class Diagram:
         return where(seconds > 0, self.rate(state, (signal - state.value) / nonzero(seconds), limits), direct)
 
     def lead_lag(self, signal: Signal, lead_s: Floats, lag_s: Floats) -> Signal:
-        """(1 + s lead) / (1 + s lag)."""
+        """Apply (1 + s lead) / (1 + s lag) to the signal."""
         lagged = self.lag(signal, lag_s)
         return lagged + (signal - lagged) * (lead_s / nonzero(lag_s))
 
     def washout(self, signal: Signal, gain: Floats, seconds: Floats) -> Signal:
-        """s K / (1 + sT)."""
+        """Apply s K / (1 + sT) to the signal."""
         return (signal - self.lag(signal, seconds)) * (gain / nonzero(seconds))
 
     def integral(self, state: State, signal: Signal, gain: Floats, limits: Limits) -> Signal:
-        """K / s into this state, with non-windup limits. Without a gain, the state stays at 0."""
+        """Integrate K / s into this state, with non-windup limits. Without a gain, the state stays at 0."""
         return self.rate(state, where(gain != 0, signal * gain, -state.value), limits)
 
     def _bounds(self, signal: Signal, limits: Limits) -> tuple[Floats, Floats] | None:
-        """A limit that a unit starts beyond is moved to where it starts, so that nothing drifts."""
+        """Return the limits, or None in the first drawing.
+
+        A limit that a unit starts beyond is moved to where it starts, so that nothing drifts.
+        """
         started = self._probe(signal, limits)
         return None if started is None else (np.minimum(limits.low, started), np.maximum(limits.high, started))
 
@@ -144,19 +147,19 @@ class Diagram:
 
 
 def where(condition: Bools, chosen: Signal, otherwise: Signal) -> Signal:
-    """Unit by unit, by a condition on the parameters."""
+    """Choose between two signals unit by unit, by a condition on the parameters."""
     return ca.if_else(ca.SX(ca.DM(condition.astype(float))), chosen, otherwise)
 
 
 def nonzero(values: Floats) -> Floats:
-    """To divide by."""
+    """Return the values with 1 in place of 0, so that they can be divided by."""
     return np.where(values != 0, values, 1.0)
 
 
 def saturation(
     signal: Signal, first: Floats | float, first_share: Floats, second: Floats | float, second_share: Floats
 ) -> Signal:
-    """x S(x) = B (x - A)^2 above A, where S has these shares at these two points."""
+    """Return x S(x) = B (x - A)^2 above A, where S has these shares at these two points."""
     at = np.array([np.broadcast_to(point, first_share.shape) for point in (first, second)])
     extra = at * [first_share, second_share]
     order = np.argsort(at, axis=0)

@@ -1,4 +1,4 @@
-"""Every model, by its name in a `.dyr` file."""
+"""Lists every model by its name in a `.dyr` file."""
 
 from .exciters import esst4b, ieeet1, ieeex1, sexs
 from .governors import gast, hygov, ieeeg1, tgov1

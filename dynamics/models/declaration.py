@@ -1,4 +1,4 @@
-"""How a model is declared: its kind, its parameters in PSS/E's order, the rules for those, and its diagram."""
+"""Defines how a model is declared: its kind, its parameters in PSS/E's order, their rules, and its diagram."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -12,7 +12,7 @@ Kind = Literal["machine", "exciter", "governor"]
 
 
 class Parameters:
-    """Each is an attribute, with a value for each unit of the model, in p.u. on the unit's own MVA base."""
+    """Gives each parameter as an attribute, with a value for each unit, in p.u. on the unit's own MVA base."""
 
     def __init__(self, columns: Mapping[str, Floats]) -> None:
         self._columns = columns
@@ -21,13 +21,13 @@ class Parameters:
         return self._columns[name]
 
     def limits(self, low: str, high: str) -> Limits:
-        """From the names of two parameters."""
+        """Return the limits that the parameters of these two names give."""
         return Limits(self._columns[low], self._columns[high], low, high)
 
 
 @dataclass
 class Signals:
-    """What the models of a unit pass to each other, in p.u. on its own base. Phasors are (real, imaginary) pairs."""
+    """Holds what a unit's models pass to each other, in p.u. on its own base. Phasors are (real, imaginary) pairs."""
 
     voltage: tuple[Signal, Signal]  # at the terminals
     vm: Signal  # its magnitude
@@ -47,7 +47,7 @@ Draw = Callable[[Diagram, Parameters, Signals], Signal]
 
 @dataclass(frozen=True)
 class Model:
-    """An exciter's diagram returns the field voltage, and a governor's the torque."""
+    """Describes one model. An exciter's diagram returns the field voltage, and a governor's the torque."""
 
     name: str
     kind: Kind
@@ -58,7 +58,7 @@ class Model:
     saturation: tuple[str, ...] = field(default=())  # the shares at two points, or E1 SE1 E2 SE2
 
     def faults(self, values: Mapping[str, float]) -> Iterator[str]:
-        """What is impossible in one unit's data. A name that starts with T is a time constant."""
+        """Yield what is impossible in one unit's data. A name that starts with T is a time constant."""
         for name, value in values.items():
             if name in self.positive and value <= 0:
                 yield f"{name} is {value:g}, but it must be above 0"

@@ -1,4 +1,4 @@
-"""Exciters with their voltage regulators, and the over-excitation limiter. Limits do not scale with the voltage."""
+"""Models exciters with their regulators, and the over-excitation limiter. Limits do not scale with the voltage."""
 
 import casadi as ca
 import numpy as np
@@ -13,25 +13,28 @@ _LIMITER_GAIN = 0.1  # p.u. of voltage a second, for each unit of relative overl
 
 @model("exciter", "TA_TB TB K TE EMIN EMAX", positive="K", rising="EMIN<EMAX")
 def sexs(d: Diagram, p: Parameters, u: Signals) -> Signal:
-    """The simplified system."""
+    """Model the simplified excitation system."""
     error = d.reference() - u.limiter - u.vm
     return d.lag(d.lead_lag(error, p.TA_TB * p.TB, p.TB) * p.K, p.TE, p.limits("EMIN", "EMAX"))
 
 
 @model("exciter", f"TR KA TA VRMAX VRMIN KE TE KF TF SWITCH {_CURVE}", "KA TE", "VRMIN<=VRMAX", _CURVE)
 def ieeet1(d: Diagram, p: Parameters, u: Signals) -> Signal:
-    """The IEEE type 1 of 1968: a DC exciter, with rate feedback from the field voltage."""
+    """Model the IEEE type 1 of 1968: a DC exciter, with rate feedback from the field voltage."""
     return _dc_exciter(d, p, u, 0 * p.TA, 0 * p.TA)
 
 
 @model("exciter", f"TR KA TA TB TC VRMAX VRMIN KE TE KF TF SWITCH {_CURVE}", "KA TE", "VRMIN<=VRMAX", _CURVE)
 def ieeex1(d: Diagram, p: Parameters, u: Signals) -> Signal:
-    """The IEEE type DC1 of 1979, which adds a lead-lag."""
+    """Model the IEEE type DC1 of 1979, which adds a lead-lag to type 1."""
     return _dc_exciter(d, p, u, p.TC, p.TB)
 
 
 def _dc_exciter(d: Diagram, p: Parameters, u: Signals, lead_s: Signal, lag_s: Signal) -> Signal:
-    """As in PSS/E, KE = 0 stands for the value with which VR starts at 0, and VRMAX = 0 for the ceiling at E2."""
+    """Model a DC exciter.
+
+    As in PSS/E, KE = 0 stands for the value with which VR starts at 0, and VRMAX = 0 for the ceiling at E2.
+    """
     efd = d.state(2.0)
     saturated = saturation(efd.value, p.E1, p.SE1, p.E2, p.SE2)
     ke = where(p.KE == 0, -d.at_start(saturated / efd.value), p.KE)
@@ -50,7 +53,7 @@ def _dc_exciter(d: Diagram, p: Parameters, u: Signals, lead_s: Signal, lag_s: Si
     rising="VRMIN<VRMAX VMMIN<VMMAX",
 )
 def esst4b(d: Diagram, p: Parameters, u: Signals) -> Signal:
-    """The IEEE type ST4B: two PI regulators, and a rectifier that the terminals feed."""
+    """Model the IEEE type ST4B: two PI regulators, and a rectifier that the terminals feed."""
     kp = p.KP * np.exp(1j * np.radians(p.THETAP))
     fed = [_times(u.voltage, kp), _times(u.current, 1j * (p.KI + kp * p.XL))]
     ve = ca.hypot(fed[0][0] + fed[1][0], fed[0][1] + fed[1][1])
@@ -71,13 +74,13 @@ def _times(phasor: tuple[Signal, Signal], factor: Signal) -> tuple[Signal, Signa
 
 
 def _rectifier_share(load: Signal) -> Signal:
-    """FEX: what commutation leaves of the rectifier's voltage."""
+    """Return FEX, the share of the rectifier's voltage that commutation leaves."""
     heavy = ca.if_else(load <= 0.75, ca.sqrt(ca.fmax(0.75 - load**2, 1e-12)), ca.fmax(1.732 * (1 - load), 0))
     return ca.if_else(load <= 0.433, 1 - 0.577 * ca.fmax(load, 0), heavy)
 
 
 def field_limiter(d: Diagram, p: Parameters, u: Signals) -> Signal:
-    """What it takes off the voltage reference, to hold the field current at IFDMAX once the winding is hot.
+    """Return the cut in the voltage reference that holds the field current at IFDMAX once the winding is hot.
 
     The winding is hot after DELAY seconds at 20% above the limit, and in half that time at 40%.
     """

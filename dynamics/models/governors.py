@@ -1,4 +1,4 @@
-"""Turbines with their governors. Each output is the torque, and is not divided by the speed."""
+"""Models turbines with their governors. Each output is the torque, and is not divided by the speed."""
 
 from .blocks import Diagram, Limits, Signal
 from .declaration import Parameters, Signals, model
@@ -8,7 +8,7 @@ _LEAST_GATE = 1e-3
 
 @model("governor", "R T1 VMAX VMIN T2 T3 Dt", positive="R", rising="VMIN<=VMAX")
 def tgov1(d: Diagram, p: Parameters, u: Signals) -> Signal:
-    """A steam turbine with one reheater."""
+    """Model a steam turbine with one reheater."""
     valve = d.lag(d.reference() - u.slip / p.R, p.T1, p.limits("VMIN", "VMAX"))
     return d.lead_lag(valve, p.T2, p.T3) - u.slip * p.Dt
 
@@ -20,7 +20,7 @@ def tgov1(d: Diagram, p: Parameters, u: Signals) -> Signal:
     rising="UC<=0<=UO PMIN<=PMAX",
 )
 def ieeeg1(d: Diagram, p: Parameters, u: Signals) -> Signal:
-    """A steam turbine of up to four stages, on one shaft."""
+    """Model a steam turbine of up to four stages, on one shaft."""
     valve = d.state()
     demand = d.reference() - d.lead_lag(u.slip * p.K, p.T2, p.T1)
     steam = d.rate(valve, d.limit((demand - valve.value) / p.T3, p.limits("UC", "UO")), p.limits("PMIN", "PMAX"))
@@ -38,7 +38,7 @@ def ieeeg1(d: Diagram, p: Parameters, u: Signals) -> Signal:
     rising="GMIN<=GMAX",
 )
 def hygov(d: Diagram, p: Parameters, u: Signals) -> Signal:
-    """A water turbine, with a temporary droop and a rigid water column."""
+    """Model a water turbine, with a temporary droop and a rigid water column."""
     filtered, desired, flow = d.state(0.0), d.state(), d.state()
     change = (d.reference() - u.slip - desired.value * p.R - filtered.value) / p.Tf
     d.rate(filtered, change)
@@ -52,7 +52,7 @@ def hygov(d: Diagram, p: Parameters, u: Signals) -> Signal:
 
 @model("governor", "R T1 T2 T3 AT KT VMAX VMIN Dturb", positive="R T3", rising="VMIN<=VMAX")
 def gast(d: Diagram, p: Parameters, u: Signals) -> Signal:
-    """A gas turbine, whose exhaust temperature limits its fuel."""
+    """Model a gas turbine, whose exhaust temperature limits its fuel."""
     exhaust = d.state()
     demand = d.low_value_gate(d.reference() - u.slip / p.R, (p.AT - exhaust.value) * p.KT + p.AT, "AT")
     fuel = d.lag(d.lag(demand, p.T1, p.limits("VMIN", "VMAX")), p.T2)

@@ -1,4 +1,4 @@
-"""Synchronous machines. Speed is left out of the stator's equations and of the torque.
+"""Models synchronous machines. Speed is left out of the stator's equations and of the torque.
 
 A 1 in a name is transient and a 2 subtransient: Xd1 is X'd, and Td2 is T''do. Every machine also has the parameters
 Ra and X, its stator's impedance; omega, the grid's radians a second; and guess, its rotor's angle roughly.
@@ -18,7 +18,7 @@ from .declaration import Parameters, Signals, model
     saturation="S10 S12",
 )
 def genrou(d: Diagram, p: Parameters, u: Signals) -> None:
-    """A round rotor. Saturation acts on the subtransient flux."""
+    """Model a machine with a round rotor. Saturation acts on the subtransient flux."""
     eq, damper_d, ed, damper_q = d.state(), d.state(), d.state(0.3), d.state(0.3)
     flux_d = _subtransient_flux(eq.value, damper_d.value, p.Xd1, p)
     flux_q = _subtransient_flux(ed.value, damper_q.value, p.Xq1, p)
@@ -45,7 +45,7 @@ def genrou(d: Diagram, p: Parameters, u: Signals) -> None:
     saturation="S10 S12",
 )
 def gensal(d: Diagram, p: Parameters, u: Signals) -> None:
-    """Salient poles. Saturation acts on E'q, in the d axis alone."""
+    """Model a machine with salient poles. Saturation acts on E'q, in the d axis alone."""
     eq, damper_d, flux_q = d.state(), d.state(), d.state(0.3)
     i_d, i_q = _stator_and_rotor(d, p, u, _subtransient_flux(eq.value, damper_d.value, p.Xd1, p), flux_q.value)
 
@@ -59,7 +59,7 @@ def gensal(d: Diagram, p: Parameters, u: Signals) -> None:
 
 @model("machine", "H D", rising="0<=H")
 def gencls(d: Diagram, p: Parameters, u: Signals) -> None:
-    """A constant voltage behind the source impedance. With H = 0 it is an infinite bus."""
+    """Model a constant voltage behind the source impedance. With H = 0 it is an infinite bus."""
     u.ifd = d.at_start(u.efd)
     _stator_and_rotor(d, p, u, u.ifd, 0 * u.ifd)
 
@@ -73,7 +73,7 @@ def _coupling(reactance: Signal, p: Parameters) -> Signal:
 
 
 def _stator_and_rotor(d: Diagram, p: Parameters, u: Signals, flux_d: Signal, flux_q: Signal) -> tuple[Signal, Signal]:
-    """The stator's current, which it returns in the d and q axes; and 2H dw/dt = Tm - Te - D (w - 1)."""
+    """Add the swing equation 2H dw/dt = Tm - Te - D (w - 1), and return the stator's current in the d and q axes."""
     angle, slip = d.state(p.guess), d.state(0.0)
     u.angle = angle.value
     u.slip = slip.value
