@@ -1,3 +1,3 @@
-"""Sampling, labelling and the data set on disk."""
+"""Samples operating points, labels them, and keeps the data set on disk."""
 
 __all__: list[str] = []

@@ -32,7 +32,7 @@ _solvers: dict[tuple[str, int], Solver] = {}  # this process's latest
 
 @dataclass(frozen=True)
 class ShardOutcome:
-    """A finished shard, and the figures of its rows that the summary needs."""
+    """Holds a finished shard, and the figures of its rows that the summary needs."""
 
     shard: Shard
     rejected: int
@@ -60,7 +60,7 @@ def check_folder(folder: Path, recipe: Recipe) -> None:
 def generate_dataset(
     folder: Path, recipe: Recipe, samples: int, shard_rows: int | None, engine: Engine, advance: Advance
 ) -> tuple[Dataset, list[ShardOutcome]]:
-    """Rows 0 to `samples` - 1. The manifest is written last, so a data set that has one is whole."""
+    """Make rows 0 to `samples` - 1. The manifest is written last, so a data set that has one is whole."""
     case = recipe.sampler.controls.case
     check_folder(folder, recipe)
     make_folder(folder)
@@ -93,12 +93,15 @@ def _spans(folder: Path) -> list[Span]:
 
 
 def follows(folder: Path, recipe: Recipe) -> bool:
-    """Whether the folder's rows are of this recipe."""
+    """Tell whether the folder's rows are of this recipe."""
     return (folder / RECIPE).is_file() and (folder / RECIPE).read_bytes() == recipe.digest.encode()
 
 
 def _usual_shard_rows(recipe: Recipe) -> int:
-    """Progress shows, and is kept, shard by shard. So the slower a row is to label, the fewer make a shard."""
+    """Return the default rows per shard. Progress shows, and is kept, shard by shard.
+
+    So the slower a row is to label, the fewer make a shard.
+    """
     case = recipe.sampler.controls.case
     rows = _BUS_ROWS_PER_SHARD // len(case.buses)
     if recipe.n1_margin:
@@ -107,7 +110,7 @@ def _usual_shard_rows(recipe: Recipe) -> int:
 
 
 def _plan(stored: list[Span], samples: int, shard_rows: int) -> list[Span]:
-    """The shards that are there, of whatever size, and new ones for the gaps."""
+    """List the shards that cover the rows: the stored ones, of whatever size, and new ones for the gaps."""
     usable = {span.first: span for span in sorted(stored, key=lambda s: s.rows) if span.first + span.rows <= samples}
     starts = np.array([*sorted(usable), samples])
     plan = []
@@ -158,7 +161,7 @@ def _solver(recipe: Recipe, threads: int) -> Solver:
 
 
 def _tidy(folder: Path, listed: set[str]) -> None:
-    """Shards beyond the rows now asked for are hidden, not deleted: they serve again when more are."""
+    """Delete stray files, but only hide the shards beyond the rows now asked for: they may serve again."""
     for path in list(folder.iterdir()):
         if path.name in listed or path.name.startswith("_"):
             continue

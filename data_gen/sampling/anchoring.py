@@ -46,7 +46,7 @@ def anchored(
     rows = np.arange(_TRIAL_ROWS if len(solver.case.buses) > _FEW_BUSES else 4 * _TRIAL_ROWS)
 
     def trial(reach: float) -> tuple[Floats, Bools]:
-        """Of rows over the day: the load level at which each collapses, and whether it has a solution."""
+        """Return, for trial rows over the day, the load level at which each collapses and whether it is solved."""
         sampling = replace(plain.sampling, control_range=reach, rows_per_scenario=1, outage_rate=0.0)
         shares = plain.shares if sampling.load_levels and not hours else None
         sampler = CoherentSampler(controls, peak, sampling, 0, shares, anchors, scatter)
@@ -80,7 +80,7 @@ def _anchors(
     optimiser: Optimiser,
     progress: Progress,
 ) -> Anchors:
-    """The larger the grid, the fewer levels are optimised. The settings at the others are interpolated."""
+    """Optimise the settings at some load levels, fewer on a larger grid, and interpolate them at the others."""
     buses = len(solver.case.buses)
     levels = np.linspace(_LIGHTEST * night, peak, _LEVELS)
     count = 5 if buses <= _FEW_BUSES else 3 if buses <= 3000 else 2
@@ -102,7 +102,7 @@ def _anchors(
 
 
 def _strongest(solver: Solver, controls: Controls, point: OperatingPoints, settings: Floats) -> Floats:
-    """A few strides up the margin's gradient, in which the devices that matter most go furthest."""
+    """Move the settings a few steps up the margin's gradient. The devices that matter most go furthest."""
     span = controls.values(controls.upper) - controls.values(controls.lower)
     for _ in range(_CLIMBS if len(controls) else 0):
         gradient = solver.margins(controls.apply(point, settings[None]), gradient=True).gradient
@@ -116,7 +116,10 @@ def _strongest(solver: Solver, controls: Controls, point: OperatingPoints, setti
 
 
 def _interpolated(settings: dict[float, Floats | None], levels: Floats, controls: Controls) -> Floats:
-    """Of shape (levels, controls). It is rounded, since the optimiser's last digits differ between machines."""
+    """Interpolate the settings at these levels, in the shape (levels, controls).
+
+    They are rounded, since the optimiser's last digits differ between machines.
+    """
     known = {level: row for level, row in settings.items() if row is not None}
     if not known:
         return np.tile(controls.initial(), (len(levels), 1))
@@ -125,7 +128,10 @@ def _interpolated(settings: dict[float, Floats | None], levels: Floats, controls
 
 
 def _least_share(solver: Solver, controls: Controls, point: OperatingPoints, cheapest: Floats) -> float:
-    """A light load can have no solution under the case's own settings, when its plants cannot absorb the charging."""
+    """Return the share of the way from the case's own settings to the `cheapest` that a solution needs.
+
+    A light load can have no solution under the case's own settings, when its plants cannot absorb the charging.
+    """
     own = controls.initial()
     settings = own + _SHARES[:, None] * (cheapest - own)
     points = controls.apply(point, settings)

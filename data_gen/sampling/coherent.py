@@ -29,7 +29,7 @@ _NUDGED = 0.03  # the chance that a tap or bank stands one more step away, as th
 
 @dataclass(frozen=True, eq=False)
 class Anchors:
-    """Optimised settings at some load levels, which are multiples of the case's load in rising order."""
+    """Holds optimised settings at some load levels, which are multiples of the case's load in rising order."""
 
     levels: Floats  # (levels,)
     cheapest: Floats  # (levels, controls): with the costs of switching
@@ -38,7 +38,7 @@ class Anchors:
     least_share: Floats  # (levels,): of the way from the case's own settings to the cheapest, for a solution to exist
 
     def at(self, levels: Floats, towards_least_loss: Floats, towards_strongest: Floats) -> tuple[Floats, Floats]:
-        """For each row: the optimised settings, of shape (rows, controls), and the least share of the way to them."""
+        """Return each row's optimised settings, of shape (rows, controls), and the least share of the way to them."""
         position = np.interp(levels, self.levels, np.arange(len(self.levels)))
         below = np.floor(position).astype(np.int64)
         above = np.ceil(position).astype(np.int64)
@@ -51,14 +51,14 @@ class Anchors:
         return _between(economic, strongest, towards_strongest[:, None]), least_share
 
     def overcharged(self, levels: Floats) -> Floats:
-        """For each row: from 0 where the case's own settings have a solution, to 1 at loads far too light for them."""
+        """Rate each load level from 0, where the case's own settings have a solution, to 1, far too light for them."""
         solves = self.least_share == 0
         is_too_light = solves.any() & ~np.logical_or.accumulate(solves)
         return np.interp(levels, self.levels, self.least_share * is_too_light)
 
 
 class Scatter:
-    """Random moves of the controls, in which electrically close devices move together."""
+    """Moves the controls at random, so that electrically close devices move together."""
 
     def __init__(self, controls: Controls) -> None:
         self._controls = controls
@@ -71,7 +71,10 @@ class Scatter:
         self.width = 3 + 3 * len(controls)  # how many uniform numbers a row takes
 
     def around(self, centres: Floats, reach: float, bank_correlation: float, drawn: Floats) -> Floats:
-        """Settings near `centres` (rows, controls), on real steps. A row's amplitude is a random share of `reach`."""
+        """Return settings near `centres` (rows, controls), on real steps.
+
+        A row's amplitude is a random share of `reach`.
+        """
         controls = self._controls
         amplitude = reach * drawn[:, :1]
         set_points_together, banks_together = ndtri(drawn[:, 1:3]).T[:, :, None]
@@ -94,7 +97,10 @@ class Scatter:
 
 
 class CoherentSampler(Sampler):
-    """Its loads are those of `Sampler`, but some scenarios go on from the day's peak to `sampling.collapse_load`."""
+    """Draws control settings as a grid is operated.
+
+    Its loads are those of `Sampler`, but some scenarios go on from the day's peak to `sampling.collapse_load`.
+    """
 
     attempts_per_load = 2
 
@@ -113,7 +119,7 @@ class CoherentSampler(Sampler):
         self.scatter = scatter or Scatter(controls)
 
     def described(self) -> dict[str, Any]:
-        """What the manifest says of this sampler, beyond the keys that all have."""
+        """Return what the manifest says of this sampler, beyond the keys that all have."""
         sampling = self.sampling
         return {
             "method": "coherent",
@@ -122,11 +128,14 @@ class CoherentSampler(Sampler):
         }
 
     def arrays(self) -> list[Floats]:
-        """All else that decides its rows."""
+        """Return the arrays that also decide its rows."""
         return [*super().arrays(), *vars(self.anchors).values()]
 
     def settings_at(self, samples: Ints, attempt: int, levels: Floats) -> Floats:
-        """A quarter of the rows centre on the case's own settings, half on the optimised ones, and the rest between."""
+        """Draw the settings of rows at these load levels.
+
+        A quarter of the rows centre on the case's own settings, half on the optimised ones, and the rest between.
+        """
         drawn = uniforms(self.seed, (Stream.COHERENT, attempt), samples, 3 + self.scatter.width)
         optimised, least_share = self.anchors.at(levels, _ramp(drawn[:, 0], 0.5, 0.85), _ramp(drawn[:, 1], 0.75, 0.95))
         share = np.maximum(_ramp(drawn[:, 2], 0.25, 0.5), least_share)
@@ -149,7 +158,7 @@ class CoherentSampler(Sampler):
 
 
 def _absorbing(controls: Controls, settings: Floats) -> Floats:
-    """The same settings (rows, controls), but with every bank at its lowest and every reactor fully on."""
+    """Return these settings (rows, controls) with every bank at its lowest and every reactor fully on."""
     settings = settings.copy()
     settings[:, controls.banks] = controls.lower[controls.banks]
     settings[:, controls.reactors] = controls.upper[controls.reactors]
@@ -157,7 +166,7 @@ def _absorbing(controls: Controls, settings: Floats) -> Floats:
 
 
 def _ramp(drawn: Floats, start: float, end: float) -> Floats:
-    """0 for uniform numbers below `start`, 1 for those above `end`, and uniform between."""
+    """Map uniform numbers to 0 below `start`, to 1 above `end`, and linearly between."""
     return ((drawn - start) / (end - start)).clip(0, 1)
 
 
@@ -166,7 +175,7 @@ def _between(start: Floats | float, end: Floats | float, share: Floats) -> Float
 
 
 def _mixing(case: Case, buses: Ints) -> sparse.csr_array:
-    """Turns independent normal numbers at these buses into a smooth field, whose typical deviation is 1.
+    """Return the matrix that turns independent normal numbers at these buses into a smooth field of deviation about 1.
 
     The field is noise at every bus after two solves with I + 0.2 L, where L is the Laplacian weighted by 1 / |Z|.
     The matrix is sparse only because such a product rounds the same in any batch.

@@ -11,7 +11,7 @@ _WEATHER_FUELS = ("wind", "solar")
 
 
 def dispatchable_units(case: Case) -> Bools:
-    """Per generator: whether an operator would commit it, and move its output to follow the load."""
+    """Tell, per generator, whether an operator would commit it, and move its output to follow the load."""
     gen = case.generators
     follows_weather = np.isin(gen.fuel.astype(str), _WEATHER_FUELS) | (gen.qg_min == gen.qg_max)
     produces = np.maximum(gen.pg_max, gen.pg_mw) > 0

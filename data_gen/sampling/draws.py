@@ -1,4 +1,4 @@
-"""Random numbers that can be looked up by row, in any order and any batch."""
+"""Draws random numbers that can be looked up by row, in any order and any batch."""
 
 from enum import IntEnum
 
@@ -8,7 +8,10 @@ from ...common.arrays import Floats, Ints
 
 
 class Stream(IntEnum):
-    """What a random number is for. Each purpose has its own, so that one setting does not shift another's draws."""
+    """Says what a random number is for.
+
+    Each purpose has its own stream, so one setting does not shift another's draws.
+    """
 
     CORRELATION = 0
     LOADS = 1
@@ -25,7 +28,7 @@ class Stream(IntEnum):
 
 
 def uniforms(seed: int, stream: tuple[int, ...], numbers: Ints, width: int) -> Floats:
-    """`width` numbers in (0, 1) for each of `numbers`, each row a function of (seed, stream, number) alone."""
+    """Return `width` numbers in (0, 1) for each of `numbers`. A row depends on (seed, stream, number) alone."""
     distinct, position = np.unique(numbers, return_inverse=True)
     key = np.random.SeedSequence(seed, spawn_key=stream).generate_state(2, np.uint64)
     blocks = -(-width // 4)  # Philox gives four words for each value of its counter

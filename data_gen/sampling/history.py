@@ -1,4 +1,4 @@
-"""What a user's history of loads says about their level and their shares."""
+"""Reads the loads' levels and shares from a user's history."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -22,14 +22,18 @@ _LIGHTEST = 0.02  # of the case's load
 
 
 class History(NamedTuple):
-    """`levels` are multiples of the case's load: a quantile for each step of the day; None if it has none to scale."""
+    """Holds what a history says of the loads.
+
+    `levels` are multiples of the case's load, with a quantile for each step of the day. They are None if there is no
+    load to scale.
+    """
 
     shares: Shares | None  # None if the history has only a total
     levels: Floats | None
 
 
 def read_history(source: TableSource, case: Case, deviation: float, seed: int, choices: ProfileChoices) -> History:
-    """From a column for each bus, or from an export. `deviation` is that of what the history does not cover."""
+    """Read a history with a column for each bus, or an export. `deviation` is that of what it does not cover."""
     table = read_table(source, "history")
     table = table.without(ignored_keys(table, choices.ignore_columns))
     refuse_all_but_load_mw(table, case, choices)
@@ -62,7 +66,7 @@ def is_of_grids_size(level: float, solver: Solver) -> bool:
 
 
 def _bus_levels(table: UserTable, case: Case) -> Floats | None:
-    """Beside the case's load at the same buses."""
+    """Return the quantiles of the history's load, as multiples of the case's load at the same buses."""
     columns = bus_columns(table, case, "pd_mw")
     buses = list(columns)
     fixed_mw = case.buses.pd_fixed_mw[buses]

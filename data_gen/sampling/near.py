@@ -18,7 +18,7 @@ NEAR_REACH = 1 / 16
 
 
 class Centres(NamedTuple):
-    """The operating points to draw around."""
+    """Holds the operating points to draw around."""
 
     pd_mw: Floats  # (intervals, buses)
     qd_mvar: Floats  # (intervals, buses)
@@ -28,7 +28,7 @@ class Centres(NamedTuple):
 
 
 class NearSampler(Sampler):
-    """Each scenario is one of the dispatch's intervals, with its loads and its settings scattered a little."""
+    """Draws each scenario as one of the dispatch's intervals, with its loads and its settings scattered a little."""
 
     def __init__(
         self, controls: Controls, sampling: Sampling, seed: int, shares: Shares | None, centres: Centres
@@ -43,11 +43,11 @@ class NearSampler(Sampler):
         self._scatter = Scatter(controls)
 
     def described(self) -> dict[str, Any]:
-        """What the manifest says of this sampler, beyond the keys that all have."""
+        """Return what the manifest says of this sampler, beyond the keys that all have."""
         return {"method": "near"}
 
     def arrays(self) -> list[Floats]:
-        """All else that decides its rows."""
+        """Return the arrays that also decide its rows."""
         return [*self._centres[:4], *self._centres.others.values()]
 
     def _daily(self, samples: Ints, attempt: int, load_attempt: int) -> tuple[OperatingPoints, Ints]:

@@ -15,7 +15,7 @@ _SPAN_PU = (1e-4, 1e3)
 
 
 def ramp_buses(solver: Solver, numbers: Sequence[int]) -> Ints:
-    """The positions of these buses; by default, of the eight load buses with the lowest voltages."""
+    """Return the positions of these buses or, by default, of the eight load buses with the lowest voltages."""
     case = solver.case
     if numbers:
         return np.unique(case.bus_index(numbers, "data.ramp_buses"))
@@ -28,7 +28,7 @@ def ramp_buses(solver: Solver, numbers: Sequence[int]) -> Ints:
 
 
 def ramped(solver: Solver, points: OperatingPoints, buses: Ints, drawn: Floats) -> OperatingPoints:
-    """Each row goes a uniform share of the way to divergence, in a direction of its own.
+    """Raise each row's reactive loads a uniform share of the way to divergence, in a direction of its own.
 
     `drawn` has a uniform number for the distance, and then one for each bus.
     """

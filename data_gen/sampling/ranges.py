@@ -19,7 +19,7 @@ _PEAK = 0.97  # of the typical margin
 
 
 def fitted(solver: Solver, controls: Controls, sampling: Sampling, peak_load: float | None) -> tuple[Sampling, float]:
-    """The sampling with its `control_range` filled in, and the day's peak. Neither depends on the seed.
+    """Return the sampling with its `control_range` filled in, and the day's peak. Neither depends on the seed.
 
     On a large grid, random settings over the devices' whole ranges leave no solution at any load. Those trials are
     the slow ones, so ranges are tried from the narrowest.
@@ -51,7 +51,7 @@ def fitted(solver: Solver, controls: Controls, sampling: Sampling, peak_load: fl
 
 
 def _night(solver: Solver, night_load: float, carried: float) -> float:
-    """A grid can also have too little load, when its plants cannot absorb the lines' charging."""
+    """Return the night's load level, raised if the plants cannot absorb the lines' charging at so light a load."""
     levels = np.linspace(night_load, max(night_load, carried), _NIGHT_LEVELS)
     failed = np.flatnonzero(~solver.power_flow(scaled_points(solver.case, levels)).solved[:-2])
     # One level more than the lightest that solves leaves room for the loads' scatter.

@@ -32,7 +32,7 @@ _IMBALANCE = 0.015  # of the scheduled generation, since tables differ in how th
 
 @dataclass(frozen=True, eq=False)
 class RecordedHours:
-    """A history, cut into blocks of time. Each array has an entry for each of its intervals."""
+    """Holds a history, cut into blocks of time. Each array has an entry for each of its intervals."""
 
     series: TimeSeries  # as it was read
     completion: dict[str, sparse.csr_array]  # by field: what the rules for hours of loads alone have added to it
@@ -93,7 +93,7 @@ class RecordedHours:
 
 
 class RecordedSampler(Sampler):
-    """Each scenario is a recorded hour of its own split, varied with an amplitude from 0 to 1.
+    """Draws each scenario as a recorded hour of its own split, varied with an amplitude from 0 to 1.
 
     `of_controls` draws the settings of the rows whose controls move, and holds the keys and the seed.
     """
@@ -165,7 +165,7 @@ class RecordedSampler(Sampler):
     def _with_other_units(
         self, points: OperatingPoints, scenarios: Ints, attempt: int, amplitude: Floats, added_mw: Floats
     ) -> OperatingPoints:
-        """Generation follows the load that was added to the hour's."""
+        """Vary the units' statuses and outputs. Generation follows the load that was added to the hour's."""
         case = self.controls.case
         count = len(case.generators)
         normals = ndtri(uniforms(self.seed, (Stream.GENERATION, attempt), scenarios, 1 + count))

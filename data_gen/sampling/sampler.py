@@ -27,7 +27,7 @@ ControlPattern = Literal["coherent", "independent"]
 
 @dataclass(frozen=True)
 class Sampling:
-    """How operating points are drawn. Most fields are `data.*` keys."""
+    """Says how operating points are drawn. Most fields are `data.*` keys."""
 
     loads: LoadPattern = "daily"
     rows_per_scenario: int = 4  # these share their loads and differ in their controls
@@ -74,15 +74,15 @@ class Sampler:
             self.lower, self.upper = np.where(controls.discrete, np.rint(ends), ends)
 
     def described(self) -> dict[str, Any]:
-        """What the manifest says of this sampler, beyond the keys that all have."""
+        """Return what the manifest says of this sampler, beyond the keys that all have."""
         return {"method": "independent"}
 
     def arrays(self) -> list[Floats]:
-        """All else that decides its rows."""
+        """Return the arrays that also decide its rows."""
         return [self.curve]
 
     def scenario(self, samples: Ints) -> Ints:
-        """For each row number: that of its load scenario."""
+        """Return the number of each row's load scenario."""
         return samples if self.sampling.loads == "ramp" else samples // self.sampling.rows_per_scenario
 
     def origins(self, samples: Ints, attempt: int) -> dict[str, np.ndarray]:
@@ -90,7 +90,7 @@ class Sampler:
         return {}
 
     def draw(self, samples: Ints, attempt: int = 0, solver: Solver | None = None) -> tuple[OperatingPoints, Ints]:
-        """These rows and their steps of the day. A new attempt redraws the controls, and every few, the loads.
+        """Return these rows and their steps of the day. Each attempt redraws the controls, and every few the loads.
 
         Only a ramp needs the solver.
         """
@@ -115,7 +115,7 @@ class Sampler:
         return points, steps
 
     def settings(self, samples: Ints, attempt: int = 0) -> Floats:
-        """The controls' settings, of shape (rows, controls). Each `attempt` is another draw."""
+        """Draw the controls' settings, of shape (rows, controls). Each `attempt` is another draw."""
         controls = self.controls
         drawn = uniforms(self.seed, (Stream.CONTROLS, attempt), samples, 1 + len(controls))
         together = ndtri(drawn[:, :1])
@@ -135,16 +135,16 @@ class Sampler:
         return self.settings(samples, attempt)
 
     def _daily(self, samples: Ints, attempt: int, load_attempt: int) -> tuple[OperatingPoints, Ints]:
-        """These rows' loads and controls, and their steps of the day."""
+        """Return these rows' points with their loads and controls, and their steps of the day."""
         points, steps, levels = self._loads(self.scenario(samples), load_attempt)
         return self.controls.apply(points, self.settings_at(samples, attempt, levels)), steps
 
     def _forecasts(self, scenarios: Ints, attempt: int, steps: Ints) -> tuple[Floats, Ints]:
-        """Each scenario's load level before the forecast's error, and its step of the day."""
+        """Return each scenario's load level before the forecast's error, and its step of the day."""
         return self.curve[steps], steps
 
     def _loads(self, scenarios: Ints, attempt: int) -> tuple[OperatingPoints, Ints, Floats]:
-        """The points, their steps of the day and their load levels."""
+        """Draw the scenarios' loads, and return the points, their steps of the day and their load levels."""
         case = self.controls.case
         drawn = uniforms(self.seed, (Stream.LOADS, attempt), scenarios, 3 + self.shares.normals)
         forecasts, steps = self._forecasts(scenarios, attempt, (drawn[:, 0] * STEPS).astype(np.int64))
@@ -159,7 +159,7 @@ class Sampler:
         return points, steps, p_level
 
     def _shifted(self, pg_mw: Floats, scenarios: Ints, attempt: int) -> Floats:
-        """The generators that produce share the same total anew."""
+        """Share the same total MW anew among the generators that produce."""
         generators = self.controls.case.generators
         normals = ndtri(uniforms(self.seed, (Stream.GENERATION, attempt), scenarios, len(generators)))
         producing = generators.in_service & (generators.pg_mw > 0) & ~generators.is_fixed
@@ -167,7 +167,7 @@ class Sampler:
         return np.where(producing, shared_out(pg_mw * producing, shares, np.ones(len(shares))), pg_mw)
 
     def _recommitted(self, points: OperatingPoints, scenarios: Ints, attempt: int) -> OperatingPoints:
-        """Each scenario has its own chance that a unit changes its status, from 0 to the commitment rate."""
+        """Start and stop units. Each scenario has its own chance of that, from 0 to the commitment rate."""
         case = self.controls.case
         drawn = uniforms(self.seed, (Stream.COMMITMENT, attempt), scenarios, 1 + draws_for(case))
         pg_mw = np.broadcast_to(points.pg_mw, (len(scenarios), len(case.generators)))
@@ -175,7 +175,7 @@ class Sampler:
         return recommitted(case, points, pg_mw, row_sums(pg_mw * points.gen_in_service), chance, drawn[:, 1:])
 
     def _statuses(self, in_service: Bools, samples: Ints, attempt: int) -> Bools:
-        """From one to `max_outages` branches go out, each chosen among those that then keep the grid whole."""
+        """Take from one to `max_outages` branches out in some rows, each chosen so that the grid stays whole."""
         case = self.controls.case
         most = self.sampling.max_outages
         drawn = uniforms(self.seed, (Stream.OUTAGES, attempt), samples, 2 + most)
@@ -189,7 +189,10 @@ class Sampler:
 
 
 def shared_out(base: Floats, shares: Floats, level: Floats) -> Floats:
-    """Base values times their shares, scaled to `level` times the base total (in size, as some are negative)."""
+    """Return base values times their shares, scaled to `level` times the base total.
+
+    Totals are of magnitudes, since some values are negative.
+    """
     total = row_sums(np.abs(base) * shares)
     base_total = np.abs(base).sum() if base.ndim == 1 else row_sums(np.abs(base))
     return base * shares * (level * base_total / np.where(total > 0, total, 1.0))[:, None]

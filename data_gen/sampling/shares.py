@@ -1,4 +1,4 @@
-"""How the buses' shares of the total load vary together: at random, or as in a user's history."""
+"""Describes how the buses' shares of the total load vary together: at random, or as in a user's history."""
 
 import re
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ _NO_LOAD_MW = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class Shares:
-    """Each bus has a unit vector of weights: over the common factors, and last on a factor of its own.
+    """Gives each bus a unit vector of weights: over the common factors, and last on a factor of its own.
 
     So two buses' correlation is the product of their common weights, and no buses-by-buses matrix is needed.
     """
@@ -33,13 +33,13 @@ class Shares:
 
     @classmethod
     def at_random(cls, case: Case, deviation: float, seed: int) -> "Shares":
-        """Random correlations, with one relative standard deviation for every bus."""
+        """Return shares with random correlations, and one relative standard deviation for every bus."""
         weights = ndtri(uniforms(seed, (Stream.CORRELATION,), np.arange(len(case.buses)), _RANDOM_FACTORS + 1))
         return cls(weights / np.linalg.norm(weights, axis=1, keepdims=True), np.full(len(weights), deviation))
 
     @classmethod
     def from_areas(cls, levels: Levels, case: Case, deviation: float, seed: int) -> "Shares":
-        """The buses of an area move together as its load does, and besides as `at_random`."""
+        """Return shares in which an area's buses move together as its load does, and besides as in `at_random`."""
         within = cls.at_random(case, deviation, seed)
         shares = levels.by_area / levels.total[:, None]
         mean = shares.mean(axis=0)
@@ -50,7 +50,7 @@ class Shares:
 
     @classmethod
     def from_history(cls, table: UserTable, case: Case, deviation: float) -> "Shares":
-        """From a column for each bus. A bus without one varies on its own, by `deviation`."""
+        """Fit the shares to a table with a column for each bus. A bus without one varies on its own, by `deviation`."""
         path = table.source
         columns = bus_columns(table, case, "pd_mw")
         if len(columns) < 2 or len(table) < _FEWEST_ROWS:
@@ -84,11 +84,11 @@ class Shares:
 
     @property
     def normals(self) -> int:
-        """How many normal numbers a draw takes."""
+        """Return how many normal numbers a draw takes."""
         return sum(self.weights.shape) - 1
 
     def draw(self, normals: Floats) -> Floats:
-        """Each bus's share, as a multiple of its share in the case."""
+        """Return each bus's share for these normal numbers, as a multiple of its share in the case."""
         common, own = np.split(normals, [self.weights.shape[1] - 1], axis=1)
         score = own * self.weights[:, -1]
         for factor in range(common.shape[1]):
@@ -98,7 +98,10 @@ class Shares:
 
 
 def _centre(case: Case, listed: list[int], loads_mw: Floats, path: str) -> Floats:
-    """The listed buses share their part of the case's load as in `loads_mw` (times, listed). The others keep theirs."""
+    """Return each bus's mean share, as a multiple of its share in the case.
+
+    The listed buses share their part of the case's load as in `loads_mw` (times, listed). The others keep theirs.
+    """
     buses = case.buses
     own_mw = (buses.pd_mw - buses.pd_fixed_mw)[listed]
     mean_mw = (loads_mw - buses.pd_fixed_mw[listed]).mean(axis=0)

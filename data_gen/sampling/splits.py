@@ -1,4 +1,4 @@
-"""Which rows, and which hours of a history, serve for training, validation, calibration and test."""
+"""Decides which rows, and which hours of a history, serve for training, validation, calibration and test."""
 
 import numpy as np
 
