@@ -1,1 +1,1 @@
-"""Power flows and margins for batches of operating points."""
+"""Solves power flows and margins for batches of operating points."""

@@ -1,4 +1,4 @@
-"""Power flows and margins for batches of operating points."""
+"""Defines `Solver`, which finds power flows and margins for batches of operating points."""
 
 import os
 from collections.abc import Iterator
@@ -57,14 +57,18 @@ class Solver:
         return self._solve(self._snapshot(points), layout.POWER_FLOW, False).flow
 
     def margins(self, points: OperatingPoints | None = None, *, gradient: bool = False) -> Margins:
-        """The factor by which each point's loads can grow before collapse, and its power flow.
+        """Find the factor by which each point's loads can grow before collapse, and its power flow.
 
         With `gradient`, the result also has each margin's exact derivatives.
         """
         return self._solve(self._snapshot(points), layout.MARGIN, gradient)
 
     def _snapshot(self, points: OperatingPoints | None) -> OperatingPoints:
-        """Points that were made for a case with remote control would have their set points at the wrong buses."""
+        """Return a read-only copy of the points.
+
+        Refuse them if turning remote control off has changed the case's set points, since theirs would then be at the
+        wrong buses.
+        """
         given = self._given_case.generators.vg
         if points is not None and not np.array_equal(given, self.case.generators.vg[: len(given)]):
             raise InputError(
@@ -94,14 +98,14 @@ class Solver:
 
 
 def stepper_of(solver: Solver, goal: int, pivoting: bool, point: OperatingPoints | None = None) -> Stepper:
-    """A way to watch the solver work on one operating point, by default its case's own."""
+    """Return a stepper, to watch the solver work on one operating point, by default its case's own."""
     point = snapshot(solver.case, point)
     structure, _ = next(solver._structures.of(point))
     return solver._prepared(structure).stepper(point, goal, pivoting)
 
 
 def solver_near(solver: Solver, flow: PowerFlow, step_tolerance: float | None = None) -> Solver:
-    """One whose rows start from the first row of `flow`, if that is solved.
+    """Return a solver whose rows start from the first row of `flow`, if that is solved.
 
     It is fast for points close to that, and soon gives up on any other. With a `step_tolerance` in p.u., a row
     counts as solved once its Newton step is shorter than that.
@@ -135,18 +139,18 @@ def without_retries(solver: Solver, is_near_load: bool = False) -> Solver:
 
 
 def growing_alike(solver: Solver) -> Solver:
-    """One whose margins scale all loads and generators alike, as a day of load does."""
+    """Return a solver whose margins scale all loads and generators alike, as a day of load does."""
     alike = replace(solver.physics, growth="follow", p_limits=False, growth_buses=(), growth_areas=())
     return solver if alike == solver.physics else Solver(solver.case, alike, solver.workers)
 
 
 def stored_branch(solver: Solver) -> int:
-    """How many noses the case's stored voltages lie past; 0 if they are a high-voltage solution, or none at all."""
+    """Count the noses that the stored voltages lie past; 0 if they are a high-voltage solution, or none at all."""
     return solver.turns_behind or solver._own.stored_branch(solver._own.network)
 
 
 def available_cores() -> int:
-    """Those that this process may use."""
+    """Count the cores that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 

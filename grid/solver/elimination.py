@@ -13,7 +13,10 @@ from ...common.arrays import Ints
 
 @dataclass(frozen=True, eq=False)
 class Elimination:
-    """Rows and columns are numbered by rank. A *place* counts along a row of the filled matrix L + U."""
+    """Holds the plan of an elimination. Rows and columns are numbered by rank.
+
+    A *place* counts along a row of the filled matrix L + U.
+    """
 
     rank: Ints  # each bus's turn
     starts: dict[str, Ints]  # where each row begins in the lists below, by its name in the kernel's layout
@@ -26,14 +29,14 @@ class Elimination:
     update_place: Ints
 
     def entry(self, row: Ints, column: Ints) -> Ints:
-        """The positions among Ybus's entries of these rows and columns, which are in elimination order."""
+        """Return the positions among Ybus's entries of these rows and columns, which are in elimination order."""
         return np.searchsorted(self.entry_key, row * len(self.rank) + column)
 
 
 def plan_elimination(
     start: Ints, end: Ints, size: int, followers: Mapping[int, Sequence[int]], last: Sequence[int]
 ) -> Elimination:
-    """For the matrix whose off-diagonal entries link the buses `start` and `end`, and each bus with its `followers`.
+    """Plan the elimination of a matrix that links the buses `start` and `end`, and each bus with its `followers`.
 
     A follower's row has a huge entry in its bus's column. That is harmless if the bus's pivot takes it up, so the bus
     waits until the buses that join the two are eliminated. The buses `last` come after all others.
@@ -83,7 +86,7 @@ def plan_elimination(
 
 
 def _with_delays(rank: Ints, parent: Ints, followers: Mapping[int, Sequence[int]], last: Sequence[int]) -> Ints:
-    """A bus moves to just after the common ancestor of itself and its followers in the elimination tree."""
+    """Return ranks in which a bus comes just after its and its followers' common ancestor in the elimination tree."""
     size = len(rank)
     turn = rank.astype(float)
     for bus in followers.keys() - set(last):
@@ -109,7 +112,7 @@ def _running(counts: np.ndarray) -> Ints:
 
 
 def _pattern(start: Ints, end: Ints, size: int) -> csr_array:
-    """The symmetric pattern of these links, with a full diagonal."""
+    """Return the symmetric sparsity pattern of these links, with a full diagonal."""
     diagonal = np.arange(size)
     rows = np.r_[start, end, diagonal]
     columns = np.r_[end, start, diagonal]
@@ -122,14 +125,14 @@ def _keys(pattern: csr_array) -> Ints:
 
 
 def _minimum_degree(links: csr_array) -> Ints:
-    """SuperLU's minimum-degree ranks, found on a dominant matrix of the same pattern."""
+    """Return SuperLU's minimum-degree ranks, found on a diagonally dominant matrix of the same pattern."""
     dominant = (links + diags_array(links.sum(axis=1))).tocsc()
     factors = splu(dominant, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
     return factors.perm_c.astype(np.int64)
 
 
 def _fill(links: csr_array) -> tuple[Ints, Ints, Ints]:
-    """The rows and columns of U's entries, and each row's parent in the elimination tree (`size` for a root).
+    """Return the rows and columns of U's entries, and each row's parent in the elimination tree (`size` for a root).
 
     Eliminating a bus hands its later neighbours to the first of them, its parent.
     """

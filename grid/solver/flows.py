@@ -1,4 +1,4 @@
-"""Solved operating points and what follows from their voltages."""
+"""Holds solved operating points, and derives what follows from their voltages."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,7 +17,7 @@ from .preparation import series_admittance
 
 @dataclass(frozen=True, eq=False)
 class SeriesFlows:
-    """Both ends of each branch's series impedance, per unit, with the tap folded into the from voltage."""
+    """Holds both ends of each branch's series impedance, per unit, with the tap folded into the from voltage."""
 
     closed: Bools
     v_from: Complexes
@@ -27,7 +27,7 @@ class SeriesFlows:
 
 
 class _HandedOut:
-    """An array field whose readers get a copy. So what they do to it cannot change what is derived later."""
+    """Gives each reader of an array field a copy, so that what they do to it cannot change what is derived later."""
 
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name
@@ -46,7 +46,7 @@ class _HandedOut:
 
 @dataclass(frozen=True, eq=False)
 class PowerFlow:
-    """One row per operating point. A row that is not solved holds NaN, as does a bus without supply."""
+    """Holds a power flow for each operating point. A row that is not solved has NaN, as does a bus without supply."""
 
     case: Case
     points: OperatingPoints
@@ -62,59 +62,59 @@ class PowerFlow:
 
     @property
     def solved(self) -> Bools:
-        """Per point: whether it has a solution."""
+        """Tell, per point, whether it has a solution."""
         return self._status == Status.SOLVED
 
     @property
     def settled(self) -> OperatingPoints:
-        """The points with `tap`, `bs_mvar` and `pg_mw` where automatic controls and a distributed slack left them."""
+        """Return the points as automatic controls and a distributed slack left their `tap`, `bs_mvar` and `pg_mw`."""
         return self.points if self._settled is None else self._settled
 
     @property
     def converter_mva(self) -> Complexes:
-        """MW + j MVAr that each converter injects, of shape (points, converters)."""
+        """Return the MW + j MVAr that each converter injects, of shape (points, converters)."""
         if self._converter_mva is None:
             return np.zeros((len(self._status), len(self.case.converters)), complex)
         return self._converter_mva.copy()
 
     @cached_property
     def vm(self) -> Floats:
-        """Voltage magnitudes in p.u., of shape (points, buses)."""
+        """Return the voltage magnitudes in p.u., of shape (points, buses)."""
         return np.abs(self._voltage)
 
     @property
     def va_deg(self) -> Floats:
-        """Voltage angles in degrees, of shape (points, buses)."""
+        """Return the voltage angles in degrees, of shape (points, buses)."""
         return np.degrees(np.angle(self._voltage))
 
     @cached_property
     def series(self) -> SeriesFlows:
-        """The flows that the line indices are defined by."""
+        """Return the flows through the series impedances, by which the line indices are defined."""
         return self._series(slice(None))
 
     @cached_property
     def power_from(self) -> Complexes:
-        """MW + j MVAr entering each branch at its from bus, of shape (points, branches)."""
+        """Return the MW + j MVAr that enter each branch at its from bus, of shape (points, branches)."""
         return self._power_from.copy()
 
     @cached_property
     def power_to(self) -> Complexes:
-        """The same at its to bus."""
+        """Return the MW + j MVAr that enter each branch at its to bus, of shape (points, branches)."""
         return self._power_to.copy()
 
     @property
     def sf_mva(self) -> Floats:
-        """Each branch's MVA at its from bus, of shape (points, branches)."""
+        """Return each branch's MVA at its from bus, of shape (points, branches)."""
         return np.abs(self._power_from)
 
     @property
     def st_mva(self) -> Floats:
-        """The same at its to bus."""
+        """Return each branch's MVA at its to bus, of shape (points, branches)."""
         return np.abs(self._power_to)
 
     @property
     def loss_mw(self) -> Floats:
-        """Per point: the loss in the branches. What bus shunts draw is load."""
+        """Return each point's loss in the branches, in MW. What bus shunts draw is load."""
         # A running sum adds in the same order whatever the batch's size and layout.
         return np.cumsum(self._power_from.real + self._power_to.real, axis=1)[:, -1]
 
@@ -144,7 +144,7 @@ class PowerFlow:
 
 
 def generation(flow: PowerFlow, physics: Physics, buses: Ints | None = None) -> Complexes:
-    """MW + j MVAr that each bus's generators give, of shape (points, buses); or only at these bus positions.
+    """Return the MW + j MVAr of each bus's generators, of shape (points, buses), or only at these bus positions.
 
     That is what its branches, shunt and load take, less what its converters give.
     """
@@ -170,8 +170,9 @@ def generation(flow: PowerFlow, physics: Physics, buses: Ints | None = None) -> 
 
 
 def loading_mva(flow: PowerFlow, branches: Ints) -> Floats:
-    """Of shape (points, branches): the more loaded end. Where the rating is a current, so is this, as MVA at 1 p.u.
+    """Return the MVA at each branch's more loaded end, of shape (points, branches).
 
+    Where the rating is a current, so is this, as MVA at 1 p.u.
     It works from the currents, which takes a fraction of the time of both ends' powers.
     """
     case = flow.case
@@ -194,7 +195,7 @@ def loading_mva(flow: PowerFlow, branches: Ints) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class MarginGradient:
-    """The margin's derivative by each field of the operating points, with that field's name, shape and unit.
+    """Holds the margin's derivative by each field of the operating points, with that field's name, shape and unit.
 
     A row is NaN unless its curve ends at a saddle node, a reactive limit or a device's step.
     """
@@ -211,7 +212,7 @@ class MarginGradient:
 
 @dataclass(frozen=True, eq=False)
 class Margins:
-    """Each point's margin and what limits it, with the power flow at the point itself."""
+    """Holds each point's margin and what limits it, with the power flow at the point itself."""
 
     margin: Floats  # below 1 where there is no solution; infinite if nothing limits it; NaN if not found
     limit_kind: np.ndarray
@@ -220,5 +221,5 @@ class Margins:
 
     @property
     def found(self) -> Bools:
-        """Per point: whether it has a margin."""
+        """Tell, per point, whether it has a margin."""
         return self.limit_kind != LimitKind.UNKNOWN

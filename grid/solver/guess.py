@@ -1,4 +1,4 @@
-"""Starting voltages for a case that has not been solved yet."""
+"""Guesses starting voltages for a case that has not been solved yet."""
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -13,7 +13,7 @@ from .preparation import series_admittance
 
 
 def linear_guess(case: Case, loaded: bool = True) -> Complexes:
-    """Angles from a DC power flow, and magnitudes spread from the set points through the taps."""
+    """Guess the angles by a DC power flow, and the magnitudes by spreading the set points through the taps."""
     bus = case.buses
     gen = case.generators
     branch = case.branches
@@ -48,7 +48,7 @@ def linear_guess(case: Case, loaded: bool = True) -> Complexes:
 
 
 def stored_guess(case: Case) -> Complexes:
-    """The voltages in the file, with 1 p.u. and 0 degrees for those that cannot be meant."""
+    """Return the voltages in the file, with 1 p.u. and 0 degrees for those that cannot be meant."""
     vm = np.where((case.buses.vm > 0.3) & (case.buses.vm < 2), case.buses.vm, 1.0)
     return vm * np.exp(1j * np.radians(np.where(np.isfinite(case.buses.va_deg), case.buses.va_deg, 0.0)))
 

@@ -21,13 +21,13 @@ SMALLEST_IMPEDANCE = 1e-8
 
 
 def series_admittance(case: Case) -> Complexes:
-    """Per branch: 1 / (r + jx) in p.u., with a reactance of SMALLEST_IMPEDANCE in place of a smaller impedance."""
+    """Return each branch's 1 / (r + jx) in p.u. A reactance of SMALLEST_IMPEDANCE replaces a smaller impedance."""
     impedance = case.branches.r + 1j * case.branches.x
     return np.reciprocal(np.where(np.abs(impedance) < SMALLEST_IMPEDANCE, 1j * SMALLEST_IMPEDANCE, impedance))
 
 
 def build_network(case: Case, physics: Physics, controls: ControlRecords, unloaded: Complexes) -> Network:
-    """Rows start from `unloaded`, the voltages at no load, until `with_start` gives better ones.
+    """Build the kernel's records. Rows start from the no-load voltages `unloaded`, until `with_start` gives others.
 
     This puts the terms of `controls` into the kernel's order.
     """
@@ -95,12 +95,12 @@ def build_network(case: Case, physics: Physics, controls: ControlRecords, unload
 
 
 def regulator_positions(network: Network) -> Ints:
-    """Where each regulator's own bus stands in the case."""
+    """Return the position in the case of each regulator's own bus."""
     return network.bus["position"][network.regulator["bus"]]
 
 
 def with_start(network: Network, voltage: Complexes, surplus_mw: float, mode: np.ndarray | None = None) -> Network:
-    """A copy whose rows start from these voltages (in the case's order) and, if given, these regulators' modes.
+    """Return a copy whose rows start from these voltages (in the case's order) and any given regulators' modes.
 
     `surplus_mw` is the scheduled generation less load that goes with them.
     """
@@ -115,7 +115,7 @@ def with_start(network: Network, voltage: Complexes, surplus_mw: float, mode: np
 
 
 def with_settings(network: Network, **changes: float) -> Network:
-    """A copy with these fields of its settings changed."""
+    """Return a copy of the network with these fields of its settings changed."""
     settings = network.settings.copy()
     for name, value in changes.items():
         settings[name] = value

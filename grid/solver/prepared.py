@@ -1,4 +1,4 @@
-"""One case, made ready for the kernel: its records, and the solution that its rows start from."""
+"""Makes one case ready for the kernel, with its records and the solution that its rows start from."""
 
 from concurrent.futures import ThreadPoolExecutor
 from copy import copy
@@ -94,14 +94,14 @@ class PreparedCase:
         return set_point_units(self.case, points.gen_in_service)
 
     def _with_plant_set_points(self, points: OperatingPoints) -> OperatingPoints:
-        """The kernel takes the set point of the last running unit, so each unit gets that of its plant."""
+        """Give each unit its plant's set point, since the kernel takes that of the last running unit."""
         if not self._has_placeholders:
             return points
         vg = np.take_along_axis(points.vg, self._followed_units(points), axis=1)
         return snapshot(self.case, points.replace(vg=vg))
 
     def _started(self, network: Network) -> Network:
-        """The network with the voltages and modes that every row starts from."""
+        """Return the network with the voltages and modes that every row starts from."""
         case = self.case
         network = self._with_pivot_count(network)
         # Taps and shunts stay where they are meanwhile, since that is where every row has them at first.
@@ -141,7 +141,7 @@ class PreparedCase:
         return guesses[np.nan_to_num(margins).argmax()], False
 
     def _surplus_mw(self) -> float:
-        """The case's scheduled generation less its load."""
+        """Return the case's scheduled generation less its load."""
         case = self.case
         supplied = (
             case.generators.pg_mw @ case.generators.in_service + case.converters.p_mw @ case.converters.in_service
@@ -149,15 +149,16 @@ class PreparedCase:
         return float(supplied) - case_load_mw(case)
 
     def _consumed_mw(self, voltage: Complexes) -> float:
-        """What branches and shunts draw at these voltages."""
+        """Return the MW that branches and shunts draw at these voltages."""
         solved = np.array([Status.SOLVED])
         no_limits = np.zeros((1, len(voltage)), np.int8)
         flow = PowerFlow(self.case, self._own, solved, voltage[None], no_limits)
         return float(flow.loss_mw[0] + self.case.buses.gs_mw @ flow.vm[0] ** 2)
 
     def _with_pivot_count(self, network: Network) -> Network:
-        """Behind a negative reactance, P and Q both respond inversely. A count of both stays as plants switch.
+        """Return the network with the count of negative pivots that it has at no load.
 
+        Behind a negative reactance, P and Q both respond inversely. A count of both stays as plants switch.
         Each such branch adds at most two. Where some add nothing as yet, switching a branch could raise that count.
         """
         negative_branches = np.count_nonzero((self.case.branches.x < 0) & usable_branches(self.case))
@@ -167,7 +168,7 @@ class PreparedCase:
         return with_settings(network, negative_pivots=self._natural_pivots(network))
 
     def _natural_pivots(self, network: Network) -> int:
-        """How many pivots are negative at no load. Only a reactance of zero or less can cause any."""
+        """Count the pivots that are negative at no load. Only a reactance of zero or less can cause any."""
         if (self.case.branches.x > 0).all():
             return 0
         for pivoting in (False, True):

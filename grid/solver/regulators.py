@@ -41,7 +41,7 @@ Fields = dict[str, Any]  # the fields of one of the kernel's records; those left
 
 @dataclass
 class ControlRecords:
-    """The kernel's records, and which of them belong to which element of the case."""
+    """Holds the kernel's records, and which of them belong to which element of the case."""
 
     regulators: list[Fields] = field(default_factory=list)
     terms: list[Fields] = field(default_factory=list)
@@ -51,13 +51,16 @@ class ControlRecords:
     levels: list[float] = field(default_factory=list)
 
     def add_term(self, bus: int, source: int, is_active: bool, owner: str, element: int) -> int:
-        """`owner` is "generator", "converter", "shunt" or "plant", and `element` its position in the case."""
+        """Add a term, and return its position.
+
+        `owner` is "generator", "converter", "shunt" or "plant", and `element` its position in the case.
+        """
         self.terms.append({"bus": bus, "source": source, "is_active": is_active, "owner": owner, "element": element})
         return len(self.terms) - 1
 
 
 def control_records(case: Case, physics: Physics) -> ControlRecords:
-    """`case` is as the physics model it."""
+    """List the controls of a case as the kernel's records. `case` is as the physics model it."""
     records = ControlRecords()
     others = _converters(case)
     if "shunts" in physics.regulation:
@@ -78,7 +81,7 @@ def control_records(case: Case, physics: Physics) -> ControlRecords:
 
 
 def _plants(case: Case, physics: Physics) -> list[Fields]:
-    """One for each PV bus with a unit, in service or not. A slack has one only if it is a balancer."""
+    """Return a regulator for each PV bus with a unit, in service or not. A slack has one only if it is a balancer."""
     has_plant = controlled_buses(case, np.ones(len(case.generators), bool))
     is_slack = unlimited_slacks(case)
     has_plant &= ~is_slack | (generator_slacks(case) & (physics.slack == "distributed"))
@@ -92,7 +95,10 @@ def _plants(case: Case, physics: Physics) -> list[Fields]:
 
 
 def _converters(case: Case) -> list[Fields]:
-    """One that regulates nothing is a regulator without a range. One that feeds an island has no limits."""
+    """Return a regulator for each converter in service.
+
+    One that regulates nothing has no range, and one that feeds an island has no limits.
+    """
     converters = case.converters
     if not len(converters):
         return []
@@ -120,7 +126,10 @@ def _converters(case: Case) -> list[Fields]:
 
 
 def _continuous_shunts(case: Case) -> list[Fields]:
-    """Two for each: one adds to the stored value below the band, and the other takes from it above the band."""
+    """Return up to two regulators for each continuous shunt.
+
+    One adds to the stored value below the band, and the other takes from it above the band.
+    """
     shunts = case.switched_shunts
     own = case.bus_index(shunts.bus)
     targets = regulated_index(case, own, shunts.regulated_bus)
@@ -142,7 +151,7 @@ def _continuous_shunts(case: Case) -> list[Fields]:
 
 
 def _add_gains(records: ControlRecords, case: Case) -> None:
-    """A plant that regulates its own bus alone, and a slack, hold their voltage exactly. All others get a gain."""
+    """Give the regulators gains. A slack, and a plant that regulates its own bus alone, hold their voltage exactly."""
     is_slack = unlimited_slacks(case)
     groups: dict[int, list[Fields]] = defaultdict(list)
     first_plants: dict[int, int] = {}
@@ -207,7 +216,10 @@ def _add_slack_balancers(records: ControlRecords, case: Case, physics: Physics) 
 
 
 def _add_fed_islands(records: ControlRecords, case: Case) -> None:
-    """The link's losses stay the same share of its power as at its schedule."""
+    """Add a balancer for each island that a DC link feeds.
+
+    The link's losses stay the same share of its power as at its schedule.
+    """
     p_mw = case.converters.p_mw
     for receiving, sending in zip(*feeding_links(case), strict=True):
         bus = int(case.converter_index[receiving])
@@ -217,7 +229,7 @@ def _add_fed_islands(records: ControlRecords, case: Case) -> None:
 
 
 def _add_stepped_shunts(records: ControlRecords, case: Case) -> None:
-    """Those that watch one bus stand together, so that they can take turns."""
+    """Add the shunts that move in steps. Those that watch one bus stand together, so that they can take turns."""
     shunts = case.switched_shunts
     own = case.bus_index(shunts.bus)
     targets = regulated_index(case, own, shunts.regulated_bus)

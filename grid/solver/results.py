@@ -18,7 +18,7 @@ from .regulators import ControlRecords
 def power_flow_of(
     case: Case, physics: Physics, controls: ControlRecords, points: OperatingPoints, results: Results
 ) -> PowerFlow:
-    """`controls` has its terms in the kernel's order."""
+    """Turn the kernel's results into a PowerFlow. `controls` has its terms in the kernel's order."""
     plants = [regulator["bus"] for regulator in controls.regulators if regulator["source"] == layout.GENERATORS]
     modes = results.mode[:, : len(plants)]  # plants come first
     at_limit = np.zeros(results.voltage.shape, np.int8)
@@ -38,7 +38,7 @@ def power_flow_of(
 
 
 def gradient_of(case: Case, network: Network, results: Results) -> MarginGradient:
-    """`results` are of margins with their gradients."""
+    """Turn the kernel's `results`, which are of margins with their gradients, into a MarginGradient."""
     buses = len(case.buses)
     ends = np.cumsum([buses, buses, buses, len(case.generators), len(case.generators)])
     *powers, vg, tap = np.split(results.gradient, ends, axis=1)
@@ -59,7 +59,7 @@ def gradient_of(case: Case, network: Network, results: Results) -> MarginGradien
 def _settled(
     case: Case, controls: ControlRecords, points: OperatingPoints, results: Results, injected: Floats
 ) -> OperatingPoints:
-    """A row that is not solved keeps its own values."""
+    """Return the points as the automatic controls left them. A row that is not solved keeps its own values."""
     given = points.expanded()
     is_solved = results.status == Status.SOLVED
     changed: dict[str, Floats] = {}
@@ -92,7 +92,7 @@ def _converter_power(case: Case, controls: ControlRecords, results: Results, inj
 
 
 def _fixed_units_mvar(case: Case, points: OperatingPoints) -> Floats:
-    """Of shape (points or 1, buses): what the units in service give if they regulate nothing."""
+    """Return what the units in service give if they regulate nothing, in MVAr of shape (points or 1, buses)."""
     mvar = np.zeros((len(points.gen_in_service), len(case.buses)))
     np.add.at(mvar.T, case.gen_index, (points.gen_in_service * case.generators.qg_mvar).T)
     return mvar

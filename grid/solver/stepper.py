@@ -15,7 +15,7 @@ from .kernel.layout import LimitKind, Network, Results, Rows, Status, Workspace
 
 
 def kernel_rows(points: OperatingPoints) -> Rows:
-    """The points in the one array layout that the kernel is compiled for."""
+    """Return the points in the one array layout that the kernel is compiled for."""
     views = {}
     for name, matrix in points.columns().items():
         views[name] = np.require(matrix, bool if name.endswith("in_service") else np.float64, ["C", "A", "E"]).view()
@@ -24,7 +24,10 @@ def kernel_rows(points: OperatingPoints) -> Rows:
 
 
 def new_results(network: Network, count: int, with_gradients: bool = False) -> Results:
-    """Every row counts as failed until the kernel says otherwise. `voltage` is set for solved rows only."""
+    """Allocate results in which every row has failed until the kernel says otherwise.
+
+    `voltage` is set for solved rows only.
+    """
     buses = len(network.bus) - 1
     noted = count * with_gradients
     return Results(
@@ -52,7 +55,7 @@ def assign(work: Workspace, goal: int) -> None:
 
 
 class Stepper:
-    """The row runs in lane 0. With `pivoting`, SciPy's sparse LU stands in for the kernel's."""
+    """Runs one row in lane 0, a tick at a time. With `pivoting`, SciPy's sparse LU stands in for the kernel's."""
 
     def __init__(self, network: Network, point: OperatingPoints, goal: int, pivoting: bool = False) -> None:
         self.network = network
@@ -63,7 +66,7 @@ class Stepper:
         assign(self.work, goal)
 
     def step(self) -> bool:
-        """One tick. False if it was the last."""
+        """Run one tick, and return False if it was the last."""
         if self.pivoting:
             self._solve_with_pivoting()
         tick(*self._arguments, RESUME if self.pivoting else WHOLE, 1)
@@ -76,7 +79,7 @@ class Stepper:
         return self.results
 
     def find_gradient(self) -> None:
-        """After `finish`, put the margin's gradient into the results. It always pivots."""
+        """Put the margin's gradient into the results, after `finish`. It always pivots."""
         assign(self.work, layout.GRADIENT)
         self.results.claimed[0] = 0
         jacobian = self.jacobian()
@@ -91,31 +94,34 @@ class Stepper:
             tick(*self._arguments, RESUME, 1)
 
     def jacobian(self) -> csc_array:
-        """At the present point; this also puts the right-hand sides in `work.step`."""
+        """Return the Jacobian at the present point. This also puts the right-hand sides in `work.step`."""
         tick(*self._arguments, EXPORT, 1)
         blocks = self.work.jacobian.reshape(-1, 2, 2)
         size = 2 * len(self.work.step)
         return bsr_array((blocks, *self._pattern()), shape=(size, size)).tocsc()
 
     def right_hand_sides(self) -> np.ndarray:
-        """Two columns: the mismatch, and the schedule's change per unit of load factor."""
+        """Return two columns: the mismatch, and the schedule's change per unit of load factor."""
         step = self.work.step
         return np.column_stack([np.column_stack([step[s + "t"][:, 0], step[s + "u"][:, 0]]).ravel() for s in "ab"])
 
     def in_case_order(self, values: np.ndarray) -> np.ndarray:
-        """Values of shape (buses, ...), from elimination order into the case's."""
+        """Reorder values of shape (buses, ...) from elimination order into the case's."""
         ordered = np.empty_like(values)
         ordered[self.network.bus["position"][:-1]] = values
         return ordered
 
     def vm(self, anchor: bool = False) -> Floats:
-        """At the present point or at the last accepted one; NaN at a bus without supply."""
+        """Return the voltage magnitudes at the present point or, with `anchor`, at the last accepted one.
+
+        A bus without supply has NaN.
+        """
         voltage = self.work.anchor if anchor else self.work.voltage
         live = (self.work.schedule["free"][:, 0] != 0) | (self.network.bus["slack"][:-1] != 0)
         return self.in_case_order(np.where(live, np.hypot(voltage["e"][:, 0], voltage["f"][:, 0]), np.nan))
 
     def admittance(self) -> csr_array:
-        """Ybus, in the case's order. Needs a first tick."""
+        """Return Ybus, in the case's order. It needs a first tick."""
         values = self.work.admittance["g"][:, 0] + 1j * self.work.admittance["b"][:, 0]
         rank = np.argsort(self.network.bus["position"][:-1])
         return csr_array((values, *self._pattern()))[rank][:, rank]

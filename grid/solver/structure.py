@@ -17,7 +17,7 @@ from ..network.topology import islands, usable_branches
 
 
 class Structures:
-    """The statuses that decide the structure of one case's equations. A structure goes by a key of bytes."""
+    """Groups points by the statuses that decide the structure of a case's equations. Each has a key of bytes."""
 
     def __init__(self, case: Case) -> None:
         self._case = case
