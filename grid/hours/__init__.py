@@ -1,1 +1,1 @@
-"""A grid's hours: the loads, dispatch, commitment and settings of each interval."""
+"""Reads and completes a grid's hours: the loads, dispatch, commitment and settings of each interval."""

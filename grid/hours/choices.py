@@ -1,4 +1,4 @@
-"""What the user says about a table of hours."""
+"""Holds what the user says about a table of hours."""
 
 import datetime as dt
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ _COLUMN_KEYS = ("time_column", "load_columns", "zones", "areas", "max_gap_hours"
 
 @dataclass(frozen=True)
 class ProfileChoices:
-    """The fields are the `profile.*` keys. Each of `areas` is a zone of the table, and an area of the case."""
+    """Holds the `profile.*` keys. Each of `areas` pairs a zone of the table with an area of the case."""
 
     peak: float | None = None
     day: str | None = None
@@ -34,7 +34,7 @@ class ProfileChoices:
 
     @property
     def choose_loads(self) -> bool:
-        """Whether any of them is about an export's columns, zones or gaps."""
+        """Tell whether any of the choices is about an export's columns, zones or gaps."""
         return bool(self.load_columns or self.zones or self.areas) or self.max_gap_hours is not None
 
     def refuse_column_keys(self, source: str, kind: str) -> None:

@@ -20,7 +20,7 @@ _ADDED_RESERVES = (0.4, 1.0, 3.0)  # shares of the load, tried in turn in an hou
 
 @dataclass(frozen=True)
 class Completion:
-    """What to fill in. A field of None leaves that as the series has it."""
+    """Says what to fill in. A field of None leaves that as the series has it."""
 
     deadband: float | None = None  # p.u.; banks and reactors follow the voltage
     reserve: float | None = None  # a share of the load; units are committed in merit order
@@ -53,7 +53,10 @@ def completed_series(
         solver = without_retries(Solver(shunts.case, physics, workers), is_near_load=True)
 
         def committed_at(rows: Ints) -> OperatingPoints:
-            """Too few units cannot absorb a night's charging, so an hour without a power flow gets more."""
+            """Commit the units of these hours.
+
+            Too few units cannot absorb a night's charging, so an hour without a power flow gets more.
+            """
             given = series.points_at(rows)
             points = switched(order.applied(given, reserve))
             unsolved = np.flatnonzero(~solver.power_flow(points).solved)

@@ -1,4 +1,4 @@
-"""A synthetic day of load: a night trough, a working-day plateau and a late-afternoon peak."""
+"""Makes a synthetic day of load: a night trough, a working-day plateau and a late-afternoon peak."""
 
 import numpy as np
 
@@ -18,12 +18,15 @@ NIGHT_SHARE = min(_HOURLY) / max(_HOURLY)
 
 
 def daily_curve(peak: float, night: float | None = None) -> Floats:
-    """The load at each step of the day, as a multiple of the case's. A `night` stretches it to that lightest load."""
+    """Return the load at each step of the day, as a multiple of the case's.
+
+    A `night` stretches the curve to that lightest load.
+    """
     curve = np.interp(np.arange(STEPS) * STEP_HOURS, np.arange(24), _HOURLY, period=24) * (peak / max(_HOURLY))
     return curve if night is None else np.interp(curve, [curve.min(), peak], [night, peak])
 
 
 def scaled_points(case: Case, levels: Floats) -> OperatingPoints:
-    """One point per level, with all but the fixed loads and generators at that multiple of the case's."""
+    """Return one point per level, with all but the fixed loads and generators at that multiple of the case's."""
     pd_mw, qd_mvar = case.scaled_loads(levels[:, None])
     return OperatingPoints.of(case, pd_mw=pd_mw, qd_mvar=qd_mvar, pg_mw=case.scaled_generation(levels[:, None]))

@@ -29,7 +29,7 @@ _EVEN_SHARE = 0.8  # of the steps, if missing times are to count as gaps
 
 @dataclass(frozen=True, eq=False)
 class Export:
-    """The zones' loads, whose sum is the system's. A table of the total alone has one zone."""
+    """Holds the zones' loads, whose sum is the system's. A table of the total alone has one zone."""
 
     source: str
     zones: list[str]
@@ -73,7 +73,7 @@ def read_export(table: UserTable, choices: ProfileChoices, claimed: Container[st
     zones = [names[k] for k in chosen]
     loads = listing(map(repr, zones))
     loads = f"{table.heading(columns[0])!r}, for {loads} in {table.heading(zone_column)!r}" if zone_column else loads
-    summed = "the sum of " * (len(zones) > 1)
+    summed = "the sum of " if len(zones) > 1 else ""
     notes = [f"the times are in {table.heading(times.time)!r}, and the load is {summed}{loads}.{why}"]
     if unused := tuple(key for key in unclaimed if key not in (*columns, zone_column)):
         notes.append(f"the column {listing(repr(table.heading(key)) for key in unused)} is not used.")
@@ -84,12 +84,12 @@ def read_export(table: UserTable, choices: ProfileChoices, claimed: Container[st
 
 
 def has_zone_rows(table: UserTable, times: TimeColumns) -> bool:
-    """Whether most times come in several rows."""
+    """Tell whether most times come in several rows."""
     return 2 * len(set(time_texts(table, times))) <= len(table) + 2 and len(table) > 3
 
 
 def _zone_column(table: UserTable, times: TimeColumns, unclaimed: list[str]) -> str | None:
-    """Of the columns that tell the rows of one time apart, the one of words, and then the last."""
+    """Find the column that tells the rows of one time apart. Of several, prefer one of words, and then the last."""
     if not has_zone_rows(table, times):
         return None
     texts = time_texts(table, times)
@@ -109,7 +109,7 @@ def load_candidates(table: UserTable, keys: list[str]) -> list[str]:
 
 
 def _load_columns(table: UserTable, unclaimed: list[str], choices: ProfileChoices) -> list[str]:
-    """Measured loads come before forecasts."""
+    """Return the keys of the columns that hold the loads. Measured loads come before forecasts."""
     if choices.load_columns:
         table.require(*choices.load_columns)
         return list(dict.fromkeys(map(column_key, choices.load_columns)))
@@ -140,7 +140,7 @@ def _mw_per_unit(key: str, step_hours: float) -> float:
 
 
 def _by_time(cells: Floats, line: Timeline, groups: list[str] | None, names: list[str]) -> Floats:
-    """Of shape (times, zones), with NaN where the table has nothing."""
+    """Arrange the cells in the shape (times, zones), with NaN where the table has nothing."""
     mw = np.full((len(line.starts), len(names)), np.nan)
     is_used = line.of_row >= 0
     if groups is None:
@@ -154,11 +154,14 @@ def _by_time(cells: Floats, line: Timeline, groups: list[str] | None, names: lis
 def _chosen_zones(
     table: UserTable, names: list[str], mw: Floats, choices: ProfileChoices, is_settled: bool
 ) -> tuple[list[int], str]:
-    """Their positions, and a sentence on any that are left out. With `is_settled`, all are known to be loads."""
+    """Return the positions of the zones that make up the load, and a sentence on any that are left out.
+
+    With `is_settled`, all are known to be loads.
+    """
     if asked := choices.zones or tuple(zone for zone, _ in choices.areas):
         chosen = sorted({zone_position(zone, names, table.source) for zone in asked})
         rest = [name for k, name in enumerate(names) if k not in chosen]
-        return chosen, f" It leaves out {listing(map(repr, rest))}." * bool(rest)
+        return chosen, f" It leaves out {listing(map(repr, rest))}." if rest else ""
     every = [k for k in range(len(names)) if not np.isnan(mw[:, k]).all()]
     every = [k for k in every if not _FORECAST.search(column_key(names[k]))] or every
     total = _total(mw[:, every], [names[k] for k in every])
@@ -173,11 +176,11 @@ def _chosen_zones(
             "Name the zones that add up to the load in profile.zones."
         )
     rest = [name for k, name in enumerate(names) if k not in every]
-    return every, f" It leaves out {listing(map(repr, rest))}." * bool(rest)
+    return every, f" It leaves out {listing(map(repr, rest))}." if rest else ""
 
 
 def _total(mw: Floats, names: list[str]) -> int | None:
-    """The zone that is the sum of the others. Of two zones that are alike, only a name can say so."""
+    """Find the zone that is the sum of the others. Of two zones that are alike, only a name can say so."""
     whole = mw[~np.isnan(mw).any(axis=1)]
     if len(names) < 2 or not len(whole):
         return None
@@ -189,7 +192,7 @@ def _total(mw: Floats, names: list[str]) -> int | None:
 
 
 def zone_position(zone: str, names: list[str], source: str) -> int:
-    """A zone goes by its name in any spelling, or by words of it that no other has."""
+    """Find a zone by its name in any spelling, or by words of it that no other has."""
     keys = [column_key(name) for name in names]
     wanted = column_key(zone)
     found = [k for k, key in enumerate(keys) if key == wanted] or [
@@ -206,7 +209,7 @@ def zone_position(zone: str, names: list[str], source: str) -> int:
 def _completed(
     source: str, zones: list[str], mw: Floats, line: Timeline, choices: ProfileChoices, notes: list[str]
 ) -> Export:
-    """The chosen day, with its short gaps filled."""
+    """Return the chosen day, or else the whole table, with its short gaps filled."""
     before, starts = _with_missing_times(line.starts)
     is_own = starts == line.starts[before]
     local = (
@@ -241,7 +244,7 @@ def _completed(
 
 
 def _with_missing_times(starts: Floats) -> tuple[Ints, Floats]:
-    """Among even steps, the times that a longer one skips. Each comes with the position of the last given time."""
+    """Add the times that a long step skips among even ones. Each time comes with the position of the last given one."""
     steps = np.diff(starts)
     usual = np.median(steps)
     counts = np.append(np.round(steps / usual).clip(min=1), 1).astype(int)
@@ -252,7 +255,7 @@ def _with_missing_times(starts: Floats) -> tuple[Ints, Floats]:
 
 
 def _gap_hours(starts: Floats, is_missing: Bools) -> Floats:
-    """Of the same shape: how long the gap lasts that each missing value is in."""
+    """Return how many hours the gap lasts that each missing value is in, in the shape of `is_missing`."""
     lengths = np.append(np.diff(starts), starts[-1] - starts[-2])
     hours = np.zeros(is_missing.shape)
     for zone, gaps in enumerate(is_missing.T):

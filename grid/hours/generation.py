@@ -37,14 +37,14 @@ _RULES = {
 
 
 class Dispatch(NamedTuple):
-    """Matrices of shape (intervals, units)."""
+    """Holds the units' outputs and statuses, as matrices of shape (intervals, units)."""
 
     pg_mw: Floats
     in_service: Bools
 
 
 class Generation:
-    """The units' part of each interval.
+    """Gives the units' statuses and outputs in each interval.
 
     `case` is without stress, and `load_mw` is each interval's total load without stress.
     """
@@ -137,7 +137,7 @@ class Generation:
         return listing(map(names_of(self._case).generator_label, np.flatnonzero(is_meant).tolist()), 3)
 
     def _balance_notes(self, generation_mw: Floats) -> list[str]:
-        """Hold generation against the load. It may also be as far off as the case's own, whose slack may have 0."""
+        """Compare generation with the load. It may also be as far off as the case's own, whose slack may have 0."""
         case, hours, load_mw = self._case, self._hours, self._load_mw
         gen = case.generators
         rows = np.arange(len(load_mw))

@@ -1,4 +1,4 @@
-"""Operating points at a load factor, on the way that their margins follow."""
+"""Grows operating points to a load factor, along the way that their margins follow."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from ..network.total import total_load
 
 
 def grown_points(case: Case, physics: Physics, points: OperatingPoints, load_factor: float | Floats) -> OperatingPoints:
-    """`case` is as the physics model it. There is one load factor, or one for each point."""
+    """Grow the points to one load factor, or to one each. `case` is as the physics model it."""
     growth = np.reshape(load_factor, (-1, 1)) - 1
     buses = case.buses
     gen = case.generators

@@ -60,7 +60,7 @@ _EXAMPLES = (
 
 
 class Column(NamedTuple):
-    """A column that gives a field of the operating points."""
+    """Describes a column that gives a field of the operating points."""
 
     key: str  # by which the table finds it
     field: str

@@ -1,4 +1,4 @@
-"""When each row of a table of hours starts, and how long it lasts."""
+"""Finds when each row of a table of hours starts, and how long it lasts."""
 
 from dataclasses import dataclass
 
@@ -12,7 +12,7 @@ _LONGEST_HOURS = 24.0  # among shorter steps, a longer one is a gap in the recor
 
 @dataclass(frozen=True, eq=False)
 class Intervals:
-    """Each array has shape (intervals,)."""
+    """Holds the times of the intervals. Each array has shape (intervals,)."""
 
     starts: Floats  # in hours from the first midnight
     hours: Floats  # how long each lasts

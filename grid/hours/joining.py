@@ -112,7 +112,7 @@ def _unit_columns(table: UserTable, case: Case, field: str, times: TimeColumns) 
             else:
                 labels.append(repr(heading))
     if faults:
-        others = f" {len(faults) - 1} more columns name no unit either." * (len(faults) > 1)
+        others = f" {len(faults) - 1} more columns name no unit either." if len(faults) > 1 else ""
         raise InputError(
             f"{faults[0]}{others} Head each column with a unit of {case.name}, or list it in profile.ignore_columns."
         )

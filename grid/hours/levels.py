@@ -13,7 +13,7 @@ from .export import Export, zone_position
 
 
 class Levels(NamedTuple):
-    """Multiples of the load that is not fixed. The last column is for the areas that no zone is mapped to."""
+    """Holds multiples of the load that is not fixed. The last column is for the areas that no zone is mapped to."""
 
     by_area: Floats  # (times, mapped areas + 1)
     column_of_bus: Ints
@@ -21,8 +21,9 @@ class Levels(NamedTuple):
 
 
 def export_levels(export: Export, case: Case, choices: ProfileChoices, load_scale: float = 1.0) -> Levels:
-    """With a `peak`, every area has that multiple of its load when the table's total is greatest.
+    """Turn an export's MW into load levels.
 
+    With a `peak`, every area has that multiple of its load when the table's total is greatest.
     `load_scale` is the stress that the case's loads already bear; it applies to the table's MW too.
     """
     buses = case.buses

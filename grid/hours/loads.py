@@ -20,7 +20,7 @@ _ORDER = ("zone", "area", "total")
 
 @dataclass(frozen=True, eq=False)
 class StatedLoads:
-    """A table's MW or MVAr. Each region holds what its column leaves for the buses that no smaller column gives."""
+    """Holds a table's MW or MVAr. A region has what its column leaves for the buses that no smaller column gives."""
 
     buses: Setting
     regions: list[Column]

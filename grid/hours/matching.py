@@ -25,7 +25,7 @@ _ABSOLUTE = 0.01  # MW, MVAr or degrees
 
 
 class Difference(NamedTuple):
-    """Something in a snapshot that is not taken as it stands."""
+    """Describes something in a snapshot that is not taken as it stands."""
 
     what: str  # a clause that is the same for every snapshot
     where: str  # the elements
@@ -33,7 +33,7 @@ class Difference(NamedTuple):
 
 
 class Matched(NamedTuple):
-    """A snapshot as an hour of the case."""
+    """Holds a snapshot as an hour of the case."""
 
     point: OperatingPoints
     differences: list[Difference]
@@ -45,7 +45,10 @@ def matched(snapshot: Case, case: Case, source: str) -> Matched:
 
 
 class _Match:
-    """Each of `buses`, `branches` and `units` has the snapshot's position for each element of the case."""
+    """Matches a snapshot to a case.
+
+    Each of `buses`, `branches` and `units` has the snapshot's position for each element of the case.
+    """
 
     def __init__(self, snapshot: Case, case: Case, source: str) -> None:
         self._snapshot = snapshot
@@ -104,7 +107,7 @@ class _Match:
         if len(own) == len(other) == len(set(names) - {""}) and set(names) == set(own_names):
             position_of = {name: position for position, name in enumerate(names)}
             return np.array([position_of[name] for name in own_names])
-        sizes = f" (it has {len(other):,} buses, against {len(own):,})" * (len(own) != len(other))
+        sizes = f" (it has {len(other):,} buses, against {len(own):,})" if len(own) != len(other) else ""
         if (extra := np.setdiff1d(other.number, own.number)).size:
             raise self._refusal(f"it has bus {listing(extra, 3)}, which the case lacks{sizes}")
         if (lacking := np.setdiff1d(own.number, other.number)).size:

@@ -12,7 +12,7 @@ from ..network.topology import energised_buses, islands
 
 
 class MeritOrder:
-    """The priority list of one case. Each area keeps the generation that it has in the points, so the transfers stay.
+    """Commits units by a case's priority list. Each area keeps its generation in the points, so the transfers stay.
 
     The `stated` units keep their outputs.
     """

@@ -1,4 +1,4 @@
-"""Load that is held as negative generation, as in the first IEEE 118-bus data."""
+"""Holds some load as negative generation, as the first IEEE 118-bus data do."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -10,7 +10,7 @@ from ..network.case import Case
 
 
 def with_negative_generation(case: Case, moves: Iterable[tuple[int, float]]) -> Case:
-    """For each bus number and MW, move that much from the bus's load to its first generator."""
+    """Move the given MW from each given bus's load to its first generator, as negative output."""
     pd_mw = case.buses.pd_mw.copy()
     pg_mw = case.generators.pg_mw.copy()
     for bus, mw in moves:

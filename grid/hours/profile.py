@@ -1,4 +1,4 @@
-"""The one reader of a grid's hours, which every command uses."""
+"""Reads a grid's hours, for every command."""
 
 import os
 from collections.abc import Mapping, Sequence

@@ -35,7 +35,7 @@ _FIELDS: dict[str, Mapping[str, tuple[str, ...]]] = {
 
 
 class _Step(NamedTuple):
-    """One change that several hours make, each with its own value and at the same place in its order."""
+    """Describes one change that several hours make, each with its own value and at the same place in its order."""
 
     fields: tuple[str, ...]
     positions: Ints  # of the elements that it changes

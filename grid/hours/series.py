@@ -1,4 +1,4 @@
-"""A time series of operating points, which may be a day or a year."""
+"""Defines a time series of operating points, which may be a day or a year."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -25,7 +25,7 @@ def row_blocks(case: Case, count: int) -> Iterator[Ints]:
 
 
 class Snapshot(NamedTuple):
-    """Where one interval came from."""
+    """Says where one interval came from."""
 
     name: str
     digest: str | None  # of its file's content
@@ -34,7 +34,7 @@ class Snapshot(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class TimeSeries:
-    """Each interval's operating point and time. Points are made on demand, so that a year needs little memory."""
+    """Gives each interval's operating point and time. Points are made on demand, so a year needs little memory."""
 
     points_at: Callable[[Ints], OperatingPoints]  # from the positions of some intervals, a point for each
     hours: Floats  # how long each interval lasts
@@ -59,7 +59,7 @@ class TimeSeries:
     ) -> "TimeSeries":
         """Return the series of these intervals, with a note on any gaps between them."""
         if (gaps := intervals.gaps()).size:
-            others = f", nor in {len(gaps) - 1} more such gaps" * (len(gaps) > 1)
+            others = f", nor in {len(gaps) - 1} more such gaps" if len(gaps) > 1 else ""
             between = f"{intervals.label(gaps[0])} and {intervals.label(gaps[0] + 1)}"
             notes = [*notes, f"it has nothing between {between}{others}. That time is not counted."]
         times = (intervals.hours, intervals.starts, intervals.labels)

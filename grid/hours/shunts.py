@@ -22,7 +22,7 @@ _SHORT_OF_COLLAPSE = 0.99
 
 
 class ShuntSwitching:
-    """The banks and reactors of `controls`, each with a voltage band. `buses` has the positions of those that move.
+    """Switches the banks and reactors of `controls` by voltage bands. `buses` has the positions of those that move.
 
     A shunt keeps the band that its file gives. Any other keeps its bus within `deadband` p.u. of the voltage in the
     case's own power flow. Shunts at the `stated` buses stay, and so do those that the physics already let move.

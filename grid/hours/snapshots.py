@@ -29,7 +29,7 @@ _Changes: TypeAlias = dict[str, tuple[np.ndarray, np.ndarray]]  # by field: the 
 
 
 class Setup(NamedTuple):
-    """How the case was made from its file, which is done to each snapshot too."""
+    """Says how the case was made from its file. The same is done to each snapshot."""
 
     load_scale: float = 1.0
     outages: Sequence[int] = ()  # 1-based rows of the case
@@ -142,6 +142,6 @@ def _difference_notes(snapshots: list[Snapshot]) -> list[str]:
         for what, where, _ in snapshot.differences:
             found.setdefault(what, []).append((snapshot.name, where))
     return [
-        f"{what}: {where} in {name}" + f", and likewise in {len(others):,} more snapshots" * bool(others) + "."
+        f"{what}: {where} in {name}" + (f", and likewise in {len(others):,} more snapshots" if others else "") + "."
         for what, ((name, where), *others) in found.items()
     ]

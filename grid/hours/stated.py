@@ -1,4 +1,4 @@
-"""What a table says about each interval, before the rules fill in what it leaves out."""
+"""Holds what a table says about each interval, before the rules fill in what it leaves out."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -15,7 +15,7 @@ LoadsAt = Callable[[Ints], tuple[Floats, Floats]]
 
 
 class Setting(NamedTuple):
-    """The values that a table gives to one field of the operating points, for some of its elements."""
+    """Holds the values that a table gives to one field of the operating points, for some of its elements."""
 
     positions: Ints  # of the units, branches or buses
     values: np.ndarray  # (intervals, positions)
@@ -33,7 +33,7 @@ class Setting(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class StatedHours:
-    """Every kind of table is read into this."""
+    """Holds what a table of any kind says about its hours."""
 
     source: str  # what messages call the table
     intervals: Intervals

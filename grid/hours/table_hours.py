@@ -194,7 +194,7 @@ def _own_hours(
 def _exported_hours(
     table: UserTable, case: Case, times: TimeColumns, columns: list[Column], choices: ProfileChoices
 ) -> StatedHours:
-    """`columns` are those that give something other than the load's MW."""
+    """Return what an operator's export says. `columns` are those that give something other than the load's MW."""
     export = read_export(table, choices, {column.key for column in columns})
     refuse_quantities(table, case, export.unused, [ELEMENT_WORDS])
     levels = export_levels(export, case, choices)
