@@ -1,1 +1,1 @@
-"""The power flow at heavy load, by population search from random starts."""
+"""Solves the power flow at heavy load, by population search from random starts."""

@@ -1,4 +1,4 @@
-"""The power-flow equations as a search sees them: how far any voltages are from a solution, and steps towards one."""
+"""Tells a search how far any voltages are from a power-flow solution, and takes steps towards one."""
 
 from dataclasses import dataclass
 
@@ -22,8 +22,10 @@ _SWITCHING_ROUNDS = 5
 
 @dataclass(frozen=True, eq=False)
 class Mismatch:
-    """Per candidate and bus, in p.u.: scheduled less injected P + jQ, with set point less voltage in place of Q
-    where a plant regulates. A solution therefore also meets the reactive limits."""
+    """Holds the mismatch per candidate and bus, in p.u.: scheduled less injected P + jQ.
+
+    Where a plant regulates, set point less voltage stands in place of Q. So a solution also meets the reactive limits.
+    """
 
     by_bus: Complexes
     regulating: Bools
@@ -31,17 +33,17 @@ class Mismatch:
 
     @property
     def squares(self) -> Floats:
-        """Per candidate: the sum of its squared mismatches in p.u., or infinity if one is not a number."""
+        """Return each candidate's sum of squared mismatches in p.u., or infinity if one is not a number."""
         return np.nan_to_num(np.square(self.by_bus.view(float)).sum(axis=1), nan=np.inf, posinf=np.inf)
 
     @property
     def largest(self) -> Floats:
-        """Per candidate: its largest mismatch in p.u., or infinity if one is not a number."""
+        """Return each candidate's largest mismatch in p.u., or infinity if one is not a number."""
         return np.nan_to_num(np.abs(self.by_bus.view(float)).max(axis=1, initial=0.0), nan=np.inf, posinf=np.inf)
 
 
 class Equations:
-    """A solver's case at a load factor. One thread may use it at a time.
+    """Evaluates the power-flow equations of a solver's case at a load factor. One thread may use it at a time.
 
     Each of the case's plants must hold its own bus, as `with_plain_plants` has it.
     A candidate is a row of complex voltages, one for each of `buses`, with angles counted from the slack's.
@@ -76,21 +78,24 @@ class Equations:
         self._v_set, self._q_min, self._q_max = (control[name][self._plants, 0] for name in ("v_set", "q_min", "q_max"))
 
     def flat(self) -> Complexes:
-        """One candidate: set points or 1 p.u., at the slack's angle."""
+        """Return the flat start as one candidate: set points or 1 p.u., at the slack's angle."""
         voltage = np.ones((1, len(self.buses)), complex)
         voltage[:, self._column] = self._v_set
         return voltage
 
     def candidate(self, voltage: Complexes) -> Complexes:
-        """One candidate, from a voltage for every bus of the case."""
+        """Return one candidate, from a voltage for every bus of the case."""
         return voltage[None, self.buses] / self._reference
 
     def all_regulating(self, count: int) -> Floats:
-        """Modes for this many candidates, in which no plant that has a choice is at a limit."""
+        """Return modes for this many candidates, in which no plant that has a choice is at a limit."""
         return np.tile(np.where(self._q_min == self._q_max, FIXED, REGULATING), (count, 1))
 
     def mismatch(self, voltage: Complexes, stiffness: float = 1.0) -> Mismatch:
-        """A plant's second mismatch is the middle one of Qmin - Q, stiffness (set point - |V|) and Qmax - Q."""
+        """Return the mismatches.
+
+        A plant's second one is the middle of Qmin - Q, stiffness (set point - |V|) and Qmax - Q.
+        """
         by_bus, output, _ = self._evaluated(voltage, np.zeros((len(voltage), len(self._plants))), solve=False)
         short = stiffness * (self._v_set - np.abs(voltage[:, self._column]))
         middle = np.clip(short, self._q_min - output, self._q_max - output)
@@ -103,13 +108,13 @@ class Equations:
         return Mismatch(by_bus, regulating, mode)
 
     def constrained(self, voltage: Complexes) -> Complexes:
-        """After each bus in turn has met its own equations: a plant its set point if it can, or else its limit."""
+        """Let each bus in turn meet its own equations. A plant meets its set point if it can, or else its limit."""
         whole = self._whole(voltage)
         sweep(self._network, self._work, whole)
         return whole.take(self._rank, axis=1) / self._reference
 
     def newton_step(self, voltage: Complexes, mode: Floats) -> tuple[Complexes, Floats]:
-        """Voltages and modes after one damped step. Plants switch until the step agrees with their modes."""
+        """Return the voltages and modes after one damped step. Plants switch until the step agrees with their modes."""
         vm = np.abs(voltage[:, self._column])
         for _ in range(_SWITCHING_ROUNDS):
             step, output, _ = self._evaluated(voltage, mode, solve=True)
@@ -124,26 +129,29 @@ class Equations:
         return moved(voltage, step), mode
 
     def jacobian(self, voltage: Complexes, mismatch: Mismatch, stiffness: float) -> csc_array:
-        """Of one candidate: how much each part of its mismatch falls with each bus's angle and log magnitude."""
+        """Return how much each part of one candidate's mismatch falls with each bus's angle and log magnitude."""
         self._evaluated(voltage, np.where(mismatch.regulating[:, self._column], REGULATING, FIXED), solve=False)
         order = (2 * self._rank[:, None] + np.arange(2)).ravel()
         scale = (1 + 1j * np.where(mismatch.regulating, stiffness * np.abs(voltage), 1.0))[0].view(float)
         return csc_array(diags_array(scale) @ self._stepper.jacobian()[order][:, order])
 
     def past_a_nose(self, voltage: Complexes) -> bool:
-        """The solver's test of one solution: each collapse since no load leaves a negative pivot behind."""
+        """Tell whether one solution lies past a nose.
+
+        As in the solver, each collapse since no load leaves a negative pivot behind.
+        """
         negatives = self._evaluated(voltage, self.mismatch(voltage).mode, solve=True)[2][0]
         surplus = int(negatives) - self._network.settings["negative_pivots"][0]
         return bool(surplus > 0 or surplus % 2)
 
     def bus_voltages(self, voltage: Complexes) -> Complexes:
-        """Of one candidate, for every bus of the case; NaN where there is no supply."""
+        """Return one candidate's voltage at every bus of the case; NaN where there is no supply."""
         whole = self._stepper.in_case_order(self._whole(voltage)[0])
         whole[np.setdiff1d(np.flatnonzero(~self._slack), self.buses)] = complex(np.nan, np.nan)
         return whole
 
     def at_limit(self, voltage: Complexes) -> np.ndarray:
-        """As `PowerFlow.at_limit`, for one candidate."""
+        """Return which plants are at a reactive limit in one candidate, as `PowerFlow.at_limit` does."""
         mode = self.mismatch(voltage).mode[0]
         sides = np.zeros(len(self._slack), np.int8)
         sides[self.buses[self._column]] = mode * (mode != FIXED)
@@ -164,5 +172,5 @@ class Equations:
 
 
 def moved(voltage: Complexes, step: Complexes) -> Complexes:
-    """A step holds each bus's change of angle + j its relative change of magnitude."""
+    """Move the voltages by a step, which holds each bus's change of angle + j its relative change of magnitude."""
     return voltage * (1 + step.imag) * np.exp(1j * step.real)

@@ -1,4 +1,4 @@
-"""The voltages that come closest to a power flow that has no solution."""
+"""Finds the voltages that come closest to a power flow that has no solution."""
 
 from scipy.sparse import identity
 from scipy.sparse.linalg import splu
@@ -14,7 +14,7 @@ STIFFNESS = 100.0
 def least_mismatch(
     equations: Equations, voltage: Complexes, iterations: int = 200, advance: Advance = lambda _: None
 ) -> Complexes:
-    """A local minimum of the sum of squares near one candidate, by Levenberg and Marquardt's method.
+    """Find a local minimum of the sum of squares near one candidate, by Levenberg and Marquardt's method.
 
     The Jacobian is singular there, which defeats the iterative solver of SciPy's sparse `least_squares`.
     """

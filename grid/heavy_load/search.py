@@ -1,4 +1,4 @@
-"""One search for a power flow: the hybrid of Ting, Wong and Chung, its predecessor ACGA, or Newton's method."""
+"""Searches once for a power flow: by Ting, Wong and Chung's hybrid, its predecessor ACGA, or Newton's method."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -27,7 +27,10 @@ _CONFIRMING_STEPS = 30
 
 @dataclass(frozen=True, kw_only=True)
 class Search:
-    """The paper's settings. Where one is None, it is the paper's for a grid of that size."""
+    """Holds the settings of a search, by default the paper's.
+
+    One that is None is the paper's for a grid of that size.
+    """
 
     method: Method = "cga_pso"
     start: Start = "flat"  # Newton's alone: the others always start at random
@@ -39,13 +42,13 @@ class Search:
 
     @property
     def is_random(self) -> bool:
-        """Whether two trials can differ."""
+        """Tell whether two trials can differ."""
         return self.method != "newton" or self.start != "flat"
 
 
 @dataclass(frozen=True, eq=False)
 class SearchResult:
-    """How one search ended."""
+    """Says how one search ended."""
 
     voltage: Complexes  # one candidate: the solution, or else the best that was seen
     iterations: int
@@ -55,7 +58,7 @@ class SearchResult:
 
 
 def search(equations: Equations, settings: Search, random: np.random.Generator) -> SearchResult:
-    """Stop within the tolerance. That can be met past the nose, so Newton must then reach an exact solution."""
+    """Search until the tolerance is met. That can happen past the nose, so Newton must then reach an exact solution."""
     with np.errstate(all="ignore"):  # a candidate may overflow, and then ranks last
         outcome = _first_within(_generations(equations, settings, random), settings.tolerance, settings.generations)
         if not outcome.within_tolerance:
@@ -94,14 +97,14 @@ def _generations(equations: Equations, settings: Search, random: np.random.Gener
 
 
 def random_voltages(count: int, buses: int, random: np.random.Generator) -> Complexes:
-    """A first population in p.u., of shape (count, buses)."""
+    """Draw a first population in p.u., of shape (count, buses)."""
     low, high = np.transpose([_VM_RANGE, _VA_RANGE])
     drawn = random.uniform(low, high, (count, buses, 2))
     return drawn[..., 0] * np.exp(1j * drawn[..., 1])
 
 
 def fitness(mismatch: Mismatch) -> Floats:
-    """1 / (1e-5 + 2 H - Hav), with H the sum of squares and Hav the mean |dP| plus the mean |dQ|.
+    """Return 1 / (1e-5 + 2 H - Hav), with H the sum of squares and Hav the mean |dP| plus the mean |dQ|.
 
     Near a solution Hav exceeds 2 H, so 2 H - Hav is kept from falling below H.
     """
@@ -115,7 +118,7 @@ def fitness(mismatch: Mismatch) -> Floats:
 def _hybrid(
     equations: Equations, voltage: Complexes, rate: float, inertia: float, random: np.random.Generator
 ) -> Generations:
-    """A child inherits its first parent's velocity and own best."""
+    """Yield the hybrid's generations. A child inherits its first parent's velocity and own best."""
     size = len(voltage)
     limit = np.tile(_MAX_SPEED, voltage.shape[1])
     own_best = voltage.view(float).copy()
@@ -146,7 +149,10 @@ def _hybrid(
 
 
 def _acga(equations: Equations, voltage: Complexes, rate: float, random: np.random.Generator) -> Generations:
-    """Children compete with two virtual populations, moved towards the best child and away from it."""
+    """Yield ACGA's generations.
+
+    Children compete with two virtual populations, moved towards the best child and away.
+    """
     size = len(voltage)
     while True:
         yield voltage, (mismatch := equations.mismatch(voltage))
@@ -158,7 +164,7 @@ def _acga(equations: Equations, voltage: Complexes, rate: float, random: np.rand
 
 
 def _improved(equations: Equations, voltage: Complexes, size: int) -> Complexes:
-    """The constraint step; then the best `size` are kept, and the best quarter of those take a gradient step."""
+    """Take the constraint step, keep the best `size`, and let the best quarter of those take a gradient step."""
     voltage = equations.constrained(voltage)
     mismatch = equations.mismatch(voltage)
     kept = np.argsort(mismatch.squares, kind="stable")[:size]

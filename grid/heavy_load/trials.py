@@ -1,4 +1,4 @@
-"""Independent searches for a power flow, the verdict on each, and the heaviest load at which one succeeds."""
+"""Runs independent searches for a power flow, judges each, and finds the heaviest load at which one succeeds."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -25,7 +25,7 @@ _BUSES_FOR_THREADS = 500  # on a smaller grid most of the time goes to Python, w
 
 @dataclass(frozen=True, eq=False)
 class LoadFlow:
-    """The summary and the tables of `loadflow`."""
+    """Holds the summary and the tables of `loadflow`."""
 
     summary: dict[str, Any]
     trials: pd.DataFrame
@@ -42,7 +42,10 @@ def solve_loadflow(
     max_loading: bool = True,
     progress: Progress = silent,
 ) -> LoadFlow:
-    """`load_scale` is what the case's loads have already been multiplied by; loadings are multiples of the original."""
+    """Run the trials and, with `max_loading`, find the heaviest load that they solve.
+
+    `load_scale` is what the case's loads have already been multiplied by; loadings are multiples of the original.
+    """
     with progress("Trials", trials) as advance:
         table, outcomes = run_searches(solver, settings, trials, seed, advance)
     heaviest, tried = _heaviest(solver, settings, seed, 1 / load_scale, progress) if max_loading else (np.nan, {})
@@ -79,7 +82,7 @@ def solve_loadflow(
 
 
 def searches(solver: Solver, settings: Search, count: int, seed: int, factor: float) -> Iterator[SearchResult]:
-    """The trials of `run_searches` at a load factor, one by one; from a flat start, one stands for all."""
+    """Yield the trials of `run_searches` at a load factor. From a flat start, one stands for all."""
     equations = Equations(solver, factor)
     for number in range(count if settings.is_random else 1):
         yield search(equations, settings, np.random.default_rng([seed, number]))
@@ -88,7 +91,10 @@ def searches(solver: Solver, settings: Search, count: int, seed: int, factor: fl
 def run_searches(
     solver: Solver, settings: Search, count: int, seed: int, advance: Advance = lambda _: None
 ) -> tuple[pd.DataFrame, list[SearchResult]]:
-    """A row for each trial. Its first population depends on the seed and its number alone, whatever the method."""
+    """Run the trials, and return a row and a result for each.
+
+    A trial's first population depends on the seed and its number alone, whatever the method.
+    """
     operating = solver.power_flow().voltage[0]
     warm_up(solver)
 
@@ -124,7 +130,7 @@ def warm_up(solver: Solver) -> None:
 
 
 def statistics(trials: pd.DataFrame) -> dict[str, Any]:
-    """As in the paper, iterations and time are means over the successes."""
+    """Summarise the trials. As in the paper, iterations and time are means over the successes."""
     solved = trials[trials["success"]]
     return {
         "trials": len(trials),
@@ -137,7 +143,7 @@ def statistics(trials: pd.DataFrame) -> dict[str, Any]:
 
 
 def highest_factor(solves: Callable[[float], bool], usual: float = 1.0) -> float:
-    """The highest load factor at which `solves` holds, by doubling and bisection; NaN if it never does.
+    """Find the highest load factor at which `solves` holds, by doubling and bisection; NaN if it never does.
 
     It starts at 1 or, failing that, at `usual` and at ever lighter loads.
     """
@@ -160,7 +166,7 @@ def highest_factor(solves: Callable[[float], bool], usual: float = 1.0) -> float
 def _heaviest(
     solver: Solver, settings: Search, seed: int, usual: float, progress: Progress
 ) -> tuple[float, dict[float, SearchResult]]:
-    """The highest factor at which one of a few trials succeeds, and how the last trial ended at each factor tried."""
+    """Return the highest factor at which one of a few trials succeeds, and how the last trial ended at each factor."""
     tried: dict[float, SearchResult] = {}
 
     def solves(factor: float) -> bool:
@@ -176,7 +182,7 @@ def _heaviest(
 
 
 def branch_of(equations: Equations, voltage: Complexes, operating: Complexes) -> str:
-    """`upper` is the solution that the grid runs at; `other` is a different one that is past no nose."""
+    """Name a solution's branch: `upper` if the grid runs at it, `lower` if it is past a nose, and else `other`."""
     if np.abs(equations.bus_voltages(voltage) - operating)[equations.buses].max(initial=0.0) < 1e-4:
         return "upper"
     return "lower" if equations.past_a_nose(voltage) else "other"
@@ -187,7 +193,7 @@ def _closest(equations: Equations, candidates: list[Complexes]) -> Complexes:
 
 
 def _bus_table(solver: Solver, equations: Equations, voltage: Complexes) -> pd.DataFrame:
-    """A positive mismatch is what the bus lacks."""
+    """Tabulate each bus's voltage and mismatch. A positive mismatch is what the bus lacks."""
     case = solver.case
     whole = equations.bus_voltages(voltage)
     mismatch = equations.mismatch(voltage, STIFFNESS)
