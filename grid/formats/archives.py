@@ -23,19 +23,19 @@ _DAMAGED = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, OSError, EOFError, V
 
 
 def is_archive(data: bytes) -> bool:
-    """Whether it is a zip or a gzip file."""
+    """Tell whether the data are a zip or a gzip file."""
     return data.startswith((*_ZIP, _GZIP))
 
 
 def archive_members(name: str, data: bytes, source: str) -> Members:
-    """The files in it, and in any archive in it."""
+    """Return the files in an archive, and in any archive within it."""
     unpacker = _Unpacker(source)
     unpacker.add(name, data, 0)
     return unpacker.members
 
 
 def folder_members(folder: Path, source: str) -> Members:
-    """The XML files in a folder itself, and those in its archives."""
+    """Return the XML files in a folder itself, and those in its archives."""
     unpacker = _Unpacker(source)
     try:
         paths = sorted(path for path in folder.iterdir() if path.suffix.lower() in (".xml", ".zip", ".gz"))
@@ -96,7 +96,7 @@ class _Unpacker:
         return members
 
     def _read(self, file: Any) -> bytes:
-        """In pieces, since the size that an archive states may be false."""
+        """Read a member in pieces, since the size that an archive states may be false."""
         content = io.BytesIO()
         while self._bytes + content.tell() <= MAX_BYTES and (piece := file.read(1 << 20)):
             content.write(piece)

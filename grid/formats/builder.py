@@ -28,7 +28,7 @@ _INHERITED = ("area", "zone", "vm", "va_deg", "base_kv", "map_x", "map_y")
 
 
 class Band(NamedTuple):
-    """The voltage that an automatic tap changer keeps, in p.u."""
+    """Holds the voltage band that an automatic tap changer keeps, in p.u."""
 
     bus: int
     low: float
@@ -37,7 +37,7 @@ class Band(NamedTuple):
 
 
 class Winding(NamedTuple):
-    """An ideal transformer between a bus and an impedance. The bus's voltage leads by `shift_deg`."""
+    """Describes an ideal transformer between a bus and an impedance. The bus's voltage leads by `shift_deg`."""
 
     bus: int
     ratio: float = 1.0  # in p.u. of the bus's base voltage
@@ -50,7 +50,7 @@ class Winding(NamedTuple):
 
 @dataclass
 class _Attached:
-    """At one bus, in MW + j MVAr at 1 p.u."""
+    """Sums the loads and shunts at one bus, in MW + j MVAr at 1 p.u."""
 
     load: complex = 0j
     current_load: complex = 0j  # these two are parts of `load`
@@ -62,7 +62,7 @@ class _Attached:
 
 
 class LoadEntry(NamedTuple):
-    """One of the file's loads, in MW + j MVAr at 1 p.u."""
+    """Holds one of the file's loads, in MW + j MVAr at 1 p.u."""
 
     entry: Any
     bus: int
@@ -73,7 +73,7 @@ class LoadEntry(NamedTuple):
 
 @dataclass
 class Entries:
-    """Where in the file each element came from, so that a solution can be written back."""
+    """Records where in the file each element came from, so that a solution can be written back."""
 
     buses: dict[int, Any] = field(default_factory=dict)
     generators: list[Any] = field(default_factory=list)
@@ -83,7 +83,7 @@ class Entries:
 
 
 class Builder:
-    """`place` names what is being read, for messages, and `entry` is that thing itself."""
+    """Collects equipment into a Case. `place` names what is being read, for messages, and `entry` is that thing."""
 
     def __init__(self, source: str, base_mva: float) -> None:
         self.source = source
@@ -123,17 +123,17 @@ class Builder:
             self.fail("a value is too large. Give a realistic number.")
 
     def note(self, what: str, where: object) -> None:
-        """`what` has {} where the places are listed."""
+        """Add a place to the note `what`, which has {} where its places are listed."""
         self._notes[what][where] = None
 
     def bus(self, number: int) -> Row:
-        """The columns of this bus, which the caller may change."""
+        """Return the columns of this bus, which the caller may change."""
         if number not in self.buses:
             self.fail(f"bus {number} is not among the buses. Add the bus or correct the number.")
         return self.buses[number]
 
     def add_bus(self, number: int, **columns: Any) -> None:
-        """`columns` are those of the table `Buses`."""
+        """Add a bus. `columns` are those of the table `Buses`."""
         if number in self.buses:
             self.fail(f"bus {number} is listed more than once. Give each bus its own number.")
         self.buses[number] = _BLANK_BUS | {"number": number} | columns
@@ -141,7 +141,10 @@ class Builder:
         check_bus_count(len(self.buses), self.source)
 
     def add_inner_bus(self, name: str, near: int, is_star: bool = False) -> int:
-        """A node that the file has no number for. It gets one from the next power of ten, and no voltage limits."""
+        """Add a bus that the file has no number for, and return its number. That is above the next power of ten.
+
+        The bus has no voltage limits.
+        """
         beside = self.bus(near)
         self._next_number = (self._next_number or 10 ** len(str(max(self.buses)))) + 1
         inherited = {key: beside[key] for key in _INHERITED if key in beside} | {
@@ -161,7 +164,7 @@ class Builder:
         label: Label | None = None,
         is_flexible: bool = False,
     ) -> None:
-        """The parts of constant power, current and impedance, in MW + j MVAr at 1 p.u."""
+        """Add a load from its parts of constant power, current and impedance, in MW + j MVAr at 1 p.u."""
         at = self._at(bus)
         at.fixed_load += 0j if grows else power + current + impedance
         at.load += power + current + impedance
@@ -180,7 +183,7 @@ class Builder:
         label: Label | None = None,
         is_locked: bool = False,
     ) -> None:
-        """`steps` are the MVAr of a switched shunt's blocks, in the order in which they come on."""
+        """Add a shunt. `steps` are the MVAr of a switched shunt's blocks, in the order in which they come on."""
         at = self._at(bus)
         at.shunt += admittance_mva
         if any(steps):
@@ -195,7 +198,7 @@ class Builder:
             )
 
     def add_generator(self, bus: int, power: complex, in_service: bool, vg: float | None = None, **columns: Any) -> Row:
-        """Without `vg` it is a fixed injection."""
+        """Add a generator, and return its columns. Without `vg` it is a fixed injection."""
         self.bus(bus)
         p = power.real
         q = power.imag
@@ -206,27 +209,27 @@ class Builder:
         return self.generators[-1]
 
     def regulated(self, bus: int, named: int) -> int:
-        """For a `regulated_bus` column, from a file that writes 0 for an element's own bus."""
+        """Return the value of a `regulated_bus` column, from a file that writes 0 for an element's own bus."""
         if named not in (0, bus) and named not in self.buses:
             self.note("what stands at bus {} regulates a bus that the file lacks, so it regulates its own.", bus)
         return named if named not in (0, bus) and named in self.buses else OWN_BUS
 
     def new_link(self) -> int:
-        """A number for the terminals of one more DC link."""
+        """Return a new number for the terminals of one more DC link."""
         self._links += 1
         return self._links
 
     def add_converter(self, bus: int, kind: str, power: complex = 0j, **columns: Any) -> None:
-        """`power` is the MW + j MVAr that it injects."""
+        """Add a converter. `power` is the MW + j MVAr that it injects."""
         self.bus(bus)
         self._converters.append({"bus": bus, "kind": kind, "p_mw": power.real, "q_mvar": power.imag} | columns)
 
     def add_shunt_control(self, bus: int, levels: Sequence[float], stored_mvar: float, **columns: Any) -> None:
-        """The voltage band of a shunt that `add_shunt` has added. `levels` are all the MVAr that it can give."""
+        """Add the voltage band of a shunt that `add_shunt` has added. `levels` are all the MVAr that it can give."""
         self._switched_shunts.append({"bus": bus, "levels": [level - stored_mvar for level in levels]} | columns)
 
     def omit(self, what: str, mw: float, mvar: float) -> None:
-        """Equipment that is left out, with its power; NaN where the file does not give it."""
+        """Record equipment that is left out, with its power; NaN where the file does not give it."""
         self._omissions.append(Omission(what, mw, mvar))
 
     def add_branch(
@@ -238,7 +241,7 @@ class Builder:
         shunts: tuple[complex, complex] = (0j, 0j),
         **columns: Any,
     ) -> None:
-        """All in p.u. `shunts` are admittances at the two buses; `b` is charging between the windings."""
+        """Add a branch, in p.u. `shunts` are admittances at the two buses, and `b` is charging between the windings."""
         if end.positions > 1 >= start.positions:  # the case has its taps at the from end
             start, end, shunts = end, start, shunts[::-1]
         live = all(self.bus(side.bus)["type"] != BusType.ISOLATED for side in (start, end))
@@ -262,17 +265,17 @@ class Builder:
         self.entries.branches.append(self.entry)
 
     def joined_buses(self) -> Iterator[tuple[int, int]]:
-        """The two ends of each branch in service."""
+        """Yield the two ends of each branch in service."""
         return ((row["from_bus"], row["to_bus"]) for row in self._branches if row["in_service"])
 
     def converter_buses(self) -> list[int]:
-        """Where a DC link's voltage-source converter holds a voltage, and so could feed an island."""
+        """Return the buses where a DC link's voltage-source converter holds a voltage, and so could feed an island."""
         return [
             row["bus"] for row in self._converters if row["kind"] == "vsc" and row.get("link") and row.get("vm_set")
         ]
 
     def case(self, name: str) -> Case:
-        """The case that all added equipment makes."""
+        """Return the case that all added equipment makes."""
         for what, rows in (("buses", self.buses), ("generators", self.generators), ("branches", self._branches)):
             if not rows:
                 raise InputError(f"{self.source}: there are no {what}. A grid needs a slack, and a branch from it.")
@@ -300,7 +303,7 @@ class Builder:
         return self._attached[bus]
 
     def _settle_fixed_injections(self) -> None:
-        """They share the set point of their bus, and never hold its voltage alone."""
+        """Give each fixed injection the set point of its bus. It never holds that bus's voltage alone."""
         leaders = {unit["bus"]: unit for unit in self.generators if unit["vg"] is not None and unit["in_service"]}
         for unit in self.generators:
             if unit["vg"] is not None:
@@ -333,21 +336,24 @@ class Builder:
 
 
 def levels_in_order(steps: Sequence[float]) -> list[float]:
-    """The rising MVAr of a shunt whose reactors, or else its capacitors, come on in the order of `steps`."""
+    """Return the rising MVAr of a shunt whose reactors, or else its capacitors, come on in the order of `steps`."""
     reactors = [step for step in steps if step < 0]
     capacitors = [step for step in steps if step > 0]
     return sorted([0.0, *accumulate(reactors), *accumulate(capacitors)])
 
 
 def star_impedances(z12: complex, z23: complex, z31: complex) -> list[complex]:
-    """Of each winding of a three-winding transformer. One can come out as zero, which no branch may be."""
+    """Return the impedance of each winding of a three-winding transformer.
+
+    One that comes out as zero, which no branch may be, gets a tiny reactance.
+    """
     half = (z12 + z23 + z31) / 2
     least = 1e-6 * max(abs(z12), abs(z23), abs(z31))
     return [z if abs(z) > least else least * 1j for z in (half - z23, half - z31, half - z12)]
 
 
 def other_leg(magnitude: float, real: float) -> float:
-    """The imaginary part that goes with this magnitude and real part; 0 if rounding has left no room for one."""
+    """Return the imaginary part that goes with this magnitude and real part; 0 if rounding has left no room for one."""
     return math.copysign(math.sqrt(max(magnitude**2 - real**2, 0.0)), magnitude)
 
 

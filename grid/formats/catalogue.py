@@ -1,4 +1,4 @@
-"""The grid formats: how to recognise, read and write each."""
+"""Lists the grid formats, and how to recognise, read and write each."""
 
 import re
 from collections.abc import Callable
@@ -26,7 +26,7 @@ from .psse.reader import read_raw, read_sections
 
 
 class Format(NamedTuple):
-    """`rewrite` gives the file again, with a solved case's operating point in it."""
+    """Describes one format. `rewrite` gives the file again, with a solved case's operating point in it."""
 
     name: str
     suffixes: tuple[str, ...]  # they decide only where the content does not
@@ -107,7 +107,10 @@ FORMATS = {
 
 
 def format_of(file: GridFile) -> Format:
-    """By its content, since these files go by many extensions. Any other file is refused as what it is."""
+    """Recognise a file's format by its content, since these files go by many extensions.
+
+    Any other file is refused as what it is.
+    """
     if known := next((one for one in FORMATS.values() if one.recognise(file)), None):
         return known
     if message := foreign_format(file):

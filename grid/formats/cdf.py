@@ -29,7 +29,7 @@ _TYPES = (BusType.PQ, BusType.PQ, BusType.PV, BusType.SLACK)
 
 
 def read_cdf(text: str, name: str, source: str) -> Case:
-    """`name` is the case's, and `source` is what messages call the file."""
+    """Read the text as a Case. `name` is the case's, and `source` is what messages call the file."""
     lines = ((number, line) for number, line in enumerate(text.split("\n"), start=1) if line.strip())
     number, title = next(lines, (1, ""))
     grid = Builder(source, _base_mva(title, f"{source}, line {number}"))
@@ -43,7 +43,7 @@ def read_cdf(text: str, name: str, source: str) -> Case:
 
 
 def _base_mva(title: str, place: str) -> float:
-    """The number in its columns, unless the card has slipped: then its only one with a decimal point."""
+    """Return the number in the MVA base's columns or, if the card has slipped, its only one with a decimal point."""
     numbers = [word for word in re.finditer(r"(?<!\S)\d++\.?\d*+(?!\S)", title) if not _YEAR.fullmatch(word[0])]
     in_place = [word[0] for word in numbers if word.start() >= 30 and word.end() <= 38]
     bases = in_place or [word[0] for word in numbers if "." in word[0]]
@@ -66,7 +66,10 @@ def _cards(lines: Iterator[tuple[int, str]], section: str, ends: dict[str, int],
 
 
 def _fields(line: str, ends: dict[str, int], place: str) -> list[str]:
-    """Files in use stray from the columns, so blanks decide where they part every field; else the columns do."""
+    """Split a card into its fields.
+
+    Files in use stray from the columns, so blanks decide where they part every field; else the columns do.
+    """
     line = line.expandtabs()
     by_column = [line[start:end] for start, end in pairwise([0, *ends.values()])]
     named = 2 if "name" in ends else 0
@@ -127,7 +130,7 @@ def _generator(grid: Builder, card: Record) -> None:
 
 
 def _band(grid: Builder, card: Record) -> Band | None:
-    """A controlled bus that is no terminal is on the tap's side if `side` is 1."""
+    """Return a tap changer's voltage band. A controlled bus that is no terminal is on the tap's side if `side` is 1."""
     bus = card.whole("control_bus", 0)
     if not bus or bus not in grid.buses:
         return None

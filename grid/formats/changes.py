@@ -13,38 +13,41 @@ _SAME = 1e-9
 
 
 class Editor(Protocol):
-    """One format's file. Each `entry` is what its reader had as `Builder.entry` when it added that element."""
+    """Edits a file of one format. Each `entry` is what its reader had as `Builder.entry` on adding that element."""
 
     def set_voltage(self, entry: Any, bus: int, vm: float, va_deg: float) -> None:
-        """A bus's stored solution."""
+        """Set a bus's stored solution."""
 
     def isolate(self, entry: Any, bus: int) -> None:
-        """A bus has lost its supply."""
+        """Mark a bus that has lost its supply."""
 
     def set_unit(self, entry: Any, power: complex, vg: float) -> None:
-        """`power` is in MW + j MVAr."""
+        """Set a unit's output and voltage set point. `power` is in MW + j MVAr."""
 
     def take_out(self, entry: Any, from_bus: int) -> None:
-        """A line, a transformer, or the winding at this bus."""
+        """Take a line, a transformer, or the winding at this bus out of service."""
 
     def scale_tap(self, entry: Any, from_bus: int, factor: float) -> None:
-        """The ratio at this bus."""
+        """Multiply the ratio at this bus by the factor."""
 
     def set_load(self, entry: Any, before: complex, after: complex) -> None:
-        """In MW + j MVAr at 1 p.u."""
+        """Change a load from `before` to `after`, in MW + j MVAr at 1 p.u."""
 
     def switch_shunt(self, entry: Any, mvar: float) -> float:
         """Add as much of this to a switched shunt as it can give, and return that."""
 
     def add_shunt(self, bus: int, mvar: float) -> None:
-        """A new fixed one."""
+        """Add a new fixed shunt."""
 
     def content(self) -> bytes:
-        """The file with all changes."""
+        """Return the file with all changes."""
 
 
 def edited(editor: Editor, grid: Builder, solved: Case) -> bytes:
-    """`grid` has just read the editor's file. `solved` has the same buses, and at least its units and branches."""
+    """Return the editor's file with the solved operating point in it. `grid` has just read that file.
+
+    `solved` has the same buses, and at least its units and branches.
+    """
     own = grid.case(solved.name)
     entries = grid.entries
     is_live = solved.buses.type != BusType.ISOLATED
@@ -86,7 +89,7 @@ def _change_loads(editor: Editor, grid: Builder, own: Case, solved: Case) -> Non
 
 
 def _shared(loads: list[LoadEntry], part: str, change: float) -> np.ndarray:
-    """Dispatchable loads take the change, or else those that grow, or else all; each by its size."""
+    """Share a change among loads by their sizes: the dispatchable ones, or else those that grow, or else all."""
     sizes = np.array([getattr(load.power, part) for load in loads])
     is_flexible = np.array([load.is_flexible for load in loads])
     grows = np.array([load.grows for load in loads])

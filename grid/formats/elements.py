@@ -1,4 +1,4 @@
-"""A row of a DataFrame of equipment, as pandapower and pypowsybl hold it."""
+"""Reads a row of a DataFrame of equipment, as pandapower and pypowsybl hold it."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -13,7 +13,7 @@ NUMBERS = (int, float, np.integer, np.floating)
 
 
 class Element:
-    """A row. An empty value takes the default that it is asked for with; without one it is an error."""
+    """Reads one row. An empty value takes the default that it is asked for with; without one it is an error."""
 
     def __init__(self, table: str, index: object, values: Mapping[str, Any], source: str) -> None:
         self.table = table
@@ -23,21 +23,21 @@ class Element:
 
     @property
     def index(self) -> int:
-        """Its index in its table."""
+        """Return the row's index in its table."""
         return self.whole("index")
 
     @property
     def naming(self) -> tuple[str, str]:
-        """Its label, which serves as its id, and the name that the user gave it."""
+        """Return its label, which serves as its id, and the name that the user gave it."""
         return self.label, self.text("name")
 
     def get(self, name: str) -> Any:
-        """A cell, or None if it is missing or empty."""
+        """Return a cell, or None if it is missing or empty."""
         value = self.values.get(name)
         return None if value is pd.NA or (isinstance(value, float | np.floating) and math.isnan(value)) else value
 
     def number(self, name: str, default: float | None = None) -> float:
-        """A cell as a number. It may be empty only if there is a default."""
+        """Return a cell as a number. It may be empty only if there is a default."""
         value = self.get(name)
         if value is None and default is not None:
             return default
@@ -46,23 +46,23 @@ class Element:
         return float(value)
 
     def whole(self, name: str, default: int | None = None) -> int:
-        """A cell as a whole number."""
+        """Return a cell as a whole number."""
         value = float(self.number(name, default))
         if not value.is_integer() or abs(value) > 1e15:
             self.fail(f"{name} is {value}. Give a whole number.")
         return int(value)
 
     def pair(self, real: str, imaginary: str) -> complex:
-        """Two cells as one complex number."""
+        """Return two cells as one complex number."""
         return complex(self.number(real), self.number(imaginary))
 
     def flag(self, name: str, default: bool = False) -> bool:
-        """A cell as True or False."""
+        """Return a cell as True or False."""
         value = self.get(name)
         return bool(value if isinstance(value, np.bool_) else self.number(name, default))
 
     def text(self, name: str) -> str:
-        """A cell as text, which is empty if the cell is."""
+        """Return a cell as text, which is empty if the cell is."""
         return "" if self.get(name) is None else str(self.get(name))
 
     def fail(self, cause: str) -> NoReturn:
@@ -71,7 +71,7 @@ class Element:
 
 
 def elements_of(rows: pd.DataFrame, table: str, source: str) -> Iterator[Element]:
-    """`table` is what messages call them."""
+    """Yield each row as an Element. `table` is what messages call them."""
     columns = rows.columns.tolist()
     for index, values in zip(rows.index, rows.to_numpy(object).tolist(), strict=True):
         yield Element(table, index, dict(zip(columns, values, strict=True)), source)

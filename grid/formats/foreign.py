@@ -47,7 +47,7 @@ _BY_SUFFIX = {
 
 
 def foreign_format(file: GridFile, by_suffix: bool = False) -> str | None:
-    """A message, if its content shows what it is; or with `by_suffix`, if its name does."""
+    """Return a message that says what the file is, if its content shows that or, with `by_suffix`, its name does."""
     found = [(what, remedy) for start, what, remedy in _BINARY if file.data.startswith(start)]
     found += [(what, remedy) for pattern, what, remedy in _TEXT if re.search(pattern, file.head)]
     if any(name == "workbook.xml" for name, _ in file.members):

@@ -1,4 +1,4 @@
-"""A user's grid file, with the views of it by which its format is recognised."""
+"""Holds a user's grid file, with the views of it by which its format is recognised."""
 
 import json
 from dataclasses import dataclass, field
@@ -19,7 +19,10 @@ _HEAD_BYTES = 20_000
 
 @dataclass(frozen=True, eq=False)
 class GridFile:
-    """`source` is what messages call it. A folder, or an archive of several files, has `members` and no `data`."""
+    """Holds a file that messages call `source`.
+
+    A folder, or an archive of several files, has `members` and no `data`.
+    """
 
     path: Path
     source: str
@@ -28,26 +31,26 @@ class GridFile:
 
     @property
     def suffix(self) -> str:
-        """In lower case, with its dot."""
+        """Return the file's suffix in lower case, with its dot."""
         return self.path.suffix.lower()
 
     @cached_property
     def head(self) -> str:
-        """Its first lines, whatever they hold."""
+        """Return its first lines, whatever they hold."""
         return head_of(self.data)
 
     @cached_property
     def text(self) -> Text:
-        """All of it. A file that is no text is refused."""
+        """Return its whole text. A file that is no text is refused."""
         return decoded(self.data, self.source, REMEDY)
 
     @cached_property
     def document(self) -> Any:
-        """What it holds if it is JSON, and else None."""
+        """Return what it holds if it is JSON, and else None."""
         return self.fresh_document() if self.head.startswith("{") else None
 
     def fresh_document(self) -> Any:
-        """A copy of that, to be changed."""
+        """Parse the JSON anew, for a copy that may be changed."""
         try:
             return json.loads(self.text.content)
         except InputError:
@@ -58,6 +61,6 @@ class GridFile:
 
 
 def head_of(data: bytes) -> str:
-    """The first lines of a file as text, without blanks before them."""
+    """Return the first lines of a file as text, without blanks before them."""
     text = data[:_HEAD_BYTES].decode(encoding_of(data), "replace")
     return text.replace("\ufeff", "").replace("\r", "\n").lstrip()

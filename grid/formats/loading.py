@@ -28,7 +28,7 @@ _TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xls", ".parquet", ".md")
 
 
 def load_case(case: str | os.PathLike[str] | Mapping[str, Any] | Case) -> Case:
-    """A checked case, from a grid file, the name of one of MATPOWER's cases ("case118"), a pandapower net or a Case.
+    """Load and check a case: a grid file, the name of a MATPOWER case ("case118"), a pandapower net or a Case.
 
     A net is only read, never changed. Each thing that is not modelled as written gives a CaseWarning, unless the
     Case that is given already has it among its notes.
@@ -99,7 +99,7 @@ def _locate(source: str) -> Path:
 
 
 def _opened(path: Path, source: str) -> GridFile:
-    """An archive of one file stands for that file."""
+    """Open a file, a folder or an archive. An archive of one file stands for that file."""
     if path.is_dir():
         return GridFile(path.resolve(), source, members=folder_members(path, source))
     data = read_bytes(path)
@@ -120,7 +120,7 @@ def _read(file: GridFile) -> Case:
 
 
 def _net_origin(net: Mapping[str, Any]) -> Origin | None:
-    """A live net comes from pandapower, which is then at hand to store it."""
+    """Store a live net as JSON, for writing back. Such a net comes from pandapower, which is then at hand."""
     pandapower = sys.modules.get("pandapower")
     if not isinstance(net, getattr(pandapower, "pandapowerNet", ())):
         return None

@@ -1,4 +1,4 @@
-"""A line of named fields, as PSS/E RAW and IEEE Common Data Format files hold."""
+"""Reads a line of named fields, as PSS/E RAW and IEEE Common Data Format files hold them."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -8,12 +8,15 @@ from ...common.errors import InputError
 
 
 def layout(names: str) -> dict[str, int]:
-    """The position of each field, from their names in order with blanks between."""
+    """Return the position of each field, from their names in order with blanks between."""
     return {name: position for position, name in enumerate(names.split())}
 
 
 class Record:
-    """A field that is empty or left off takes the default that it is asked for with; without one it is an error."""
+    """Reads one line's fields.
+
+    One that is empty or left off takes the default that it is asked for with; without one it is an error.
+    """
 
     def __init__(
         self, words: Sequence[str], positions: Mapping[str, int], source: str, line: int, table: str = ""
@@ -26,25 +29,25 @@ class Record:
 
     @property
     def place(self) -> str:
-        """Where it stands, for a message."""
+        """Say where the record stands, for a message."""
         return f"{self.table}, row {self.line}" if self.table else f"line {self.line}"
 
     def has(self, name: str) -> bool:
-        """Whether its kind of record has this field, though it may be empty."""
+        """Tell whether its kind of record has this field, though it may be empty."""
         return name in self._positions
 
     def position(self, name: str) -> int:
-        """Of such a field, from 0."""
+        """Return the position of a field that it has, from 0."""
         return self._positions[name]
 
     def text(self, name: str) -> str:
-        """A field without its quotes. It is empty if the line is too short."""
+        """Return a field without its quotes. It is empty if the line is too short."""
         position = self._positions.get(name, len(self._words))
         word = self._words[position].strip() if position < len(self._words) else ""
         return word[1:-1].replace("''", "'").strip() if len(word) > 1 and word[0] == word[-1] in "'\"" else word
 
     def number(self, name: str, default: float | None = None) -> float:
-        """A field as a number. It may be empty only if there is a default."""
+        """Return a field as a number. It may be empty only if there is a default."""
         word = self.text(name)
         if not word:
             return self.fail(f"{name} is missing. Is the line complete?") if default is None else default
@@ -57,11 +60,11 @@ class Record:
         return value
 
     def pair(self, real: str, imaginary: str) -> complex:
-        """Two fields as one complex number. An empty one is 0."""
+        """Return two fields as one complex number. An empty one is 0."""
         return complex(self.number(real, 0.0), self.number(imaginary, 0.0))
 
     def whole(self, name: str, default: int | None = None, among: range | None = None) -> int:
-        """A field as a whole number, which must be `among` these if they are given."""
+        """Return a field as a whole number, which must be `among` these if they are given."""
         value = float(self.number(name, default))
         if not value.is_integer() or (among and int(value) not in among):
             allowed = f" from {among[0]} to {among[-1]}" if among else ""

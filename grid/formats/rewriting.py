@@ -52,7 +52,7 @@ def write_back(stem: Path, flow: PowerFlow, physics: Physics) -> Sequence[Path]:
 
 
 def _has_rows_of(case: Case, own: Case) -> bool:
-    """Physics and presets may add units, which come last."""
+    """Tell whether the case has the rows of the file's `own`. Physics and presets may add units, which come last."""
     pairs = (
         (case.buses.number, own.buses.number),
         (case.generators.bus[: len(own.generators)], own.generators.bus),
@@ -63,7 +63,7 @@ def _has_rows_of(case: Case, own: Case) -> bool:
 
 
 def _gap(written: Case, flow: PowerFlow, physics: Physics) -> float:
-    """The largest difference in voltage, at the file's own buses."""
+    """Solve the written case, and return its largest difference in p.u. from `flow`, at the file's own buses."""
     try:
         vm = Solver(written, physics, workers=1).power_flow().vm[0]
     except InputError:

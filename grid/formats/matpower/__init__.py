@@ -1,1 +1,1 @@
-"""MATPOWER's .m and .mat files."""
+"""Reads MATPOWER's .m and .mat files, and writes .m files."""

@@ -29,7 +29,7 @@ _HEAD_BYTES = 20_000
 
 @dataclass(frozen=True, eq=False)
 class ChangeTable:
-    """The columns of the table, each of shape (changes,). The changes with one label are made together, in order."""
+    """Holds the table's columns, each of shape (changes,). The changes with one label are made together, in order."""
 
     source: str
     label: Ints

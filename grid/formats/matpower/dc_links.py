@@ -1,4 +1,4 @@
-"""MATPOWER's DC lines, and the tables of extensions that are left out."""
+"""Reads MATPOWER's DC lines, and names the tables of extensions that are left out."""
 
 import math
 from collections.abc import Iterator
@@ -15,7 +15,7 @@ _MATACDC_COLUMNS = 28  # PowerModelsACDC's table is wider, and has the AC bus as
 
 
 def dcline_converters(dcline: Floats, ends: Ints) -> Converters:
-    """`dcline` is mpc.dcline, transposed, and `ends` its from and to buses, of shape (2, lines).
+    """Turn mpc.dcline, transposed, into converters. `ends` has its from and to buses, of shape (2, lines).
 
     As in MATPOWER, each end holds its bus's voltage within its limits, and the line loses LOSS0 + LOSS1 PF.
     """
@@ -37,7 +37,10 @@ def dcline_converters(dcline: Floats, ends: Ints) -> Converters:
 
 
 def omitted_tables(mpc: dict[str, Any]) -> Iterator[Omission]:
-    """A DC grid is named with the sum of the sizes of its converters' set powers."""
+    """Yield the tables that are left out.
+
+    A DC grid is named with the sum of the sizes of its converters' set powers.
+    """
     dcline = _filled(mpc, "dcline")
     if dcline is not None and dcline.shape[1] < DCLINE_COLUMNS:
         mw = float(np.abs(dcline[:, 3]).sum()) if dcline.shape[1] > 3 else math.nan

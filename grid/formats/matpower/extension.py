@@ -1,4 +1,4 @@
-"""What a case holds beyond MATPOWER's tables, kept in fields that MATPOWER passes over.
+"""Keeps what a case holds beyond MATPOWER's tables in fields that MATPOWER passes over.
 
 MATPOWER's tables get the nearest grid that it can solve. Then `mpc.nosepoint_<table>_<column>` has a line for each cell
 that is otherwise in the real case: its row, its real value, and the value written. On reading, the real value returns,
@@ -28,7 +28,10 @@ _REMEDY = f"Undo the change, or delete the mpc.{PREFIX}* fields to use MATPOWER'
 
 
 def extension_fields(real: Case, written: Case) -> Iterator[tuple[str, str, Floats | list[str]]]:
-    """Each field's name, heading and content. `written` has the real case's rows, and may have more generators."""
+    """Yield each field's name, heading and content.
+
+    `written` has the real case's rows, and may have more generators.
+    """
     differences = [
         field for name in TABLES for field in _differences(name, getattr(real, name), getattr(written, name))
     ]
@@ -43,7 +46,7 @@ def extension_fields(real: Case, written: Case) -> Iterator[tuple[str, str, Floa
 
 
 def restored(case: Case, mpc: dict[str, Any], source: str) -> Case:
-    """The real case, given what MATPOWER's tables say."""
+    """Restore the real case, given what MATPOWER's tables say."""
     if f"{PREFIX}rows" not in mpc:
         return case
     try:

@@ -44,7 +44,7 @@ DataElement = tuple[int, memoryview]  # its type and its bytes
 
 
 def mat_fields(data: bytes, source: str) -> dict[str, Any]:
-    """The fields of the one structure that is a case, or else the variables themselves, as in format version 1."""
+    """Return the fields of the one structure that is a case, or else the variables, as in format version 1."""
     if data[124:128] not in (b"\0\1IM", b"\1\0MI"):
         raise InputError(f"{source}: this is not a MAT-file of version 6 or 7; 7.3 is not read. {_REMEDY}")
     try:
@@ -99,7 +99,7 @@ class _MatReader:
         return np.frombuffer(element[1], self._order + _TYPES[element[0]])
 
     def _array(self, data: memoryview, depth: int) -> tuple[str, Any]:
-        """Its name and value. A value that no case needs, such as an object or a function, is None."""
+        """Return an array's name and value. A value that no case needs, such as an object or a function, is None."""
         if not data or depth > MAX_NESTING:
             return "", None
         parts = list(self._elements(data))

@@ -31,7 +31,7 @@ _ADVICE = "Write the resulting numbers into the file, or save the case again wit
 
 
 class Expressions:
-    """`load` gives the fields of a named case, or None."""
+    """Parses and evaluates expressions. `load` gives the fields of a named case, or None."""
 
     def __init__(self, tokens: Tokens, variables: dict[str, Any], load: Callable[[str], Value | None]) -> None:
         self._tokens = tokens
@@ -42,7 +42,7 @@ class Expressions:
         self.unshared: dict[int, Any] = {}  # by id, values that one variable alone holds, which may change in place
 
     def value(self, in_brackets: bool = False, binds: int = 0) -> Value:
-        """One expression, of operators whose precedence is above `binds`."""
+        """Evaluate one expression, of operators whose precedence is above `binds`."""
         tokens = self._tokens
         self._depth += 1
         if self._depth > MAX_NESTING:
@@ -63,13 +63,13 @@ class Expressions:
         return left
 
     def array(self, value: Value) -> np.ndarray:
-        """Numbers or logicals, which differ as subscripts."""
+        """Return the value as numbers or logicals, which differ as subscripts. Refuse any other."""
         if not isinstance(value, np.ndarray):
             self._tokens.fail(f"a number is needed here, not text or a structure. {_ADVICE}")
         return value
 
     def numeric(self, value: Value) -> Floats:
-        """The value as a matrix of floats, which counts against the file's limit of work."""
+        """Return the value as a matrix of floats, which counts against the file's limit of work."""
         matrix = self.array(value)
         self.charge(matrix.size)
         return matrix.astype(float, copy=False)
@@ -99,7 +99,7 @@ class Expressions:
         return chosen
 
     def spanned(self, chosen: list[Ints | None], shape: tuple[int, ...]) -> tuple[Ints, Ints]:
-        """The rows as a column, and the columns as a row."""
+        """Return the indices of the chosen rows as a column, and those of the chosen columns as a row."""
         rows, columns = (np.arange(size) if index is None else index for index, size in zip(chosen, shape, strict=True))
         self.charge(max(rows.size, 1) * max(columns.size, 1))
         return rows[:, None], columns[None, :]
@@ -235,7 +235,7 @@ class Expressions:
         return first + step * np.arange(count)[None, :]
 
     def _rows(self, closing: str) -> list[tuple[int, list[Any]]]:
-        """The non-empty rows up to the closing bracket, each with its line."""
+        """Parse the non-empty rows up to the closing bracket, each with its line."""
         tokens = self._tokens
         rows: list[tuple[int, list[Any]]] = []
         while True:

@@ -1,4 +1,4 @@
-"""The MATLAB functions and MATPOWER column names that a case file may use. Wrong arguments raise TypeError."""
+"""Defines the MATLAB functions and MATPOWER column names that a case file may use. Wrong arguments raise TypeError."""
 
 from collections.abc import Callable
 from functools import partial
@@ -34,7 +34,7 @@ def _find(matrix: Floats) -> Floats:
 
 
 def _reduced(function: np.ufunc, matrix: Floats) -> Floats:
-    """Along a vector, or else down each column."""
+    """Reduce along a vector, or else down each column."""
     if not matrix.size:
         raise TypeError
     return function.reduce(matrix, axis=int(len(matrix) == 1))

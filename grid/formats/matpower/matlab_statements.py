@@ -31,7 +31,7 @@ class _Loop:
 
 
 def interpret(text: str, source: str, load: Callable[[str], Value | None] = lambda _: None) -> dict[str, Any]:
-    """The fields of the case that a MATLAB function or script builds. `load` gives those of a case that it names."""
+    """Return the fields of the case that a MATLAB function or script builds. `load` gives those of a case it names."""
     with np.errstate(all="ignore"):
         outputs = _Interpreter(Tokens(text, source), load).run("mpc")
     if len(outputs) > 1:  # format version 1 returns its tables one by one
@@ -93,7 +93,7 @@ class _Interpreter:
         return self._tokens.take().text
 
     def _names(self) -> list[str]:
-        """The rest of "[a, b]"."""
+        """Parse the rest of "[a, b]", and return the names."""
         names = []
         while not self._tokens.accept("]"):
             names.append("~" if self._tokens.accept("~") else self._name())
@@ -245,7 +245,10 @@ class _Interpreter:
             )
 
     def _own(self, scope: dict[str, Any], name: str) -> Any:
-        """MATLAB copies on assignment, so a value that another variable may hold is copied before it changes."""
+        """Return a variable's value, to be changed in place.
+
+        MATLAB copies on assignment, so a value that another variable may hold is copied first.
+        """
         value = scope[name]
         unshared = self._expressions.unshared
         if id(value) not in unshared:

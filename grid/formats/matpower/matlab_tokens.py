@@ -22,7 +22,7 @@ _ASSIGNS = re.compile(r"[ \t]*+(?:\.|=(?!=))")
 
 
 class Token(NamedTuple):
-    """One word of the source, and where it stands."""
+    """Holds one word of the source, and where it stands."""
 
     kind: str  # number, name, string, symbol or eof
     text: str
@@ -32,7 +32,7 @@ class Token(NamedTuple):
 
 
 class Tokens:
-    """A cursor over the text; `next` is the token about to be taken."""
+    """Moves through the text token by token. `next` is the token about to be taken."""
 
     def __init__(self, text: str, source: str) -> None:
         self._source = source
@@ -60,15 +60,15 @@ class Tokens:
             self.unexpected(f"'{text}'")
 
     def followed_by_space(self) -> bool:
-        """Whether white space comes after the next token."""
+        """Tell whether white space comes after the next token."""
         return self._text[self._position : self._position + 1] in (" ", "\t")
 
     def is_assigned(self) -> bool:
-        """Whether the next token is assigned to."""
+        """Tell whether the next token is assigned to."""
         return bool(_ASSIGNS.match(self._text, self._position))
 
     def has_comma_before_closing(self) -> bool:
-        """Whether the subscripts that have just opened are several, which decides what `end` means in the first."""
+        """Tell whether several subscripts have just opened, which decides what `end` means in the first."""
         depth = 0
         for match in _PUNCTUATION.finditer(self._text, self.next.start):
             depth += (match[0] in OPENING) - (match[0] in CLOSING)

@@ -1,4 +1,4 @@
-"""MATPOWER's limits and costs beyond the plain ranges."""
+"""Reads and writes MATPOWER's limits and costs beyond the plain ranges."""
 
 from typing import Any
 
@@ -19,7 +19,10 @@ _UNSUPPORTED = {
 
 
 def angle_limits(branch: Floats) -> dict[str, Any]:
-    """`branch` is mpc.branch, transposed. As in MATPOWER, two zeros mean no limits."""
+    """Return the angle limits in `branch`, which is mpc.branch, transposed.
+
+    As in MATPOWER, two zeros mean no limits.
+    """
     if len(branch) < 13:
         return {}
     is_free = (branch[11] == 0) & (branch[12] == 0)
@@ -30,17 +33,20 @@ def angle_limits(branch: Floats) -> dict[str, Any]:
 
 
 def capability_curves(gen: Floats) -> dict[str, Any]:
-    """`gen` is mpc.gen, transposed."""
+    """Return the columns of the capability curves in `gen`, which is mpc.gen, transposed."""
     return dict(zip(CAPABILITY_COLUMNS, np.nan_to_num(gen[10:16]), strict=True)) if len(gen) >= 16 else {}
 
 
 def dispatchable_loads(pg_min: Floats, pg_max: Floats, qg_min: Floats, qg_max: Floats) -> Bools:
-    """Per generator: whether MATPOWER holds it at a constant power factor."""
+    """Tell, per generator, whether MATPOWER holds it at a constant power factor."""
     return (pg_min < 0) & (pg_max == 0) & ((qg_min == 0) != (qg_max == 0))
 
 
 def opf_terms_of(mpc: dict[str, Any], buses: int, generators: int) -> OpfTerms:
-    """The columns of mpc.A are the angles, the magnitudes, and the units' P and Q."""
+    """Read the linear limits, and name the unsupported fields.
+
+    The columns of mpc.A are the angles, the magnitudes, and the units' P and Q.
+    """
     unsupported = [what for field, what in _UNSUPPORTED.items() if np.size(mpc.get(field, ()))]
     if not np.size(mpc.get("A", ())):
         return OpfTerms(unsupported=tuple(unsupported))
@@ -62,7 +68,7 @@ def opf_terms_of(mpc: dict[str, Any], buses: int, generators: int) -> OpfTerms:
 
 
 def linear_fields(case: Case) -> dict[str, Floats]:
-    """mpc.A, mpc.l and mpc.u, if the case has linear limits."""
+    """Return mpc.A, mpc.l and mpc.u, if the case has linear limits."""
     limits = case.opf_terms.linear_limits
     if not limits:
         return {}

@@ -19,7 +19,7 @@ from .unit_texts import unit_texts
 
 
 def case_from_fields(mpc: dict[str, Any], name: str, source: str) -> Case:
-    """`mpc` has MATPOWER's tables by name, and `source` is what messages call the file."""
+    """Make a Case from `mpc`, which has MATPOWER's tables by name. `source` is what messages call the file."""
     base_mva = _table(mpc, "baseMVA", 1, source)
     if base_mva.size != 1:
         raise InputError(f"{source}: baseMVA must be a single number, usually 100.")
@@ -97,7 +97,7 @@ def case_from_fields(mpc: dict[str, Any], name: str, source: str) -> Case:
 
 
 def _table(mpc: dict[str, Any], field: str, columns: int, source: str) -> Floats:
-    """The table, transposed: item k is its column k."""
+    """Return the table transposed, so that item k is its column k."""
     table = mpc.get(field)
     if not isinstance(table, np.ndarray) or not table.size:
         raise InputError(
@@ -121,7 +121,7 @@ def _bus_names(names: object, count: int, notes: list[str]) -> Objects:
 
 
 def _costs(table: object, count: int, notes: list[str]) -> Objects:
-    """Each generator's cost of active power, then of reactive power. Few commands need them, so faults warn."""
+    """Return each generator's cost of active power, then of reactive power. Few commands need them, so faults warn."""
     costs = np.full((2, count), None, dtype=object)
     if not isinstance(table, np.ndarray) or not table.size:
         return costs

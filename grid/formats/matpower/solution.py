@@ -1,4 +1,4 @@
-"""A solved operating point as a case, and the nearest case that MATPOWER can solve."""
+"""Turns a solved operating point into a case, and finds the nearest case that MATPOWER can solve."""
 
 from dataclasses import fields, replace
 from typing import Any, TypeVar
@@ -39,7 +39,7 @@ _IN_MATPOWER = (
 
 
 def solved_case(flow: PowerFlow, physics: Physics) -> Case:
-    """The first row of `flow` as a case with its solution stored. A row that is not solved gives its inputs only.
+    """Return the first row of `flow` as a case with its solution stored. An unsolved row gives its inputs only.
 
     A plant that holds its own bus alone gets the solved voltage as its set point. So it gives the same solution with
     and without reactive limits.
@@ -73,7 +73,7 @@ def solved_case(flow: PowerFlow, physics: Physics) -> Case:
 
 
 def matpower_equivalent(case: Case, is_solved: bool) -> Case:
-    """A case with nothing that MATPOWER lacks. Converters are generators, which come last.
+    """Return a case with nothing that MATPOWER lacks. Converters become generators, which come last.
 
     If the case `is_solved`, this has the same solution: loads are what they draw, and set points the solved voltages.
     """
@@ -112,7 +112,7 @@ def _without_optional_columns(table: _T) -> _T:
 
 
 def _with_load_models(case: Case, physics: Physics, vm: Floats) -> Case:
-    """The case with the shares of `physics.loads`. An exponential load becomes constant power, as drawn at `vm`."""
+    """Give the case the shares of `physics.loads`. An exponential load becomes constant power, as drawn at `vm`."""
     if not physics.loads:
         return case
     buses = case.buses

@@ -30,12 +30,12 @@ def write_solution(path: Path, flow: PowerFlow, physics: Physics, notes: Sequenc
 
 
 def write_case(path: Path, case: Case, notes: Sequence[str] = ()) -> None:
-    """`notes` become comments."""
+    """Write the case as a `.m` file. `notes` become comments."""
     write_file(path, case_text(case, path.stem, notes))
 
 
 def case_text(case: Case, stem: str, notes: Sequence[str] = (), is_solved: bool = False) -> str:
-    """The content of a file called `stem`.m, which MATPOWER runs and from which `load_case` gets the whole case."""
+    """Return the text of a file `stem`.m, which MATPOWER runs and from which `load_case` gets the whole case."""
     written = matpower_equivalent(case, is_solved)
     bus = written.buses
     gen = written.generators
@@ -102,5 +102,5 @@ def _matrix(name: str, heading: str, *columns: Any) -> list[str]:
 
 
 def _number(value: float) -> str:
-    """The shortest text that reads back as the same value."""
+    """Return the shortest text that reads back as the same value."""
     return repr(float(value) + 0.0).removesuffix(".0").replace("inf", "Inf").replace("nan", "NaN")

@@ -1,1 +1,1 @@
-"""pandapower nets, live or as JSON."""
+"""Reads pandapower nets, live or as JSON, and edits their JSON."""

@@ -1,4 +1,4 @@
-"""pandapower's converters and controllers, and what is left out of them."""
+"""Reads pandapower's converters and controllers, and names what is left out of them."""
 
 import json
 import math
@@ -33,7 +33,7 @@ _KEYS = {
 
 
 def add_svc(grid: Builder, row: Element) -> None:
-    """A capacitor beside a thyristor-controlled reactor. Its firing angles give its range."""
+    """Add an SVC, which is a capacitor beside a thyristor-controlled reactor. Its firing angles give its range."""
     bus = row.whole("bus")
     kv = grid.bus(bus)["base_kv"]
 
@@ -50,7 +50,7 @@ def add_svc(grid: Builder, row: Element) -> None:
 
 
 def add_ssc(grid: Builder, row: Element) -> None:
-    """pandapower's STATCOM has no limits."""
+    """Add a STATCOM, which in pandapower has no limits."""
     if not row.flag("controllable", True):
         grid.omit(f"{row.label}, whose internal voltage is fixed", math.nan, math.nan)
         return
@@ -61,7 +61,7 @@ def add_ssc(grid: Builder, row: Element) -> None:
 
 
 def add_dcline(grid: Builder, row: Element) -> None:
-    """Each end holds its bus's voltage within its reactive limits."""
+    """Add a DC line. Each end holds its bus's voltage within its reactive limits."""
     sent = abs(row.number("p_mw"))
     received = sent * (1 - row.number("loss_percent") / 100) - row.number("loss_mw")
     sides = ("from", "to") if row.number("p_mw") >= 0 else ("to", "from")
@@ -77,7 +77,7 @@ def add_dcline(grid: Builder, row: Element) -> None:
 
 
 def omit(grid: Builder, row: Element) -> None:
-    """A series compensator, or a converter of a DC grid, with the powers that it is set to."""
+    """Leave out a series compensator or a converter of a DC grid, and record the powers that it is set to."""
     mw = math.nan
     mvar = math.nan
     if row.table == "tcsc" and row.flag("controllable", True):
@@ -101,7 +101,7 @@ def note_options(grid: Builder, options: object) -> None:
 
 
 def voltage_bands(grid: Builder, controllers: Iterable[Element]) -> dict[tuple[str, int], dict[str, Any]]:
-    """By table and index: the `low` and `high` voltage that a controller keeps, and at which `side` or `bus`."""
+    """Return each controller's `low` and `high` voltage and its `side` or `bus`, by its element's table and index."""
     bands: dict[tuple[str, int], dict[str, Any]] = {}
     for row in controllers:
         kind, state = _controller(row.get("object"))
@@ -124,7 +124,7 @@ def voltage_bands(grid: Builder, controllers: Iterable[Element]) -> dict[tuple[s
 
 
 def _controller(controller: object) -> tuple[str, dict[str, Any]]:
-    """Its class's name and its attributes, from the live object or from its JSON. Nothing of it is run."""
+    """Return a controller's class name and attributes, from the live object or from its JSON. Nothing of it is run."""
     if not isinstance(controller, Mapping):
         state = getattr(controller, "__dict__", {})
         return type(controller).__name__, {name: _plain(value) for name, value in state.items()}

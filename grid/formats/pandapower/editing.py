@@ -14,7 +14,7 @@ _PHASES = "abc"
 
 
 class NetEditor:
-    """An `Editor` that changes its `document`. Results other than the bus voltages would be stale, and are emptied."""
+    """Edits a net's `document`, as an `Editor`. Results other than the bus voltages would be stale, and are emptied."""
 
     def __init__(self, document: dict[str, Any], grid: Builder, is_version_1: bool) -> None:
         self._document = document
@@ -53,7 +53,7 @@ class NetEditor:
             self._set(entry, "closed" if entry.table == "switch" else "in_service", False)
 
     def scale_tap(self, entry: Element, from_bus: int, factor: float) -> None:
-        """By the tap's position if that is all it takes, and else by the winding's rated voltage."""
+        """Scale the ratio by the tap's position if that is all it takes, and else by the winding's rated voltage."""
         side = _side(entry, from_bus)
         size = entry.number("tap_step_percent", 0.0) / 100
         is_plain = size and entry.get("tap_pos") is not None and entry.get("has_plain_tap") == side
@@ -117,12 +117,12 @@ class NetEditor:
 
 
 def _side(entry: Element, bus: int) -> str | None:
-    """Of a transformer."""
+    """Return which side of a transformer is at this bus, or None."""
     return next((side for side in ("hv", "mv", "lv") if entry.get(f"{side}_bus") == bus), None)
 
 
 class _Table:
-    """A DataFrame as it is stored, which it goes back to."""
+    """Edits a DataFrame in its stored form, and gives it back in that form."""
 
     def __init__(self, stored: Any, is_bare: bool) -> None:
         is_wrapped = isinstance(stored, dict) and "_object" in stored

@@ -1,4 +1,4 @@
-"""pandapower's costs, and the ranges of its controllable loads, stores and static generators."""
+"""Reads pandapower's costs, and the ranges of its controllable loads, stores and static generators."""
 
 import math
 from itertools import pairwise
@@ -13,7 +13,7 @@ _CONSUMERS = ("load", "storage")  # their powers count what they draw
 
 
 def flexibility_of(row: Element, injected: complex, generator: int | None) -> Flexibility:
-    """A limit that is left out is none."""
+    """Return the ranges of a controllable element. A limit that is left out is none."""
 
     def limits(name: str) -> tuple[float, float]:
         low = row.number(f"min_{name}", -math.inf)
@@ -24,7 +24,7 @@ def flexibility_of(row: Element, injected: complex, generator: int | None) -> Fl
 
 
 def costs_of(row: Element) -> dict[str, Cost]:
-    """The `cost` and `q_cost` of injected power that a row of poly_cost or pwl_cost gives."""
+    """Return the `cost` and `q_cost` of injected power that a row of poly_cost or pwl_cost gives."""
     sign = -1.0 if row.text("et") in _CONSUMERS else 1.0
     if row.table == "pwl_cost":
         outputs, costs = _points(row)
@@ -41,7 +41,10 @@ def costs_of(row: Element) -> dict[str, Cost]:
 
 
 def _points(row: Element) -> tuple[np.ndarray, np.ndarray]:
-    """Each segment is (from, to, price), and the first is on a line through zero."""
+    """Return a piecewise linear cost's outputs and costs.
+
+    Each segment is (from, to, price), and the first is on a line through zero.
+    """
     try:
         starts, ends, prices = np.array(row.get("points"), float).T.reshape(3, -1)
         outputs = (starts[0], *ends)

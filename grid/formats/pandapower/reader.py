@@ -26,7 +26,7 @@ _TRANSFORMERS = (("trafo", ("hv", "lv"), add_two_winding), ("trafo3w", ("hv", "m
 
 
 def read_net(net: Mapping[str, Any], source: str) -> Builder:
-    """All of the net's equipment. `source` is what messages call it."""
+    """Read all of the net's equipment. `source` is what messages call it."""
     is_old = is_version_1(net)
     reader = _NetReader(converted_net(net) if is_old else net, source)
     for table in cost_tables(net) if is_old else ():
@@ -75,7 +75,7 @@ class _NetReader:
         return (row for row in self._rows(table) if row.flag("in_service", True))
 
     def _with_characteristic(self, table: str, flag: str, position: str, lookup: str) -> Iterator[Element]:
-        """Rows whose values depend on their step take them from the characteristic table."""
+        """Yield a table's rows. Those whose values depend on their step take them from the characteristic table."""
         steps = {(row.whole("id_characteristic"), row.number("step")): row for row in self._rows(lookup)}
         for row in self._rows(table):
             if row.flag(flag):
@@ -179,7 +179,10 @@ class _NetReader:
             bus |= {"type": BusType.SLACK if slack else BusType.PV, "va_deg": va_deg}
 
     def _terminals(self, row: Element, sides: tuple[str, ...]) -> tuple[dict[str, int], bool]:
-        """An open end gets a bus of its own, because the branch still draws its charging current from the other."""
+        """Return a branch's bus at each side, and whether it is in service.
+
+        An open end gets a bus of its own, because the branch still draws its charging current from the other.
+        """
         buses = {side: row.whole(f"{side}_bus") for side in sides}
         dead = [side for side, bus in buses.items() if self.grid.bus(bus)["type"] == BusType.ISOLATED]
         cut = [side for side in sides if (row.table, row.index, buses[side]) in self._open]
@@ -248,7 +251,7 @@ class _NetReader:
             )
 
     def equivalents(self) -> None:
-        """Wards and extended wards."""
+        """Add the wards and extended wards."""
         grid = self.grid
         for table in ("ward", "xward"):
             for row in self._running(table):
@@ -268,7 +271,10 @@ class _NetReader:
                 add(self.grid, row)
 
     def bus_switches(self) -> None:
-        """A closed switch is a branch across which all the grid's power would drop 1e-7 p.u., so its buses stay."""
+        """Add each closed switch between buses as a branch, so that its buses stay.
+
+        Unless it has an impedance, all the grid's power would drop 1e-7 p.u. across it.
+        """
         grid = self.grid
         joined = DisjointSet(self.grid.buses)
         for row in self._rows("switch"):
@@ -297,7 +303,7 @@ class _NetReader:
             unit["bus"] = moved.get(unit["bus"], unit["bus"])
 
     def costs(self) -> None:
-        """As in pandapower, once anything has a cost, what has none is free."""
+        """Add the costs. As in pandapower, once anything has a cost, what has none is free."""
         rows = [*self._rows("poly_cost"), *self._rows("pwl_cost")]
         for unit in self.grid.generators if rows else ():
             unit["cost"] = Polynomial((0.0,))
@@ -319,7 +325,7 @@ class _NetReader:
             self.grid.note("the controller of {} has no steps that it can take, so it is left out.", f"{table} {index}")
 
     def stored_solution(self) -> None:
-        """The result of the net's last power flow. A slack keeps its own angle."""
+        """Store the result of the net's last power flow. A slack keeps its own angle."""
         for columns in self.grid.buses.values():
             columns["stores_solution"] = False
         for row in self._rows("res_bus"):
@@ -330,7 +336,7 @@ class _NetReader:
                     bus["va_deg"] = row.number("va_degree")
 
     def coordinates(self) -> None:
-        """They only serve a drawing, so those that cannot be read are passed over."""
+        """Add the buses' coordinates. They only serve a drawing, so those that cannot be read are passed over."""
         places = {row.get("index"): (row.get("x"), row.get("y")) for row in self._rows_if_plain("bus_geodata")}
         for row in self._rows("bus"):
             with suppress(ValueError, TypeError, LookupError, RecursionError):
@@ -343,7 +349,7 @@ class _NetReader:
 
 
 def _power(row: Element) -> complex:
-    """What a load draws or a source gives."""
+    """Return the MW + j MVAr that a load draws or a source gives."""
     if row.table == "motor":
         mw = row.number("pn_mech_mw") * row.number("loading_percent") / row.number("efficiency_percent")
         power = complex(mw, other_leg(mw / row.number("cos_phi"), mw))
@@ -357,5 +363,8 @@ def _power(row: Element) -> complex:
 
 
 def _share(row: Element, kind: str, part: str) -> float:
-    """Older nets have one share for both active and reactive power."""
+    """Return a load's share of constant current or impedance.
+
+    Older nets have one for both active and reactive power.
+    """
     return row.number(f"const_{kind}_{part}_percent", row.number(f"const_{kind}_percent", 0.0)) / 100

@@ -1,4 +1,4 @@
-"""The tables of a pandapower net, live or from JSON.
+"""Reads the tables of a pandapower net, live or from JSON.
 
 pandapower's own loader imports the modules that a file names, so the JSON is read as plain data.
 """
@@ -16,7 +16,7 @@ _REMEDY = "Save the net again with pandapower's to_json."
 
 
 def is_net(document: Any) -> bool:
-    """Whether this JSON is in that format."""
+    """Tell whether this JSON is a pandapower net."""
     if not isinstance(document, dict):
         return False
     return document.get("_class") == "pandapowerNet" or (
@@ -25,20 +25,20 @@ def is_net(document: Any) -> bool:
 
 
 def stored_tables(document: dict[str, Any]) -> dict[str, Any]:
-    """Everything in the net by name, as the file has it. Some releases wrap that in a string."""
+    """Return everything in the net by name, as the file has it. Some releases wrap that in a string."""
     net = document.get("_object", document)
     return json.loads(net) if isinstance(net, str) else net
 
 
 def is_by_columns(value: Any) -> bool:
-    """Whether it is a table as the first releases store one: each column maps the index to its cells."""
+    """Tell whether the value is a table as the first releases store one: each column maps the index to its cells."""
     if not (isinstance(value, dict) and value and all(isinstance(cells, dict) for cells in value.values())):
         return False
     return all(label.isdecimal() for cells in value.values() for label in cells)
 
 
 def net_from_json(document: dict[str, Any], source: str) -> dict[str, Any]:
-    """The net's tables and values by name. Nothing that the file names is imported."""
+    """Return the net's tables and values by name. Nothing that the file names is imported."""
     try:
         stored = stored_tables(document)
         wanted = (key for key in stored if key == "res_bus" or not key.startswith(("res_", "_")))
@@ -65,7 +65,7 @@ def _unwrapped(value: Any) -> Any:
 
 
 def elements(net: Mapping[str, Any], table: str, source: str) -> Iterator[Element]:
-    """The rows of one table. Only the bus table must exist."""
+    """Yield the rows of one table. Only the bus table must exist."""
     rows = net.get(table)
     if isinstance(rows, pd.DataFrame):
         yield from elements_of(rows, table, source)

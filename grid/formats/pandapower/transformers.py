@@ -1,4 +1,4 @@
-"""pandapower's transformers, in its default T model."""
+"""Adds pandapower's transformers, in its default T model."""
 
 import cmath
 import math
@@ -12,7 +12,7 @@ _SIDES = ("hv", "mv", "lv")
 
 
 def add_two_winding(grid: Builder, row: Element, buses: Mapping[str, int], in_service: bool) -> None:
-    """One branch. `buses` has the bus of each side, "hv" and "lv"."""
+    """Add a two-winding transformer as one branch. `buses` has the bus of each side, "hv" and "lv"."""
     mva = row.number("sn_mva")
     count = row.number("parallel", 1.0)
     impedance = _impedance(grid, row, "", mva * count)
@@ -23,7 +23,7 @@ def add_two_winding(grid: Builder, row: Element, buses: Mapping[str, int], in_se
 
 
 def add_three_winding(grid: Builder, row: Element, buses: Mapping[str, int], in_service: bool) -> None:
-    """Three branches to a new star bus. `buses` has the bus of each side, "hv", "mv" and "lv"."""
+    """Add three branches to a new star bus. `buses` has the bus of each side, "hv", "mv" and "lv"."""
     mva = [row.number(f"sn_{side}_mva") for side in _SIDES]
     pairs = (_impedance(grid, row, f"_{side}", min(mva[k], mva[(k + 1) % 3])) for k, side in enumerate(_SIDES))
     star = Winding(grid.add_inner_bus(STAR_PREFIX + row.label, buses["hv"], is_star=True))
@@ -43,7 +43,10 @@ def add_three_winding(grid: Builder, row: Element, buses: Mapping[str, int], in_
 def _add(
     grid: Builder, row: Element, start: Winding, end: Winding, z: complex, y: complex, on: bool, mva: float, name: str
 ) -> None:
-    """The T of za, y and zb is a pi of za + zb + za y zb, with shunts y zb / that and y za / that."""
+    """Add a T model as its equivalent pi.
+
+    The T of za, y and zb is a pi of za + zb + za y zb, with shunts y zb / that and y za / that.
+    """
     za = complex(
         z.real * row.number("leakage_resistance_ratio_hv", 0.5), z.imag * row.number("leakage_reactance_ratio_hv", 0.5)
     )
@@ -71,7 +74,7 @@ def _winding(grid: Builder, row: Element, side: str, bus: int) -> Winding:
 
 
 def _tapped(row: Element, side: str, winding: Winding) -> Winding:
-    """The winding with the tap changers on its side at their positions. A plain one brings its range."""
+    """Return the winding with the tap changers on its side at their positions. A plain one brings its range."""
     for tap in ("tap2", "tap"):
         if row.text(f"{tap}_side") != side or row.get(f"{tap}_pos") is None:
             continue

@@ -1,4 +1,4 @@
-"""Nets of pandapower 1, which are in kW, count generation as negative, and have other names for some columns."""
+"""Converts nets of pandapower 1, which are in kW, count generation as negative, and name some columns otherwise."""
 
 import re
 from collections.abc import Mapping
@@ -15,13 +15,13 @@ _IN_KILO = re.compile(r"_k(w|var|va)$")
 
 
 def is_version_1(net: Mapping[str, Any]) -> bool:
-    """Its stated version cannot tell, since a net keeps that when it is converted."""
+    """Tell by its columns whether a net is of pandapower 1. A converted net keeps its stated version."""
     tables = (net.get(name) for name in ("load", "gen", "sgen", "trafo"))
     return any(isinstance(rows, pd.DataFrame) and {"p_kw", "sn_kva"} & set(rows.columns) for rows in tables)
 
 
 def converted_column(table: str, column: str) -> tuple[str, float]:
-    """Its later name, and the factor on its values."""
+    """Return a column's later name, and the factor on its values."""
     for old, new in _RENAMED:
         column = re.sub(old, new, column)
     if column == "pfe_kw" or not _IN_KILO.search(column):
@@ -34,7 +34,7 @@ def converted_column(table: str, column: str) -> tuple[str, float]:
 
 
 def converted_net(net: Mapping[str, Any]) -> dict[str, Any]:
-    """As pandapower 2 would hold it, without its costs."""
+    """Return the net as pandapower 2 would hold it, without its costs."""
     converted = {name: _table(name, rows) if isinstance(rows, pd.DataFrame) else rows for name, rows in net.items()}
     if isinstance(kva := net.get("sn_kva"), NUMBERS):
         converted["sn_mva"] = kva / 1000
@@ -45,7 +45,7 @@ def converted_net(net: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def cost_tables(net: Mapping[str, Any]) -> list[str]:
-    """The tables that hold any costs."""
+    """Return the names of the tables that hold any costs."""
     tables = {name: rows for name, rows in net.items() if isinstance(rows, pd.DataFrame) and len(rows)}
     return [
         name
@@ -68,7 +68,10 @@ def _table(name: str, rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _with_separate_shifters(transformers: pd.DataFrame) -> pd.DataFrame:
-    """Before release 1.5, a step changes the ratio and the angle independently, as two tap changers would."""
+    """Move each tap's phase shift to a second tap changer.
+
+    Before release 1.5, a step changes the ratio and the angle independently.
+    """
     if not {"tap_step_degree", "tap_side", "tap_pos", "tap_neutral"} <= set(transformers.columns):
         return transformers
     second = {f"tap2_{part}": transformers[f"tap_{part}"] for part in ("step_degree", "side", "pos", "neutral")}

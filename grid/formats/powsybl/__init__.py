@@ -1,1 +1,1 @@
-"""CGMES, XIIDM and UCTE, which pypowsybl opens."""
+"""Reads CGMES, XIIDM and UCTE, which pypowsybl opens."""

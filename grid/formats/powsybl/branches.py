@@ -1,4 +1,4 @@
-"""A pypowsybl network's lines and transformers, with their ratings and tap changers.
+"""Reads a pypowsybl network's lines and transformers, with their ratings and tap changers.
 
 A transformer there is an ideal one at side 1, which multiplies the voltage by rho and turns it by alpha; then the
 magnetising admittance; and then the impedance, in ohms at side 2.
@@ -21,7 +21,7 @@ _EVEN = 0.25  # of a step
 
 
 class Branches:
-    """Adds them to the network's grid."""
+    """Adds the lines and transformers to the network's grid."""
 
     def __init__(self, network: PowsyblTables) -> None:
         self._network = network
@@ -31,7 +31,7 @@ class Branches:
         self._steps = _by_side(network, "ratio_tap_changer_steps")
 
     def add_lines(self) -> None:
-        """Those within the grid."""
+        """Add the lines within the grid."""
         for row in self._network.rows("lines"):
             (start, end), in_service = self._ends(row, "12")
             shunts = row.pair("g1", "b1"), row.pair("g2", "b2")
@@ -39,7 +39,10 @@ class Branches:
             self._add_line(row, start, end, shunts, in_service, ratings)
 
     def add_boundary_lines(self) -> dict[str, int]:
-        """Each ends at a bus of its own, which a pair shares. Returns those of the lines that have no partner."""
+        """Add the boundary lines, and return the far buses of those without a partner.
+
+        Each line ends at a bus of its own, which a pair shares.
+        """
         shared: dict[str, int] = {}
         open_ends = {}
         for row in self._network.rows("boundary_lines"):
@@ -55,7 +58,7 @@ class Branches:
         return open_ends
 
     def add_transformers(self) -> None:
-        """One branch for two windings, and three to a new star bus for three."""
+        """Add one branch for a transformer of two windings, and three to a new star bus for one of three."""
         for row in self._network.rows("2_windings_transformers"):
             (start, end), in_service = self._ends(row, "12")
             self._add_winding(row, "", start, end, in_service, self._ratings(row, {"ONE": start, "TWO": end}))
@@ -72,7 +75,10 @@ class Branches:
                 )
 
     def _ends(self, row: Element, sides: str) -> tuple[list[int], bool]:
-        """An open end gets a bus of its own, because the branch still draws its charging current from the other."""
+        """Return a branch's two buses, and whether either is connected.
+
+        An open end gets a bus of its own, because the branch still draws its charging current from the other.
+        """
         buses, connected = zip(*(self._network.terminal(row, side) for side in sides), strict=True)
         ends = list(buses)
         if sum(connected) == 1 or ends[0] == ends[1]:
@@ -87,7 +93,7 @@ class Branches:
     def _add_line(
         self, row: Element, start: int, end: int, shunts: tuple[complex, complex], in_service: bool, ratings: Row
     ) -> None:
-        """What its two shunts have in common is its charging.
+        """Add a line. What its two shunts have in common is its charging.
 
         Between different base voltages, it is a line in ohms or one in p.u., whichever leaves less to the shunts.
         """
@@ -159,7 +165,10 @@ class Branches:
         )
 
     def _ratings(self, row: Element, buses: dict[str, int]) -> Row:
-        """A is the permanent limit, B the longest temporary one, and C the shortest. The lesser side counts."""
+        """Return a branch's ratings. A is the permanent limit, B the longest temporary one, and C the shortest.
+
+        The lesser side counts.
+        """
         by_duration: list[list[tuple[float, bool]]] = [[], [], []]
         for side, bus in buses.items():
             kinds: dict[str, dict[int, float]] = defaultdict(dict)
@@ -182,13 +191,13 @@ class Branches:
 
 
 def voltage_band(control: Element, kv: float) -> tuple[float, float]:
-    """In p.u. The dead band is the whole width."""
+    """Return a control's lowest and highest voltage in p.u. The dead band is the whole width."""
     half = control.number("target_deadband", 0.0) / 2
     return (control.number("target_v") - half) / kv, (control.number("target_v") + half) / kv
 
 
 def _by_side(network: PowsyblTables, table: str) -> dict[tuple[str, str], list[Element]]:
-    """The rows by their equipment's id and side."""
+    """Group a table's rows by their equipment's id and side."""
     groups = defaultdict(list)
     for row in network.rows(table):
         index = row.get("index")

@@ -1,4 +1,4 @@
-"""A pypowsybl network's loads, units, shunts, compensators and DC links."""
+"""Reads a pypowsybl network's loads, units, shunts, compensators and DC links."""
 
 import math
 from collections import defaultdict
@@ -15,7 +15,7 @@ _UNLIMITED = 1e9
 
 
 def add_loads(network: PowsyblTables) -> None:
-    """The part of a load that the file calls fixed, or not conforming, does not grow."""
+    """Add the loads. One that the file calls wholly fixed, or not conforming, does not grow."""
     details = {row.text("index"): row for row in network.extension("detail")}
     for row, bus in _connected(network, "loads"):
         power = row.pair("p0", "q0")
@@ -25,7 +25,10 @@ def add_loads(network: PowsyblTables) -> None:
 
 
 def add_units(network: PowsyblTables) -> dict[str, tuple[Row, float]]:
-    """Returns each generator's row by its id, with the set point in p.u. that it has even if it regulates nothing."""
+    """Add the generators and batteries, and return each one's row by its id.
+
+    With the row comes the set point in p.u. that the unit has even if it regulates nothing.
+    """
     grid = network.grid
     units = {}
     for table in ("generators", "batteries"):
@@ -54,7 +57,7 @@ def add_units(network: PowsyblTables) -> dict[str, tuple[Row, float]]:
 
 
 def add_boundary_units(network: PowsyblTables, open_ends: dict[str, int]) -> None:
-    """What lies beyond the boundary does not grow with the grid's load."""
+    """Add the generation beyond the boundary, which does not grow with the grid's load."""
     for row in network.rows("boundary_lines_generation"):
         if bus := open_ends.get(row.text("index")):
             vg = row.number("target_v") / network.kv(bus) if row.flag("voltage_regulator_on") else None
@@ -64,7 +67,7 @@ def add_boundary_units(network: PowsyblTables, open_ends: dict[str, int]) -> Non
 
 
 def add_shunts(network: PowsyblTables) -> None:
-    """One with several sections, or with a voltage control, is a bank."""
+    """Add the shunts. One with several sections, or with a voltage control, is a bank."""
     grid = network.grid
     susceptances: dict[str, list[float]] = defaultdict(lambda: [0.0])
     for row in network.rows("linear_shunt_compensator_sections"):
@@ -87,14 +90,14 @@ def add_shunts(network: PowsyblTables) -> None:
 
 
 def _steps(levels: list[float]) -> list[float]:
-    """From rising levels, one of which is 0: the reactors' steps and the capacitors', each from 0 outwards."""
+    """Turn rising levels, one of which is 0, into the reactors' steps and the capacitors', each from 0 outwards."""
     below = [level for level in reversed(levels) if level <= 0]
     above = [level for level in levels if level >= 0]
     return [outer - inner for side in (below, above) for inner, outer in pairwise(side)]
 
 
 def add_compensators(network: PowsyblTables) -> None:
-    """SVCs. Their reactive set points are signed as loads."""
+    """Add the SVCs. Their reactive set points are signed as loads."""
     grid = network.grid
     for row, bus in _connected(network, "static_var_compensators"):
         if not row.flag("regulating"):
@@ -109,7 +112,10 @@ def add_compensators(network: PowsyblTables) -> None:
 
 
 def add_dc_links(network: PowsyblTables) -> None:
-    """The set point is what the rectifier draws. Each converter, and the line between them, loses some of it."""
+    """Add the DC links. The set point is what the rectifier draws.
+
+    Each converter, and the line between them, loses some of it.
+    """
     grid = network.grid
     stations = {
         row.text("index"): (kind, row, bus)
@@ -170,12 +176,12 @@ def _voltage_control(network: PowsyblTables, row: Element, bus: int) -> Row:
 
 
 def _rated_mva(row: Element) -> float:
-    """0 if it is not given, which CGMES writes as the largest float."""
+    """Return a unit's rated MVA, or 0 if it is not given, which CGMES writes as the largest float."""
     rated = _limit(row, "rated_s", 1)
     return rated if math.isfinite(rated) else 0.0
 
 
 def _limit(row: Element, name: str, sign: int) -> float:
-    """The largest float stands for no limit."""
+    """Return a limit, or infinity of this sign if there is none. The largest float stands for no limit."""
     value = row.get(name)
     return sign * math.inf if value is None or abs(value) > _UNLIMITED else float(value)

@@ -1,4 +1,4 @@
-"""The tables of a pypowsybl network, and its buses under numbers."""
+"""Reads the tables of a pypowsybl network, and numbers its buses."""
 
 import math
 import re
@@ -15,7 +15,7 @@ _NUMBERED = re.compile(r"(?i)(?:b|bus)?[ _-]*(\d{1,9})")
 
 
 class PowsyblTables:
-    """Buses that closed switches join are one bus. All values in its rows are in kV, ohms, siemens, MW and MVAr."""
+    """Gives a network's rows, in kV, ohms, siemens, MW and MVAr. Buses that closed switches join are one bus."""
 
     def __init__(self, network: Any, source: str) -> None:
         self._network = network
@@ -25,29 +25,29 @@ class PowsyblTables:
         self._add_buses()
 
     def rows(self, table: str) -> Iterator[Element]:
-        """Of one kind of equipment, as pypowsybl calls its table."""
+        """Yield the rows of one kind of equipment, by pypowsybl's name for its table."""
         frame = getattr(self._network, f"get_{table}")(all_attributes=True)
         for row in elements_of(frame, table.replace("_", " ").removesuffix("s"), self.grid.source):
             self.grid.place = row.label
             yield row
 
     def extension(self, name: str) -> list[Element]:
-        """The rows of data that only some equipment has."""
+        """Return the rows of data that only some equipment has."""
         return list(elements_of(self._network.get_extensions(name), name, self.grid.source))
 
     def number(self, bus_id: str) -> int | None:
-        """None for what is not connected."""
+        """Return a bus's number, or None for what is not connected."""
         return self._numbers.get(bus_id)
 
     def terminal(self, row: Element, side: str = "") -> tuple[int, bool]:
-        """The bus at one side, and whether that is connected. If not, any bus of its voltage level stands in."""
+        """Return the bus at one side, and whether that is connected. If not, any bus of its voltage level stands in."""
         number = self.number(row.text(f"bus{side}_id"))
         if number is not None and row.flag(f"connected{side}", True):
             return number, True
         return self._first_of_level[row.text(f"voltage_level{side}_id")], False
 
     def kv(self, bus: int) -> float:
-        """Its base voltage."""
+        """Return a bus's base voltage in kV."""
         return self.grid.bus(bus)["base_kv"]
 
     def _add_buses(self) -> None:
@@ -81,7 +81,7 @@ class PowsyblTables:
                 self.grid.add_load(self._numbers[_id(row)], power, grows=False)
 
     def _areas(self, levels: dict[str, Element]) -> dict[str, int]:
-        """By voltage level: its control area or else its country, numbered by name."""
+        """Return each voltage level's area: its control area or else its country, numbered by name."""
         countries = {_id(row): row.text("country") for row in self.rows("substations")}
         named = {_id(row): name_of(row) for row in self.rows("areas") if row.text("area_type") == "ControlArea"}
         area_of = defaultdict(str, {key: countries.get(row.text("substation_id"), "") for key, row in levels.items()})
@@ -99,12 +99,12 @@ def _id(row: Element) -> str:
 
 
 def name_of(row: Element) -> str:
-    """Its name, or else its id."""
+    """Return an element's name, or else its id."""
     return row.text("name") or _id(row)
 
 
 def _numbers_in(labels: list[str]) -> list[int]:
-    """Where every bus is called by a number of its own, those; and else none."""
+    """Return the numbers in the labels if every bus is called by a number of its own, and else none."""
     stated = [int(match[1]) for label in labels if (match := _NUMBERED.fullmatch(label))]
     return stated if len(set(stated)) == len(labels) else []
 

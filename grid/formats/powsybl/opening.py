@@ -1,4 +1,4 @@
-"""Recognises these formats, and hands checked copies of their files to pypowsybl."""
+"""Recognises CGMES, XIIDM and UCTE, and hands checked copies of their files to pypowsybl."""
 
 import logging
 import re
@@ -16,27 +16,27 @@ _CGMES_REMEDY = "Give a zip or a folder with the EQ, SSH and TP files of one gri
 
 
 def is_cgmes(file: GridFile) -> bool:
-    """Whether it is, or holds, a CIM model in RDF."""
+    """Tell whether the file is, or holds, a CIM model in RDF."""
     return bool(_cim_files(file))
 
 
 def is_xiidm(file: GridFile) -> bool:
-    """Whether it is PowSyBl's XML."""
+    """Tell whether the file is PowSyBl's XML."""
     return file.head.startswith("<") and bool(re.search(r"/schema/iidm/", file.head))
 
 
 def is_jiidm(file: GridFile) -> bool:
-    """Whether it is PowSyBl's JSON."""
+    """Tell whether the file is PowSyBl's JSON."""
     return file.head.startswith("{") and '"caseDate"' in file.head and '"sourceFormat"' in file.head
 
 
 def is_ucte(file: GridFile) -> bool:
-    """Whether it is in the UCTE data exchange format."""
+    """Tell whether the file is in the UCTE data exchange format."""
     return file.head.startswith(("##C", "##N"))
 
 
 def opened(file: GridFile, kind: str) -> Any:
-    """The pypowsybl network. `kind` is the format's name."""
+    """Open the file as a pypowsybl network. `kind` is the format's name."""
     powsybl = _pypowsybl(file.source, kind)
     with tempfile.TemporaryDirectory(prefix="nosepoint-") as folder:
         copy = Path(folder, "grid" + _SUFFIXES[kind])

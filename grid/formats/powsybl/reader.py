@@ -15,7 +15,7 @@ from .network import PowsyblTables
 
 
 def read_network(opened: Any, source: str) -> Builder:
-    """All of its equipment. `source` is what messages call the file."""
+    """Read all of the network's equipment. `source` is what messages call the file."""
     from pypowsybl import PyPowsyblError
 
     try:
@@ -38,7 +38,7 @@ def read_network(opened: Any, source: str) -> Builder:
 
 
 def _choose_slacks(network: PowsyblTables, units: dict[str, tuple[Row, float]]) -> None:
-    """Each island gets one: the unit or the bus that the file names, or else its largest regulating unit."""
+    """Give each island a slack: the unit or the bus that the file names, or else its largest regulating unit."""
     grid = network.grid
     for unit in grid.generators:
         if unit["in_service"] and unit["vg"] is not None:
@@ -72,7 +72,7 @@ def _make_slack(grid: Builder, unit: Row, set_point: float, is_stated: bool) -> 
 
 
 def _isolate_unsupplied(grid: Builder, islands: DisjointSet, supplied: set[int]) -> None:
-    """An operator's model nearly always has some."""
+    """Isolate the islands without supply. An operator's model nearly always has some."""
     fed_by_dc = {islands[bus] for bus in grid.converter_buses()}
     dark = {number for number in grid.buses if islands[number] not in supplied | fed_by_dc}
     for number in dark:

@@ -1,1 +1,1 @@
-"""PSS/E RAW files."""
+"""Reads and edits PSS/E RAW and RAWX files."""

@@ -1,4 +1,4 @@
-"""PSS/E's DC lines and FACTS devices, as the power that their converters exchange with the AC grid."""
+"""Models PSS/E's DC lines and FACTS devices as the power that their converters exchange with the AC grid."""
 
 import math
 from collections.abc import Iterator
@@ -13,7 +13,7 @@ _BRIDGE = 3 * math.sqrt(2) / math.pi  # a six-pulse bridge's no-load DC voltage,
 
 
 class _Schedule(NamedTuple):
-    """A two-terminal line's steady state, in kA and kV."""
+    """Holds a two-terminal line's steady state, in kA and kV."""
 
     current: float
     rectifier_kv: float
@@ -21,7 +21,7 @@ class _Schedule(NamedTuple):
 
 
 def add_dc_line(grid: Builder, line: Record, rectifier: Record, inverter: Record) -> None:
-    """One with line-commutated converters."""
+    """Add a DC line with line-commutated converters."""
     if line.whole("MDC", 0, range(3)):
         mw = abs(line.number("SETVL", math.nan)) if line.whole("MDC") == 1 else math.nan
         with _left_out_if_unusable(grid, line, mw):
@@ -30,7 +30,10 @@ def add_dc_line(grid: Builder, line: Record, rectifier: Record, inverter: Record
 
 @contextmanager
 def _left_out_if_unusable(grid: Builder, line: Record, mw: float) -> Iterator[None]:
-    """Programs that know no DC lines write them with placeholders. The rest of such a grid is still of use."""
+    """Leave out a DC line that cannot be modelled, with a note.
+
+    Programs that know no DC lines write them with placeholders. The rest of such a grid is still of use.
+    """
     try:
         yield
     except (InputError, ZeroDivisionError) as error:
@@ -50,7 +53,10 @@ def _add_two_terminal_line(grid: Builder, line: Record, rectifier: Record, inver
 
 
 def _schedule(line: Record) -> _Schedule:
-    """It holds VSCHD = V_inverter + RCOMP I. SETVL is amps, or MW at the rectifier or, if negative, the inverter."""
+    """Return the steady state in which the line holds VSCHD = V_inverter + RCOMP I.
+
+    SETVL is amps, or MW at the rectifier or, if negative, the inverter.
+    """
     resistance = line.number("RDC")
     compounding = line.number("RCOMP", 0.0)
     scheduled_kv = line.number("VSCHD")
@@ -67,7 +73,7 @@ def _schedule(line: Record) -> _Schedule:
 
 
 def _current_for(line: Record, mw: float, kv: float, ohms: float) -> float:
-    """The kA with (kv + ohms I) I = mw."""
+    """Return the current I in kA with (kv + ohms I) I = mw."""
     discriminant = kv**2 + 4 * ohms * mw
     if discriminant < 0:
         line.fail("the line cannot carry its power at its DC voltage. Correct the power, the voltage or RDC.")
@@ -75,7 +81,7 @@ def _current_for(line: Record, mw: float, kv: float, ohms: float) -> float:
 
 
 def _line_commutated(grid: Builder, record: Record, current: float, dc_kv: float, side: int) -> complex:
-    """The MW that pass its AC terminal + j the MVAr that it draws. `side` is 1 for a rectifier and -1 for an inverter.
+    """Return a converter's AC MW + j the MVAr that it draws. `side` is 1 for a rectifier and -1 for an inverter.
 
     With no-load voltage V0, angle a and overlap m, a bridge has V = V0 cos(a) - 3 X I / pi -+ 2 R I, and
         cos(a + m) = cos(a) - 6 X I / (pi V0),   Q = V0 I (2 m + sin 2a - sin 2(a + m)) / (4 (cos(a) - cos(a + m))).
@@ -101,7 +107,7 @@ def _line_commutated(grid: Builder, record: Record, current: float, dc_kv: float
 
 
 def add_vsc_line(grid: Builder, line: Record, *ends: Record) -> None:
-    """One with voltage-source converters. One end sets the power, and the other the DC voltage."""
+    """Add a DC line with voltage-source converters. One end sets the power, and the other the DC voltage."""
     if line.whole("MDC", 1, range(2)):
         with _left_out_if_unusable(grid, line, math.nan):
             _add_vsc_line(grid, line, list(ends))
@@ -123,7 +129,7 @@ def _add_vsc_line(grid: Builder, line: Record, ends: list[Record]) -> None:
 
 
 def _vsc_powers(line: Record, holder: Record, setter: Record) -> tuple[float, float]:
-    """The MW that each end gives its AC bus. The losses depend on the current, so a few rounds settle them."""
+    """Return the MW that each end gives its AC bus. The losses depend on the current, so a few rounds settle them."""
     kv = holder.number("DCSET")
     if kv <= 0:
         holder.fail("DCSET is not positive. Give the scheduled DC voltage in kV.")
@@ -140,7 +146,10 @@ def _loss_mw(end: Record, current: float) -> float:
 
 
 def _vsc(grid: Builder, end: Record, mw: float) -> Row:
-    """MODE 1 holds a voltage, within what the ratings leave beside the active power. MODE 2 holds a power factor."""
+    """Return the columns of a voltage-source converter.
+
+    MODE 1 holds a voltage, within what the ratings leave beside the active power. MODE 2 holds a power factor.
+    """
     bus = end.whole("IBUS")
     base_kv = grid.bus(bus)["base_kv"]
     if end.whole("MODE", 1, range(1, 3)) == 2:
@@ -160,7 +169,7 @@ def _vsc(grid: Builder, end: Record, mw: float) -> Row:
 
 
 def omit_multi_terminal_line(grid: Builder, line: Record, *converters: Record) -> None:
-    """The power that is named is that of the converters that set theirs."""
+    """Leave out a multi-terminal DC line. The power that is named is that of the converters that set theirs."""
     if mode := line.whole("MDC", 0):
         holders = (line.whole("VCONV", 0), line.whole("VCONVN", 0))
         powers = [end.number("SETVL", 0.0) for end in converters if end.whole("IB") not in holders]
@@ -169,7 +178,10 @@ def omit_multi_terminal_line(grid: Builder, line: Record, *converters: Record) -
 
 
 def add_facts_device(grid: Builder, record: Record) -> None:
-    """One with no second bus is a STATCOM. SHMX is its greatest current, as MVA at 1 p.u."""
+    """Add a FACTS device without a second bus as a STATCOM, and leave out any other.
+
+    SHMX is its greatest current, as MVA at 1 p.u.
+    """
     if not record.whole("MODE", 1):
         return
     name = record.text("NAME")
@@ -185,6 +197,6 @@ def add_facts_device(grid: Builder, record: Record) -> None:
 
 
 def share_of(record: Record) -> float:
-    """RMPCT. Some programs write 0 where they mean the default."""
+    """Return RMPCT, a regulator's share of the reactive power. Some programs write 0 where they mean the default."""
     share = record.number("RMPCT", 100.0)
     return share if share > 0 else 100.0

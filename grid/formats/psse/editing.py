@@ -19,7 +19,7 @@ _LOAD_FIELDS = (("PL", "IP", "YP"), ("QL", "IQ", "YQ"))
 
 
 class _PsseEditor:
-    """An `Editor`, but for how a field is set and how a shunt is added."""
+    """Implements an `Editor`, but for how a field is set and how a shunt is added."""
 
     def __init__(self, sections: Sections, grid: Builder) -> None:
         self._sections = sections
@@ -81,7 +81,7 @@ class _PsseEditor:
 
 
 class RawEditor(_PsseEditor):
-    """The encoding, the line ends, the comments and every other field stay as they are."""
+    """Edits a RAW file. The encoding, the line ends, the comments and every other field stay as they are."""
 
     def __init__(self, data: bytes, sections: Sections, grid: Builder) -> None:
         super().__init__(sections, grid)
@@ -112,7 +112,7 @@ class RawEditor(_PsseEditor):
 
 
 class RawxEditor(_PsseEditor):
-    """It changes the `document`, which `with_every_field` has completed."""
+    """Edits a RAWX `document`, which `with_every_field` has completed."""
 
     def __init__(self, document: dict[str, Any], sections: Sections, grid: Builder) -> None:
         super().__init__(sections, grid)
@@ -148,7 +148,7 @@ def _number(value: float) -> str:
 
 
 def _with_fields(line: str, fields: dict[int, str]) -> str:
-    """The line with these fields by position. One that the line leaves off is reached over empty fields."""
+    """Return the line with these fields, by position. One that the line leaves off is reached over empty fields."""
     found = [match for match in FIELD.finditer(line) if not match[2]]
     end = found[-1].end()
     beyond = [fields.get(position, "") for position in range(len(found), max(fields) + 1)]

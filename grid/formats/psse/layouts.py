@@ -1,4 +1,4 @@
-"""Which sections a PSS/E case has in each version, and the fields of their records."""
+"""Lists the sections that a PSS/E case has in each version, and the fields of their records."""
 
 from dataclasses import dataclass, field
 from functools import cache
@@ -13,7 +13,7 @@ Corrections = dict[int, tuple[Floats, Complexes]]  # by table: ratios or angles,
 
 @dataclass
 class Sections:
-    """A case's records, from RAW or from RAWX."""
+    """Holds a case's records, from RAW or from RAWX."""
 
     header: Record
     version: int
@@ -22,12 +22,12 @@ class Sections:
     last_lines: dict[str, int] = field(default_factory=dict)  # that close each section of a RAW file
 
     def of(self, kind: str) -> list[Lines]:
-        """The elements of one section."""
+        """Return the elements of one section."""
         return self.elements.get(kind, [])
 
 
 def section_order(version: int) -> list[str]:
-    """As they follow the titles."""
+    """Return the sections of this version, in the order in which they follow the titles."""
     present = {
         "bus": True,
         "load": version >= 24,
@@ -57,7 +57,7 @@ def _numbered(pattern: str, last: int) -> str:
 
 @cache
 def layouts(version: int) -> dict[str, dict[str, int]]:
-    """The position of each field, by the kind of record."""
+    """Return the position of each field, by the kind of record."""
 
     def since(first: int, names: str) -> str:
         return names if version >= first else ""

@@ -1,4 +1,4 @@
-"""Transformers up to RAW version 27: a branch with a ratio, and perhaps a record of how that is adjusted."""
+"""Reads transformers up to RAW version 27: a branch with a ratio, and perhaps a record of how that is adjusted."""
 
 from ..builder import Builder, Winding
 from ..records import Record
@@ -9,19 +9,19 @@ _HIGHEST_RATIO = 2.0  # limits beyond it are angles, or flows
 
 
 def adjustments_of(sections: Sections) -> dict[tuple[int, int, str], Record]:
-    """By the two buses and the circuit of their transformers."""
+    """Return the adjustment records, by the two buses and the circuit of their transformers."""
     return {identity(record): record for (record,) in sections.of("transformer adjustment")}
 
 
 def identity(record: Record) -> tuple[int, int, str]:
-    """A minus sign marks the metered end."""
+    """Return a branch's two buses and its circuit. A minus sign only marks the metered end."""
     return abs(record.whole("I")), abs(record.whole("J")), record.text("CKT") or "1"
 
 
 def tapped_end(
     grid: Builder, branch: Record, adjustment: Record | None, corrections: Corrections
 ) -> tuple[Winding, complex]:
-    """The winding at bus I, and the factor on the branch's impedance."""
+    """Return the winding at bus I, and the factor on the branch's impedance."""
     bus, other, _ = identity(branch)
     winding = Winding(bus, branch.number("RATIO", 0.0) or 1.0, branch.number("ANGLE", 0.0))
     if adjustment is None:

@@ -20,17 +20,17 @@ _SHUNT_VERSIONS = {5: 29, 6: 30, 8: 32}  # by the position of the quoted RMIDNT
 
 
 def is_raw(head: str) -> bool:
-    """Whether this start of a file is in that format."""
+    """Tell whether this start of a file is in the RAW format."""
     return bool(re.match(r"\s*+(@!|[01][, \t]++[\d.]++[,/ \t\n])", head))
 
 
 def header_of(text: str, source: str) -> Record:
-    """The record that identifies the case."""
+    """Return the record that identifies the case."""
     return _Cursor(text, source, VERSIONS[-1]).record("case")
 
 
 def possible_versions(text: str, source: str) -> list[int]:
-    """The one that the file states. Without that, those that its first line's comment and its first bus allow."""
+    """Return the version that the file states, or else those that its first line's comment and its first bus allow."""
     cursor = _Cursor(text, source, VERSIONS[-1])
     header = cursor.record("case")
     if stated := header.whole("REV", 0):
@@ -48,7 +48,7 @@ def possible_versions(text: str, source: str) -> list[int]:
 
 
 def raw_sections(text: str, source: str, version: int) -> Sections:
-    """All that the file holds, by the layout of this version."""
+    """Read all that the file holds, by the layout of this version."""
     cursor = _Cursor(text, source, version)
     sections = Sections(cursor.record("case"), version)
     cursor.line += 2  # the titles, which may be empty
@@ -72,7 +72,10 @@ def raw_sections(text: str, source: str, version: int) -> Sections:
 
 
 class _Cursor:
-    """A section ends at a record that starts with 0, and the data at one that is Q."""
+    """Moves through a RAW file's lines.
+
+    A section ends at a record that starts with 0, and the data at one that is Q.
+    """
 
     def __init__(self, text: str, source: str, version: int) -> None:
         self.lines = text.rstrip().split("\n")
@@ -83,7 +86,7 @@ class _Cursor:
         self._layouts = layouts(version)
 
     def peek(self) -> list[str]:
-        """The fields of the next line that has any; none at the end of the file."""
+        """Return the fields of the next line that has any, or none at the end of the file."""
         while self.line < len(self.lines):
             text = self.lines[self.line].strip()
             if not text.startswith("@!") and (words := self._split(text)):
@@ -107,11 +110,11 @@ class _Cursor:
         return self.named(self.words(kind), self._layouts[kind])
 
     def named(self, words: list[str], positions: dict[str, int]) -> Record:
-        """These fields of the present line, with the position of each name."""
+        """Return these fields of the present line as a record, given the position of each name."""
         return Record(words, positions, self._source, self.line)
 
     def first_lines(self, kind: str) -> Iterator[list[str]]:
-        """The first line of each element of the next section."""
+        """Yield the first line of each element of the next section."""
         while True:
             words = self.words(kind)
             is_named = kind in _NUMBERED_FROM_ZERO and any(word.startswith(("'", '"')) for word in words)
@@ -132,7 +135,10 @@ class _Cursor:
             yield first, *self._further_lines(kind, first)
 
     def corrections(self) -> Corrections:
-        """From version 34 the factors are complex, and a table runs on over lines until a point of zeros."""
+        """Read the impedance correction tables.
+
+        From version 34 the factors are complex, and a table runs on over lines until a point of zeros.
+        """
         tables = {}
         width = 3 if self._version >= 34 else 2
         for words in self.first_lines("impedance correction"):
@@ -149,7 +155,10 @@ class _Cursor:
         return [self.named([word], {"a value": 0}).number("a value", 0.0) for word in words]
 
     def _layout_of(self, kind: str, words: list[str]) -> dict[str, int]:
-        """A switched shunt changed with nearly every version, and programs mix those up. Its one quoted field tells."""
+        """Return the positions of a record's fields.
+
+        A switched shunt changed with nearly every version, and programs mix those up. Its one quoted field tells.
+        """
         if kind == "switched shunt" and self._version < 35:
             quoted = next((k for k, word in enumerate(words) if word.startswith(("'", '"'))), None)
             if quoted in _SHUNT_VERSIONS:
@@ -174,7 +183,7 @@ class _Cursor:
         return converters
 
     def _split(self, text: str) -> list[str]:
-        """Commas or blanks separate fields, and a slash starts a comment."""
+        """Split a line into fields at commas or blanks. A slash starts a comment."""
         words = []
         for word, comment, stray in FIELD.findall(text):
             if stray:

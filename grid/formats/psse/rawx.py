@@ -55,19 +55,19 @@ _SOLVED_FIELDS = {
 
 
 def is_rawx(document: Any) -> bool:
-    """Whether this JSON is in that format."""
+    """Tell whether this JSON is in the RAWX format."""
     network = document.get("network") if isinstance(document, dict) else None
     return isinstance(network, dict) and ("caseid" in network or "bus" in network)
 
 
 def rows_of(table: dict[str, Any]) -> list[list[Any]]:
-    """A table of one row may hold it bare."""
+    """Return a table's rows. A table of one row may hold it bare."""
     data = table["data"]
     return [data] if data and not isinstance(data[0], list) else data
 
 
 def rawx_sections(document: dict[str, Any], source: str) -> Sections:
-    """As those of a RAW file of version 35."""
+    """Read the document's sections, as those of a RAW file of version 35."""
     network = document["network"]
     headers = [row.record("case") for row in _rows(network, "caseid", source)]
     sections = Sections(headers[0] if headers else Record([], {}, source, 1, "caseid"), _VERSION)
@@ -82,7 +82,7 @@ def rawx_sections(document: dict[str, Any], source: str) -> Sections:
 
 
 def with_every_field(document: dict[str, Any]) -> dict[str, Any]:
-    """The same document, in which the fields that a solution may change are added where it leaves them out."""
+    """Add to the document the fields that a solution may change, where it leaves them out, and return it."""
     for name, wanted in _SOLVED_FIELDS.items():
         if table := document["network"].get(name):
             present = {field.lower() for field in table["fields"]}
@@ -98,7 +98,10 @@ class _Table:
         self._positions: dict[tuple[str, str], dict[str, int]] = {}
 
     def positions(self, kind: str, suffix: str) -> dict[str, int]:
-        """Of the fields of one of RAW's lines. Here those of a winding or a converter end in its number or letter."""
+        """Return the positions of the fields of one of RAW's lines.
+
+        Here those of a winding or a converter end in its number or letter.
+        """
         if (kind, suffix) not in self._positions:
             found: dict[str, int] = {}
             for field in layouts(_VERSION).get(kind, ()):
@@ -157,7 +160,7 @@ def _lines(kind: str, row: _Row, converters: dict[str, list[Record]]) -> Lines:
 
 
 def _corrections(rows: Iterator[_Row]) -> Corrections:
-    """A row is one point of a table."""
+    """Read the impedance correction tables. A row is one point of a table."""
     points = defaultdict(list)
     for row in rows:
         point = row.named(row.table.columns)

@@ -19,7 +19,7 @@ _CHANGE_CASE = "IC is not 0, so the file may hold only changes to another case"
 
 
 def read_raw(text: str, source: str) -> tuple[Sections, Builder]:
-    """A file that states no version is read as the first that fits it."""
+    """Read a RAW file's sections and equipment. A file that states no version is read as the first that fits it."""
     versions = possible_versions(text, source)
     is_stated = bool(header_of(text, source).whole("REV", 0))
     faults = []
@@ -42,7 +42,7 @@ def read_raw(text: str, source: str) -> tuple[Sections, Builder]:
 
 
 def read_sections(sections: Sections, source: str) -> Builder:
-    """All of the case's equipment. `source` is what messages call the file."""
+    """Read all of the case's equipment. `source` is what messages call the file."""
     grid = Builder(source, sections.header.number("SBASE", 100.0))
     grid.frequency_hz = sections.header.number("BASFRQ", 0.0)
     if not sections.header.whole("IC", 0):
@@ -159,7 +159,7 @@ def _generator(grid: Builder, record: Record) -> None:
 def _branch(
     grid: Builder, record: Record, adjustments: dict[tuple[int, int, str], Record], corrections: Corrections
 ) -> None:
-    """Its adjustment, if it has one, is taken out of `adjustments`."""
+    """Add a branch. Its adjustment, if it has one, is taken out of `adjustments`."""
     ends = identity(record)
     start, factor = tapped_end(grid, record, adjustments.pop(ends, None), corrections)
     grid.add_branch(
@@ -175,7 +175,7 @@ def _branch(
 
 
 def shunt_steps(record: Record) -> list[float]:
-    """The MVAr of each step of a switched shunt, in the order in which they come on."""
+    """Return the MVAr of each step of a switched shunt, in the order in which they come on."""
     steps: list[float] = []
     for block in range(1, 9):
         count = record.whole(f"N{block}", 0, range(MAX_STEPS))
@@ -212,7 +212,7 @@ def _switched_shunt(grid: Builder, record: Record) -> None:
 
 
 def _levels_in_any_order(grid: Builder, bus: int, steps: list[float]) -> list[float]:
-    """With ADJM = 1, any set of the steps may be on."""
+    """Return the rising MVAr of a shunt with ADJM = 1, in which any set of the steps may be on."""
     levels = {0.0}
     for step in steps:
         levels |= {round(level + step, 9) for level in levels}

@@ -1,4 +1,4 @@
-"""PSS/E's transformers: an impedance between ideal windings, in any of its unit codes (CW, CZ and CM)."""
+"""Reads PSS/E's transformers: an impedance between ideal windings, in any of its unit codes (CW, CZ and CM)."""
 
 from collections.abc import Sequence
 
@@ -15,7 +15,7 @@ _WINDING_OUT = {4: 0, 2: 1, 3: 2}  # by STAT
 
 
 def add_transformer(grid: Builder, transformer: Lines, corrections: Corrections) -> None:
-    """One branch for two windings, and three to a new star bus for three."""
+    """Add one branch for a transformer of two windings, and three to a new star bus for one of three."""
     head, data, *records = transformer
     buses = [abs(head.whole(end)) for end in "IJK"[: len(records)]]
     windings = [_winding(grid, head, record, bus) for record, bus in zip(records, buses, strict=True)]
@@ -52,13 +52,16 @@ def add_transformer(grid: Builder, transformer: Lines, corrections: Corrections)
 
 
 def branch_columns(head: Record, rated: Record) -> Row:
-    """A line's or a winding's circuit id, name and ratings."""
+    """Return a line's or a winding's circuit id, name and ratings."""
     ratings = {name: rated.number(f"RATE{k}", 0.0) for k, name in enumerate(RATINGS, start=1)}
     return {"circuit": head.text("CKT") or "1", "own_name": head.text("NAME"), **ratings}
 
 
 def _winding(grid: Builder, head: Record, record: Record, bus: int) -> Winding:
-    """CW says whether ratios are in p.u. of the bus's base (1), in kV (2), or in p.u. of the winding's NOMV (3)."""
+    """Read one winding.
+
+    CW says whether ratios are in p.u. of the bus's base (1), in kV (2), or in p.u. of the winding's NOMV (3).
+    """
     code = head.whole("CW", 1, range(1, 4))
     base_kv = grid.bus(bus)["base_kv"]
     unit = 1 / base_kv if code == 2 else _rated(record, base_kv) if code == 3 else 1.0
@@ -78,7 +81,10 @@ def _winding(grid: Builder, head: Record, record: Record, bus: int) -> Winding:
 
 
 def band_of(grid: Builder, record: Record, bus: int, terminals: Sequence[int]) -> Band | None:
-    """It keeps the voltage of bus CONT. Unless that is a terminal, a minus sign puts it on the winding's side."""
+    """Return the band that a tap changer keeps at bus CONT.
+
+    Unless that is a terminal, a minus sign puts it on the winding's side.
+    """
     named = record.whole("CONT", 0)
     if not named:
         return None
@@ -91,14 +97,15 @@ def band_of(grid: Builder, record: Record, bus: int, terminals: Sequence[int]) -
 
 
 def _rated(record: Record, base_kv: float) -> float:
-    """The winding's nominal voltage in p.u. of its bus's base."""
+    """Return the winding's nominal voltage in p.u. of its bus's base."""
     nominal = record.number("NOMV", 0.0)
     return nominal / base_kv if nominal else 1.0
 
 
 def _impedance(grid: Builder, head: Record, data: Record, pair: str) -> complex:
-    """CZ says whether it is on the system's base (1), on its own (2), or a load loss in W and a magnitude (3).
+    """Return the impedance between two windings, in p.u. on the system's base.
 
+    CZ says whether it is given on the system's base (1), on its own (2), or as a load loss in W and a magnitude (3).
     Its voltage base is the windings' own, so the ratios carry any difference from the buses' bases.
     """
     code = head.whole("CZ", 1, range(1, 4))
@@ -114,7 +121,10 @@ def _impedance(grid: Builder, head: Record, data: Record, pair: str) -> complex:
 
 
 def _magnetising(grid: Builder, transformer: Lines, bus: int) -> complex:
-    """CM says whether it is an admittance on the system's base (1), or a no-load loss in W and a current (2)."""
+    """Return the magnetising admittance, in p.u. on the system's base.
+
+    CM says whether it is given as that (1), or as a no-load loss in W and a current (2).
+    """
     head, data, *records = transformer
     given = head.pair("MAG1", "MAG2")
     if head.whole("CM", 1, range(1, 3)) == 1 or not given:
@@ -125,7 +135,7 @@ def _magnetising(grid: Builder, transformer: Lines, bus: int) -> complex:
 
 
 def correction(grid: Builder, record: Record, winding: Winding, corrections: Corrections) -> complex:
-    """The factor on a winding's impedance, from the table that `record` names."""
+    """Return the factor on a winding's impedance, from the table that `record` names."""
     table = record.whole("TAB", 0)
     if not table:
         return 1.0
