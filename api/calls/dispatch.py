@@ -1,4 +1,4 @@
-"""`nosepoint.dispatch`."""
+"""Offers `nosepoint.dispatch`: reads and checks its inputs, runs the dispatch, and adds the report."""
 
 import hashlib
 import json
@@ -59,7 +59,7 @@ _OPTIONS = Options(DispatchConfig, "dispatch")
 
 
 class DispatchResult(Result):
-    """The settings of each interval, with their exact losses and margins."""
+    """Holds the settings of each interval, with their exact losses and margins."""
 
     schedule: pd.DataFrame
     limits: pd.DataFrame
@@ -75,7 +75,7 @@ class DispatchResult(Result):
 
 
 class DispatchJob:
-    """A dispatch whose inputs have been read and checked. `model` is None if every margin is exact."""
+    """Reads and checks a dispatch's inputs, and runs it. `model` is None if every margin is exact."""
 
     def __init__(
         self,
@@ -139,7 +139,7 @@ class DispatchJob:
         return controls_of(case, physics, self._config.grid, OPTIMISED_SET_POINTS)
 
     def _outages(self, source: TableSource | None) -> ContingencyList | None:
-        """The user's list, or else the model's. A model can answer only for the outages that it has learned."""
+        """Return the user's outages, or else the model's. A model answers only for the outages that it has learned."""
         card = self.model.card if self.model else None
         fullest = self.case
         if self._own_day is not None:
@@ -160,7 +160,7 @@ class DispatchJob:
 
     @cached_property
     def _day(self) -> TimeSeries:
-        """The user's, or the synthetic one. Fitting that to the grid takes some optimisations."""
+        """Return the user's day, or the synthetic one. Fitting that to the grid takes some optimisations."""
         if self._own_day is not None:
             return self._own_day
         peak = self._config.grid.peak_load
@@ -179,7 +179,7 @@ class DispatchJob:
         return TimeSeries.even(scaled_points(self.case, daily_curve(peak, night)), STEP_HOURS)
 
     def journal(self, folder: Path) -> Journal:
-        """Where the finished intervals of this very job are kept, until its results are written."""
+        """Return the journal that keeps this very job's finished intervals until its results are written."""
         left_out: dict[str, Any] = {**dict.fromkeys(PLACEMENT_KEYS, True), "dispatch": {"time_limit_s"}}
         settings = self._config.model_dump(exclude=left_out)
         identity: list[Any] = [version("nosepoint"), settings, self.case.identity, self.model and self.model.card.id]
@@ -255,7 +255,7 @@ def dispatch(
 
 
 def figures_at_dispatch(model: StoredModel, folder: Path) -> dict[str, float]:
-    """A model's errors at the points of the dispatch in `folder`."""
+    """Return a model's errors at the points of the dispatch in `folder`."""
     outputs = predictions(model, folder / POINTS, lambda _: None)
     assessment = Assessment(*(outputs[name].to_numpy() for name in ("margin", "margin_lower", "in_domain")))
     return surrogate_figures(assessment, pd.read_csv(folder / "schedule.csv"))

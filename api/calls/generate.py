@@ -1,4 +1,4 @@
-"""`nosepoint.generate`."""
+"""Offers `nosepoint.generate`: reads and checks its inputs, makes the data set, and adds the report."""
 
 import os
 import warnings
@@ -38,7 +38,7 @@ _OPTIONS = Options(GenerateConfig, "data")
 
 
 class GenerateResult(Result):
-    """A data set. `train` takes it, and `save` writes it into the folder `dataset`."""
+    """Holds a data set. `train` takes it, and `save` writes it into the folder `dataset`."""
 
     _HEADLINE = ("samples", "rejected", "data_margin_min", "data_margin_max")
     _memory: MemoryFolder | None = None  # holds the rows for as long as this result lives
@@ -55,11 +55,14 @@ class GenerateResult(Result):
 
     @property
     def rows(self) -> pd.DataFrame:
-        """All rows, read anew each time. A quantity per bus, generator or branch is a column of arrays."""
+        """Read all rows, anew each time. A quantity per bus, generator or branch is a column of arrays."""
         return self._dataset.read().to_pandas()
 
     def _write_own_files(self, folder: Path) -> list[Path]:
-        """A data set that was sent to a URL stays there, and the folder gets its manifest."""
+        """Copy the data set into the folder.
+
+        One that was sent to a URL stays there, and only its manifest is written.
+        """
         if self._has_url:
             write_json(folder / MANIFEST.lstrip("_"), self._dataset.manifest.model_dump())
             return [folder / MANIFEST.lstrip("_")]
@@ -68,7 +71,7 @@ class GenerateResult(Result):
 
 
 class GenerateJob:
-    """A data set's recipe, whose inputs have been read and checked, and the folder that it goes into.
+    """Reads and checks the inputs of a data set's recipe, and makes its rows in a folder.
 
     If that holds rows of an earlier release, they go on as they began, unless the user has stated otherwise.
     """
@@ -173,5 +176,5 @@ def generate(
 
 
 def dataset_folder(config: GenerateConfig, out: Path) -> Path:
-    """Where the rows go."""
+    """Return the folder that the rows go into."""
     return place(config.data.url) if config.data.url else out / "dataset"

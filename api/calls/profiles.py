@@ -1,4 +1,4 @@
-"""The `profile.*` keys, as the reader of hours takes them."""
+"""Turns the `profile.*` keys into what the reader of hours takes, and completes the hours."""
 
 import hashlib
 import json
