@@ -1,6 +1,6 @@
 """Completes hours whose table gives the loads alone, as an operator would, and states the rules."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -73,7 +73,15 @@ def completed_series(
         completed = completed.completed(points_at, _commitment_rule(reserve), "pg_mw", "gen_in_service")
     if switching and completion.deadband:
         completed = completed.completed(points_at, _switching_rule(switching, completion.deadband), "bs_mvar")
+    elif completion.deadband is not None and "bs_mvar" not in series.stated and _has_only_fixed_shunts(shunts):
+        rule = _fixed_shunts_rule(np.abs(shunts.case.buses.bs_mvar).sum())
+        completed = replace(completed, notes=(*completed.notes, rule))
     return completed
+
+
+def _has_only_fixed_shunts(shunts: Controls) -> bool:
+    case = shunts.case
+    return bool(case.buses.bs_mvar.any()) and not len(shunts) and not len(case.switched_shunts)
 
 
 def _with_rows(points: OperatingPoints, rows: Ints, others: OperatingPoints) -> OperatingPoints:
@@ -91,6 +99,13 @@ def _commitment_rule(reserve: float) -> str:
         "no power flow otherwise. Each runs equally far through its range. A slack's units always run, and units that "
         "are off in the case start last. Wind, solar, fixed units and condensers take no part, and wind and "
         "solar stay within their Pmax. Ratings, ramps and least running times are not considered."
+    )
+
+
+def _fixed_shunts_rule(mvar: float) -> str:
+    return (
+        f"its {mvar:,.0f} MVAr of shunts are fixed, so they stay on in every hour, and a light hour may have no power "
+        "flow. grid.shunt_steps=4 lets them follow the voltage."
     )
 
 

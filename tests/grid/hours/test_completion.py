@@ -59,6 +59,11 @@ def test_an_hour_does_not_depend_on_the_others():
     assert (whole[3] == alone[0]).all() and (whole[3] != case.buses.bs_mvar).any()
 
 
+def test_the_answer_says_when_no_shunt_can_switch():
+    assert any("80 MVAr of shunts are fixed" in note for note in margins(COMPENSATED).notes)
+    assert not any("shunts are fixed" in note for note in margins(COMPENSATED, shunts="stored").notes)
+
+
 def priced_case9():
     """Unit 3 is cheaper than unit 2. Unit 1 is the dearest, but it is the slack's."""
     costs = [Polynomial((price, 0.0)) for price in (50.0, 30.0, 20.0)]
