@@ -1,5 +1,6 @@
 """A row of a batch has the same answer as that hour saved as a case of its own."""
 
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -59,8 +60,9 @@ def test_a_row_has_the_answer_of_its_own_file(tmp_path):
 
 
 def test_a_row_far_from_the_cases_solution_finds_its_margin():
-    hour = load_case(DATA / "case300_point.m").stressed(outages=[93])
-    found = cached_solver("case300").margins(OperatingPoints.of(hour))
+    point = json.loads((DATA / "case300_point.json").read_text())
+    hour = OperatingPoints.of(cached_case("case300").stressed(outages=[93]), **point)
+    found = cached_solver("case300").margins(hour)
     assert found.margin[0] == pytest.approx(0.979, abs=5e-4)
 
 
