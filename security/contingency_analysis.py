@@ -104,7 +104,7 @@ def _slack_island(contingencies: ContingencySolver, margin: Floats) -> SlackIsla
     solver = contingencies.solver
     case = solver.case
     gen = case.generators
-    load_mw = contingencies.lost_load_mw()
+    load_mw = contingencies.lost_net_load_mw()
     generation_mw = contingencies.sum_over_lost(np.zeros(len(case.branches)), gen.pg_mw * gen.in_service)
     margin = np.where(contingencies.splits_grid & ~contingencies.is_blackout, margin, np.nan)
     for position, islanding in enumerate(contingencies.islanding):

@@ -124,8 +124,8 @@ def _made_up_by_slack_mw(study: SecurityStudy, position: int) -> float:
     islanding = study.contingencies.islanding[position]
     if islanding.is_blackout or islanding.new_slack is not None:
         return 0.0
-    outcomes = study.outcomes
-    return max(float(outcomes.slack_island.generation_cut_mw[position] - outcomes.load_lost_mw[position]), 0.0)
+    lost_mw = study.outcomes.slack_island.generation_cut_mw - study.contingencies.lost_net_load_mw()
+    return max(float(lost_mw[position]), 0.0)
 
 
 def _element_table(contingencies: ContingencySolver) -> pd.DataFrame:

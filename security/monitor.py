@@ -35,15 +35,17 @@ KINDS: dict[ViolationKind, _Kind] = {
     "voltage_drop": _Kind(Quantity.VOLTAGE_DROP, "p.u.", "voltage_drop"),
     "pmax": _Kind(Quantity.PMAX, "MW", "pmax"),
 }
-# A severity puts every kind on one scale. On it, 0.005 is so many p.u. of voltage or radians, or 1% of a rating or of
-# the MVA base.
+# A severity puts every kind of violation on one scale. For a voltage or an angle it is the excess in p.u. or radians.
+# For a flow it is half of the excess as a share of the rating, and for Pmax half of that as a share of the MVA base.
+# So 1% of overload ranks with 0.005 p.u. of voltage.
 _SEVERITY_PER_SHARE = 0.5
 
 
 class LimitCheck(NamedTuple):
     """Holds one kind of limit at some points.
 
-    Each matrix is (points, elements). It is NaN where a point has no solution, or an element has no supply.
+    Each matrix is (points, elements). It is NaN where a point has no solution, an element has no supply, or a slack
+    holds its voltage.
     """
 
     kind: ViolationKind
@@ -62,21 +64,20 @@ class Monitor:
     """Checks the limits of one case. The tables `intact` and `after_outage` have the same rows, with other bounds."""
 
     def __init__(self, case: Case, physics: Physics, criteria: Criteria, checks_slack_voltage: bool = False) -> None:
-        """Build the tables. A slack whose voltage is given has no voltage limits, unless `checks_slack_voltage`."""
+        """Build the tables. While a slack holds its voltage, that is not checked, unless `checks_slack_voltage`."""
         self._case = case
         self._physics = physics
         self._max_loading_pct = criteria.max_loading_pct
         is_monitored = energised_buses(case, case.branches.in_service)
-        if not checks_slack_voltage:
-            is_monitored &= ~unlimited_slacks(case)
         ratings = np.array(criteria.ratings(case))
         self.rated_branches = np.flatnonzero(np.isfinite(ratings).any(axis=0) & live_branches(case))
         self._ratings = ratings[:, self.rated_branches]  # intact, and after an outage
-        self.intact, self.after_outage = (self._table(criteria, is_monitored, state) for state in (0, 1))
+        self.intact, self.after_outage = (self._table(criteria, is_monitored, is_after) for is_after in (False, True))
         self.elements: dict[ViolationKind, Ints] = {
             kind: self.intact.elements(spec.quantity) for kind, spec in KINDS.items()
         }
         self.kinds = [kind for kind in KINDS if self.elements[kind].size]  # that the criteria ask for and the case has
+        self._is_exempt = unlimited_slacks(case) & (not checks_slack_voltage)  # (buses,)
 
     def label(self, kind: ViolationKind, column: int) -> str:
         """Return the name of the element in this column of a check."""
@@ -105,6 +106,8 @@ class Monitor:
             quantities.discard(Quantity.VOLTAGE_DROP)
         points = SolvedPoints(flow, self._physics, vm_intact=vm_intact)
         for reading in self.intact.readings(points, quantities):
+            if reading.quantity in (Quantity.VOLTAGE, Quantity.VOLTAGE_DROP):
+                reading.values[:, self._holds_voltage(flow)[self.intact.elements(reading.quantity)]] = np.nan
             if reading.quantity in (Quantity.FLOW, Quantity.VOLTAGE):
                 rows = self.intact.rows[reading.quantity]
                 low = _by_state(self.intact.low[rows], self.after_outage.low[rows], is_after_outage)
@@ -114,12 +117,17 @@ class Monitor:
                 if kind in kinds and KINDS[kind].quantity == reading.quantity:
                     yield self._checked(kind, reading, is_after_outage)
 
+    def _holds_voltage(self, flow: PowerFlow) -> Bools:
+        """Tell, per bus, whether it is an exempt slack that still holds its voltage. Without a unit, it floats."""
+        return self._is_exempt if flow.case is self._case else self._is_exempt & unlimited_slacks(flow.case)
+
     def _ratings_for(self, is_after_outage: Bools) -> Floats:
         return _by_state(self._ratings[0], self._ratings[1], is_after_outage)
 
-    def _table(self, criteria: Criteria, is_monitored: Bools, state: int) -> LimitTable:
-        """Build the table of the intact grid, whose `state` is 0, or that after an outage, whose `state` is 1."""
+    def _table(self, criteria: Criteria, is_monitored: Bools, is_after_outage: bool) -> LimitTable:
+        """Build the table of the intact grid, or that which applies after an outage."""
         case = self._case
+        state = int(is_after_outage)  # the criteria give pairs: (intact, after an outage)
         lowest, highest = criteria.lowest_voltages(case)[state], criteria.highest_voltages(case)[state]
         voltages = voltage_limits_at(case, is_monitored, lowest, highest)
         most_mva = self._ratings[state] * criteria.max_loading_pct / 100

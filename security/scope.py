@@ -6,6 +6,7 @@ from ..grid.hours.series import TimeSeries
 from ..grid.network.case import Case
 from ..grid.outages.contingencies import (
     ContingencyList,
+    as_single_if_one_in_service,
     branch_contingencies,
     generator_contingencies,
     in_service_only,
@@ -21,9 +22,9 @@ from .transfer import Transfer
 class Scope:
     """Chooses the parts of a study. By default it has only the intact grid, under the default criteria."""
 
-    n1: bool = False  # take out each branch, and each three-winding transformer as a whole
+    n1: bool = False  # take out each branch, and each three-winding transformer as a whole, but no unit
     generator_outages: bool = False  # take out each unit
-    listed: ContingencyList | None = None  # the user's own contingencies, or all single ones
+    listed: ContingencyList | None = None  # what `analyze.contingencies` gives: a user's list, or "all"
     criteria: Criteria = field(default_factory=Criteria)
     transfer: Transfer | None = None
     remedies: RemedySearch | None = None
@@ -47,7 +48,7 @@ class Scope:
 
     def contingencies(self, case: Case) -> ContingencyList:
         """Return all that are asked for. One that the user's list has too is studied once, under the list's name."""
-        listed = list(self.listed.contingencies) if self.listed else []
+        listed = [as_single_if_one_in_service(case, one) for one in self.listed.contingencies] if self.listed else []
         if self._lists_all:
             listed = in_service_only(case, listed)
         singles = [*branch_contingencies(case), *transformer_contingencies(case)] if self.n1 else []

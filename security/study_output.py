@@ -47,7 +47,7 @@ def study_figures(study: SecurityStudy, criteria: pd.DataFrame) -> dict[str, Any
             if limits is not None:
                 figures |= _limit_figures(name, "mw", limits[0] if limits else None, contingencies)
     if hours := study.hours:
-        figures |= hour_figures(hours.table, study.scope.criteria.margin)
+        figures |= hour_figures(hours, study.scope.criteria.margin)
         if hours.snapshots_reused is not None:
             figures |= {"snapshots": len(hours.table), "snapshots_reused": hours.snapshots_reused}
     figures |= slack_share_figures(study.slack_shares, contingencies)

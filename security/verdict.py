@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ..grid.limits.coverage import Omitted, omitted_limits
-from ..grid.limits.table import keeps_margin
+from ..grid.limits.table import LimitTable, keeps_margin
 from ..grid.outages.post_contingency import INTACT
 from ..grid.outages.results import severity_key, worst_of
 from .monitor import KINDS, ViolationKind
@@ -36,10 +36,12 @@ def judge(study: SecurityStudy) -> list[CriterionResult]:
 
 def omitted_from(study: SecurityStudy) -> set[Omitted]:
     """Return what the verdict on this study does not cover."""
-    omitted = omitted_limits(study.violations.monitor.intact, study.contingencies.solver.physics)
+    solver = study.contingencies.solver
+    checked = study.violations.monitor.intact if study.violations.has_intact_flow else LimitTable(solver.case, [])
+    omitted = omitted_limits(checked, solver.physics)
     if not len(study.contingencies):
         return omitted | {Omitted.OUTAGES}
-    if "voltage_drop" not in study.scope.criteria.limits:
+    if "voltage_drop" not in study.scope.criteria.limits or not study.violations.has_intact_flow:
         omitted.add(Omitted.VOLTAGE_DROP)
     if study.hours:
         omitted.add(Omitted.HOUR_OUTAGES)
@@ -69,7 +71,7 @@ def _margins(study: SecurityStudy) -> Iterator[CriterionResult]:
         by_time = study.hours.table.set_index("time")["margin"]
         failures = int((~keeps_margin(by_time.to_numpy(), criteria.margin)).sum())
         row = int(severity_key(by_time.to_numpy()).argmin())
-        time = str(by_time.index[row])
+        time = str(by_time.index[row])  # it is the `element` too, where release 0.3.0 gives it
         yield CriterionResult(
             "margin", "profile", failures, by_time.iloc[row], criteria.margin, element=time, time=time
         )
@@ -85,13 +87,20 @@ def _lost_load(study: SecurityStudy) -> Iterator[CriterionResult]:
 
 
 def _limits(study: SecurityStudy) -> Iterator[CriterionResult]:
-    """Judge the limits at the case's own point, in the intact grid and after the outages."""
+    """Judge the limits at the case's own point, in the intact grid and after the outages.
+
+    A state without any power flow has no rows, since no limit was checked in it. Its margin fails instead. The state
+    "outage" covers single and multiple outages here, because they have the same limits.
+    """
     monitor = study.violations.monitor
     found = study.violations.found
     is_intact = found["contingency"] == INTACT
-    checked: list[tuple[State, ViolationKind]] = [("intact", kind) for kind in monitor.kinds if kind != "voltage_drop"]
-    if len(study.contingencies):
-        checked += [("outage", kind) for kind in monitor.kinds]
+    has_intact_flow = study.violations.has_intact_flow
+    checked: list[tuple[State, ViolationKind]] = []
+    if has_intact_flow:
+        checked += [("intact", kind) for kind in monitor.kinds if kind != "voltage_drop"]
+    if np.isfinite(study.outcomes.vm_min).any():
+        checked += [("outage", kind) for kind in monitor.kinds if has_intact_flow or kind != "voltage_drop"]
     for state, kind in checked:
         broken = found[(is_intact == (state == "intact")) & (found["kind"] == kind)]
         result = CriterionResult(kind, state, len(broken), unit=KINDS[kind].unit)

@@ -11,37 +11,46 @@ from ..grid.outages.post_contingency import INTACT, ContingencySolver
 from ..grid.solver.flows import PowerFlow
 from .monitor import KINDS, LimitCheck, Monitor, ViolationKind
 
-NOTABLE = 0.005  # as a severity: 1% of a rating or of the MVA base, or 0.005 p.u. of voltage
-ROUNDING = 1e-6  # as a severity: a value that is no further beyond its limit is exactly on it
+# Both are severities, which `monitor` defines.
+NOTABLE = 0.005  # a worsening that counts: 1% of a rating or of the MVA base, or 0.005 p.u. of voltage
+ROUNDING = 1e-6  # a value that is no further beyond its limit is exactly on it
 _COLUMNS = {"contingency": int, "kind": object, "column": int, "value": float, "limit": float, "severity": float}
 
 
 class Violations:
-    """Lists the violations. One of the intact grid is listed again only for the outages that make it notably worse."""
+    """Lists the violations, intact and after each outage.
+
+    A limit that the intact grid breaks is listed again only for the outages that add more than NOTABLE to its severity.
+    """
 
     def __init__(self, monitor: Monitor, contingencies: ContingencySolver, intact: PowerFlow) -> None:
         self.monitor = monitor
         self._contingencies = contingencies
         self.vm_intact = intact.vm
+        self.has_intact_flow = bool(intact.solved[0])
         self._parts = [pd.DataFrame(columns=list(_COLUMNS)).astype(_COLUMNS)]
         self._matrices: dict[ViolationKind, csr_array] = {}
         sizes = {kind: len(elements) for kind, elements in monitor.elements.items()}
-        # The intact grid's severities: a row by its own bounds, and a row by those that apply after an outage.
-        self._in_intact = {kind: np.zeros((2, size)) for kind, size in sizes.items()}
+        # The severities of the intact grid's violations: row 0 by its own bounds, and row 1 by those after an outage.
+        self._intact_severity = {kind: np.zeros((2, size)) for kind, size in sizes.items()}
         # Per element: whether the intact grid is beyond the limit, but within the tolerance.
         self.is_tolerated: dict[ViolationKind, Bools] = {kind: np.zeros(size, bool) for kind, size in sizes.items()}
         self.add(monitor.check(intact, np.array([False])), np.array([INTACT]))
-        for state, is_after_outage in enumerate((False, True)):
-            for check in monitor.check(intact, np.array([is_after_outage])):
+        own_checks, outage_checks = (monitor.check(intact, np.array([is_after])) for is_after in (False, True))
+        for own, as_after_outage in zip(own_checks, outage_checks, strict=True):
+            # The bounds after an outage may be tighter. What breaks only those is not listed for the intact grid, so
+            # it excuses no outage.
+            is_listed = own.is_broken[0]
+            for row, check in enumerate((own, as_after_outage)):
                 is_broken = check.is_broken[0]
-                self._in_intact[check.kind][state] = np.where(is_broken, check.severity[0], 0.0)
+                self._intact_severity[check.kind][row] = np.where(is_listed & is_broken, check.severity[0], 0.0)
                 self.is_tolerated[check.kind] |= (check.severity[0] > ROUNDING) & ~is_broken
 
     def add(self, checks: Iterable[LimitCheck], positions: Ints) -> Ints:
         """List what each point breaks, and return the counts. `positions` (points,) gives their contingencies."""
         counts = np.zeros(len(positions), np.int64)
         for check in checks:
-            before = self._in_intact[check.kind][1]
+            _, before = self._intact_severity[check.kind]
             is_listed = check.is_broken
             if before.any():
                 is_listed &= check.severity > np.where(before > 0, before + NOTABLE, 0.0)
@@ -65,13 +74,16 @@ class Violations:
         return self._parts[0]
 
     def preexisting(self, kind: ViolationKind, positions: Ints) -> Floats:
-        """Return the present severity after each contingency, or 0 if there is none, as (positions, elements)."""
+        """Return the severity of each violation that exists before a search adds any load or transfer.
+
+        The shape is (positions, elements), with a row for each of these contingencies. It is 0 where the limit holds.
+        """
         found = self.found
         if kind not in self._matrices:
             listed = found[(found["kind"] == kind) & (found["contingency"] != INTACT)]
             shape = len(self._contingencies) + 1, len(self.monitor.elements[kind])
             self._matrices[kind] = csr_array((listed["severity"], (listed["contingency"], listed["column"])), shape)
-        in_intact = self._in_intact[kind][(positions != INTACT).astype(int)]
+        in_intact = self._intact_severity[kind][(positions != INTACT).astype(int)]
         return np.maximum(self._matrices[kind][positions].toarray(), in_intact)
 
     def table(self) -> pd.DataFrame:

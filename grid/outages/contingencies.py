@@ -1,6 +1,6 @@
 """Defines a contingency, which is a set of elements that go out together, and the standard lists of them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from ..network.caching import cached_on_case
@@ -139,6 +139,15 @@ def in_service_only(case: Case, contingencies: list[Contingency]) -> list[Contin
         for one in contingencies
         if any(is_live[row] for row in one.branches) or any(is_running[row] for row in one.generators)
     ]
+
+
+def as_single_if_one_in_service(case: Case, contingency: Contingency) -> Contingency:
+    """Mark a contingency as N-1 if only one of its elements is in service, such as a bus with a line and a spare."""
+    if contingency.is_single:
+        return contingency
+    branches = live_branches(case)[list(contingency.branches)].sum()
+    units = running_units(case)[list(contingency.generators)].sum()
+    return replace(contingency, is_single=bool(branches + units == 1 and not (contingency.loads or contingency.shunts)))
 
 
 def _recorded_elements(record: list[Any]) -> set[str]:

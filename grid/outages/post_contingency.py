@@ -120,7 +120,14 @@ class ContingencySolver:
         return stops_unit | self._opens_branch | self._takes_load_or_shunt
 
     def lost_load_mw(self) -> Floats:
-        """Return the MW of the case's load that each contingency takes out or de-energises, as (contingencies,)."""
+        """Return the MW of the case's load that each contingency takes out or de-energises, as (contingencies,).
+
+        A negative load is embedded generation. Its loss gives no customer their supply back, so it does not count.
+        """
+        return (self._p_shares @ self._case.buses.pd_mw.clip(min=0))[:-1]
+
+    def lost_net_load_mw(self) -> Floats:
+        """Return `lost_load_mw` less the negative loads that are lost, which is what the power balance sees."""
         return (self._p_shares @ self._case.buses.pd_mw)[:-1]
 
     def sum_over_lost(self, per_branch: Floats, per_unit: Floats) -> Floats:

@@ -10,7 +10,7 @@ from pypower.api import case9, ppoption, runpf
 
 import nosepoint
 from support import DATA
-from support.grids import cached_case, two_bus
+from support.grids import cached_case, star, two_bus
 
 
 def study(case, **options):
@@ -128,6 +128,61 @@ def test_a_star_bus_below_the_floor_is_not_the_lowest_voltage_of_a_plan():
         plan = nosepoint.shed(case, load_scale=2, outages=[3], vm_min=0.97, search=False, progress=False)
     assert plan.plan["vm"][case.buses.is_star].min() < 0.97 <= plan.summary["vm_min"]
     assert plan.summary["shed_mw"] == 0 and plan.summary["relay_outcome"] == "secure"
+
+
+def test_a_profiles_voltages_leave_out_the_star_buses():
+    case = nosepoint.load_case(DATA / "formats" / "net.json")
+    result = study(case, profile=pd.DataFrame({"hour": [0, 1], "load_scale": 1.0}), vm_min=0.97)
+    assert result.buses["vm"][case.buses.is_star].min() < 0.97 < result.summary["profile_vm_min"]
+    assert result.summary["profile_vm_min"] == pytest.approx(result.buses["vm"][~case.buses.is_star].min())
+
+
+def one_outage(element, *buses):
+    return pd.DataFrame({"name": "event", "element": element, "bus": buses})
+
+
+def test_an_outage_is_held_to_a_tighter_limit_that_the_intact_grid_would_break_too():
+    """The loss of the load at bus 3 leaves bus 2 at V = cos(angle), where sin(2 angle) = 2 P X."""
+    result = study(star([(1.0, 0.0), (0.1, 0.0)]), contingencies=one_outage("load", 3), outage_vm_min=0.99)
+    assert result.summary["criteria_failed"] == ["vm_min (outage)"]
+    assert result.violations["value"].tolist() == pytest.approx([np.cos(np.arcsin(0.4) / 2)])
+
+
+def test_the_slacks_voltage_counts_after_the_loss_of_its_last_unit():
+    """The plant at bus 2 then feeds the load at bus 1, where V = cos(angle) and sin(2 angle) = 2 P X."""
+    case = star([(0.0, 0.0)], condenser=(1.0, -9.0, 9.0), slack_load=2.0)
+    case = changed(case, "generators", pg_max={1: 500.0})
+    result = study(case, contingencies=one_outage("generator", 1))
+    vm = np.cos(np.arcsin(0.8) / 2)
+    assert not result.summary["secure"] and set(result.violations["element"]) == {"bus 1"}
+    found = result.violations.set_index("kind")["value"].to_dict()
+    assert found == pytest.approx({"vm_min": vm, "voltage_drop": 1 - vm})
+    assert study(changed(case, "buses", vm_min={0: 1.05}), contingencies=one_outage("generator", 2)).summary["secure"]
+
+
+def test_no_limit_passes_without_a_power_flow():
+    """A line of 0.2 p.u. carries at most 1 / 2X = 2.5 p.u."""
+    result = study(star([(3.0, 0.0), (0.1, 0.0)]), contingencies=one_outage("load", 3))
+    assert result.criteria["criterion"].tolist() == ["margin", "margin"] and not result.criteria["passed"].any()
+    assert {"vm_min", "vm_max", "pmax", "voltage_drop"} <= set(result.summary["not_checked"])
+
+
+def test_a_negative_load_does_not_offset_the_load_that_is_lost():
+    case = star([(0.9, 0.0), (-0.6, 0.0), (0.1, 0.0)])
+    result = study(case, contingencies=one_outage("load", 2, 3), max_load_lost_mw=50)
+    assert result.summary["criteria_failed"] == ["load_lost (outage)"]
+    assert result.contingencies.loc[0, ["load_lost_mw", "load_cut_mw"]].tolist() == pytest.approx([90, 30])
+
+
+def test_a_unit_that_is_off_does_not_make_a_bus_outage_a_multiple_one():
+    """What is left has the margin 1 / (2 P X) = 1.04, between the two criteria."""
+    case = star([(0.1, 0.0), (2.5 / 1.04, 0.0)], condenser=(1.0, -1.0, 1.0))
+    options = {"contingencies": one_outage("bus", 2), "limits": [], "criteria": {"margin": 1.01}}
+    assert study(case, **options).summary["secure"]
+    without_unit = study(changed(case, "generators", in_service={1: False}), **options).summary
+    assert without_unit["criteria_failed"] == ["margin (outage)"] and without_unit["worst_margin"] == pytest.approx(
+        1.04
+    )
 
 
 def test_a_set_point_within_the_tolerance_is_not_the_first_limit():
