@@ -14,6 +14,7 @@ from ....data_gen.storage.rows import POINT_COLUMNS, matrix_of, points_of
 from ....grid import Solver
 from ....grid.hours.daily_curve import STEP_HOURS
 from ....grid.network.total import total_load
+from ....grid.solver.batch import without_retries
 from ...graph import Graph
 from ..data.examples import Task
 from ..data.features import Selector
@@ -34,6 +35,7 @@ def fixed_load_test(dataset: Dataset, task: Task, graph: Graph, solver: Solver, 
     """
     count = int(np.clip(dataset.manifest.samples // _ROWS_PER_SETTING, 4, _SETTINGS))
     rows = _test_rows(dataset, 10 * count)
+    solver = without_retries(solver)  # as the rows were labelled; a setting without a margin is left out
     select = Selector(task.features)
     results = []
     settings = {name: matrix_of(rows, name)[-count:] for name in _CONTROLS}
