@@ -262,7 +262,8 @@ class Optimisation:
     def _has_lost_margin(self, previous: Answer, latest: Answer) -> bool:
         """Tell whether a step has led from a finite margin to none at all, or past every cut to an infinite one."""
         margin = latest.verdict.margin
-        is_lost = (np.isnan(margin) and not latest.verdict.solved) or (np.isinf(margin) and len(self._cuts) > 0)
+        is_sought = self._min_margin > 0 or not latest.verdict.solved
+        is_lost = (np.isnan(margin) and is_sought) or (np.isinf(margin) and len(self._cuts) > 0)
         return bool(is_lost and np.isfinite(previous.verdict.margin))
 
     def _update_cuts(self, model: OpfModel, answer: Answer) -> tuple[bool, float]:

@@ -22,6 +22,7 @@ from ...grid.network.regulation import (
     regulated_index,
     regulating_converters,
     regulating_units,
+    regulator_counts,
 )
 from ...grid.network.tables import CONVERTER_KINDS
 from ...grid.network.topology import (
@@ -93,7 +94,7 @@ def _add_plants(model: OpfModel) -> tuple[ReactiveColumns, _Regulators]:
     program.add_linear(sums, by_plant[plants], -1.0)
     # The units' own limits are enough, unless the plant has to share a bus's regulation.
     targets = plant_targets(case)[buses]
-    is_lone = np.bincount(targets)[targets[plants]] == 1
+    is_lone = regulator_counts(case)[targets[plants]] == 1
     program.lower[by_plant[plants[is_lone]]] = -np.inf
     program.upper[by_plant[plants[is_lone]]] = np.inf
 

@@ -41,7 +41,7 @@ def omitted_limits(table: LimitTable, physics: Physics) -> set[Omitted]:
 
     lacks_mvar = lacks(Quantity.REACTIVE_OUTPUT)
     is_omitted = {
-        Omitted.VM_MIN: not np.isfinite(table.low[voltages]).any(),
+        Omitted.VM_MIN: not (table.low[voltages] > 0).any(),  # no voltage can break a lower limit of 0
         Omitted.VM_MAX: not np.isfinite(table.high[voltages]).any(),
         Omitted.RATING: lacks(Quantity.FLOW) and rated_branches(case).size > 0,
         Omitted.ANGLE: lacks(Quantity.ANGLE) and angle_limits(case, live_branches(case)).elements.size > 0,

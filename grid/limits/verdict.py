@@ -48,9 +48,13 @@ class Verdict:
         return float(np.nan_to_num(self.excess[self.is_broken], nan=1.0).sum())
 
     def preexisting(self, before: "Verdict") -> Bools:
-        """Tell, per limit, whether it is a voltage or a rating that is broken, as it was `before` any control moved."""
-        is_local = self.limits.is_of(Quantity.VOLTAGE, Quantity.FLOW)
-        return is_local & is_violated(self.excess) & is_violated(before.excess)
+        """Tell, per limit, whether it is a voltage or a rating that is broken, as it was `before` any control moved.
+
+        A voltage that was too low and is now too high breaks another bound, so that violation is new.
+        """
+        is_same_side = (self.values < self.limits.low) == (before.values < before.limits.low)
+        is_still_broken = is_violated(self.excess) & is_violated(before.excess) & is_same_side
+        return self.limits.is_of(Quantity.VOLTAGE, Quantity.FLOW) & is_still_broken
 
 
 def verdicts_on(limits: LimitTable, points: SolvedPoints) -> list[Verdict]:

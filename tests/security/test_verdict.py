@@ -236,6 +236,11 @@ def test_a_study_says_what_it_did_not_check(options, left_out):
     assert study("case9", **options).summary["not_checked"] == left_out
 
 
+def test_a_lower_voltage_limit_of_zero_checks_nothing():
+    case = changed(two_bus(1.0, 0.8), "buses", vm_min={0: 0.0, 1: 0.0})
+    assert "vm_min" in study(case).summary["not_checked"]
+
+
 def test_an_optimisation_says_what_it_did_not_check():
     hours = pd.DataFrame({"hour": [0, 1], "load_scale": 1.0})
     with warnings.catch_warnings(action="ignore"):

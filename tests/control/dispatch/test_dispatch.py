@@ -248,3 +248,11 @@ def test_with_remote_control_and_a_statcom_no_neighbouring_set_point_is_better(p
 def test_an_interval_that_cannot_be_secured_has_no_prices():
     day = schedule(ieee30_controls(), [1.0, 1.45], 1.5)
     assert np.isfinite(day.prices[0]).all() and np.isnan(day.prices[1]).all()
+
+
+def test_an_overvoltage_that_replaces_an_undervoltage_is_not_preexisting():
+    """With Q = 0.6 and X = 0.2, (1 - B X) V^2 - V + Q X = 0. So V is 0.861 without the bank, and 1.116 with it."""
+    day = schedule(Controls(two_bus(0.0, 0.6), [], [Bank(2, 100, 1)]), [1.0], generations=3)
+    before, after = day.verdicts_before[0], day.verdicts[0]
+    assert [before.values[0], after.values[0]] == pytest.approx([(1 + 0.52**0.5) / 2, (1 + 0.616**0.5) / 1.6])
+    assert not after.feasible and not after.preexisting(before).any()

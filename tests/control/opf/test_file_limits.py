@@ -5,13 +5,14 @@ The optima are MATPOWER 8.1's and pandapower 3.5.6's.
 
 import json
 import time
-from dataclasses import replace
+from dataclasses import fields, replace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import nosepoint
+from nosepoint.grid.network.tables import Converters
 from support import DATA
 from support.formats import NET, RAW
 from support.grids import two_bus
@@ -129,3 +130,15 @@ def test_a_swarm_that_runs_out_of_time_leaves_some_to_ipopt(monkeypatch):
     monkeypatch.setattr(time, "monotonic", lambda: float(len(batches)))
     summary = nosepoint.opf("case9", time_limit_s=40, progress=False).summary
     assert not summary["timed_out"] and summary["cost"] == pytest.approx(5296.69, abs=0.01)
+
+
+@pytest.mark.parametrize("units", [1, 2])
+def test_a_statcom_goes_on_when_the_plant_at_its_bus_is_at_its_limit(units):
+    """The load's bus is held at 1 p.u. The loss is least, r P^2, when the line delivers no reactive power."""
+    case = two_bus(1.0, 0.8, r=0.05, condenser=(1.0, -0.1 / units, 0.1 / units))
+    gen = case.generators
+    columns = {column.name: getattr(gen, column.name)[[0] + [1] * units] for column in fields(gen)}
+    unlimited = {"q_min": np.array([-9999.0]), "q_max": np.array([9999.0])}
+    statcom = Converters(bus=np.array([2]), kind=np.array(["statcom"], object), vm_set=np.ones(1), **unlimited)
+    summary = opf(replace(case, generators=replace(gen, **columns), converters=statcom), objective="loss").summary
+    assert summary["feasible"] and summary["loss_mw"] == pytest.approx(5.0, rel=1e-6)

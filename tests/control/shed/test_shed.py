@@ -6,6 +6,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.optimize import brentq, minimize_scalar
 
+from nosepoint.control.formulation.margins import MarginConstraint
 from nosepoint.control.shed.loads import SheddableLoads, after_shedding, by_fvsi, by_sensitivity, margin_gain
 from nosepoint.control.shed.problem import Shedding
 from nosepoint.grid import LoadModel, Physics, Solver
@@ -194,3 +195,19 @@ def test_a_rating_binds_in_mva_or_as_a_current(is_current):
     plan = plan_for(case, vm_min=0.5, ratings=True)
     assert plan.shed_mw == pytest.approx(100 - 80 * np.sqrt(1 - 0.16**2), abs=1e-3)
     assert plan.prices[-1] == pytest.approx((1 - 2 * 0.16**2) / np.sqrt(1 - 0.16**2), rel=1e-3)
+
+
+def test_a_step_to_a_point_whose_margin_is_not_found_is_taken_back(monkeypatch):
+    linearised = MarginConstraint.linearised
+
+    def not_found_near_full_load(self, point):
+        state = linearised(self, point)
+        if point.pd_mw.sum() < 90:
+            return state
+        return replace(state, margin=np.full(1, np.nan), active=replace(state.active, margin=np.full(1, np.nan)))
+
+    monkeypatch.setattr(MarginConstraint, "linearised", not_found_near_full_load)
+    case = two_bus(1.0, 0.5)
+    problem = Shedding(Solver(case), SheddableLoads.of(case), 0.1, 2.0, generation="slack")
+    plan = problem.refined(problem.checked(np.array([0.0, 0.5])))
+    assert plan.feasible and plan.fractions[1] == pytest.approx(1 - two_bus_margin(1.0, 0.5) / 2, abs=1e-4)
