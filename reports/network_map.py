@@ -18,7 +18,7 @@ from ..grid.network.topology import rated_branches
 from ..grid.outages.contingencies import Contingency
 from ..grid.solver.flows import loading_mva
 from ..security.analysis import Analysis
-from ..security.outage_curves import WORST
+from ..security.outage_curves import OUTAGES_WITH_CURVES
 from .interactive import numbers, plain_text
 from .plots import GREEN, RED, Plots
 
@@ -137,7 +137,9 @@ def analysis_map(flow: PowerFlow, analysis: Analysis, events: Sequence[Contingen
     by_name = {event.name: event for event in events}
     ranked = [table for table in (analysis.contingencies, analysis.transformer_outages) if len(table)]
     worst = (
-        pd.concat(ranked).sort_values("margin_left", na_position="first", kind="stable").head(WORST) if ranked else None
+        pd.concat(ranked).sort_values("margin_left", na_position="first", kind="stable").head(OUTAGES_WITH_CURVES)
+        if ranked
+        else None
     )
     marks = {}
     for name, margin in () if worst is None else zip(worst["name"], worst["margin_left"], strict=True):

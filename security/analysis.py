@@ -41,7 +41,7 @@ class Analysis:
     remedies: pd.DataFrame = field(default_factory=pd.DataFrame)
     transfer_limits: pd.DataFrame = field(default_factory=pd.DataFrame)
     transfer_curves: pd.DataFrame = field(default_factory=pd.DataFrame)
-    margins: pd.DataFrame = field(default_factory=pd.DataFrame)
+    margins: pd.DataFrame = field(default_factory=pd.DataFrame)  # a row for each interval of a profile
     outage_curves: pd.DataFrame = field(default_factory=pd.DataFrame)
     slack_shares: pd.DataFrame = field(default_factory=pd.DataFrame)
 
@@ -52,7 +52,7 @@ class Analysis:
 
 
 def run_analysis(solver: Solver, scope: Scope, curves: Curves, progress: Progress) -> Analysis:
-    """Analyse the solver's case, and write the results out. Every way to call `analyze` ends here."""
+    """Analyse the solver's case, and make its summary and tables. Every way to call `analyze` ends here."""
     base = analyse_base_case(solver, curves, progress)
     study = study_security(solver, base.collapse.margins, scope, curves.are_drawn(solver.case), progress)
     caveats = caveats_of(solver.case, solver.physics).with_notes(base.notes)
@@ -74,7 +74,9 @@ def analyze(
     progress: Progress = silent,
     qv_curves: bool = True,
 ) -> Analysis:
-    """Analyse a case under the default criteria, without plots. `nosepoint.analyze` supersedes this, and takes more.
+    """Analyse a case under the default criteria, without plots.
+
+    This is `nosepoint.grid.analyze`, which earlier releases offered. `nosepoint.analyze` supersedes it, and takes more.
 
     The case is loaded already, or given as for `load_case`. The other arguments are the `analyze.*` keys of the same
     names. `qv_curves=False` leaves out those curves, which take longest.

@@ -24,7 +24,7 @@ from .light_load import least_load_factors
 WEAK_BUSES = 5  # how many are named, and get curves by default
 _MOST_BUSES_WITH_CURVES = 15_000  # by default; on larger grids they take minutes
 _CLEAR_MISMATCH_PU = 0.01  # above this, a grid without a margin is said to have no solution
-_LOW_BRANCH_NOTE = (
+_LOW_VOLTAGE_SOLUTION_NOTE = (
     "no high-voltage solution was found, so this is the one that the file stores. It already lies past one nose, where "
     "a real grid could not stay. The margin is the distance to the next."
 )
@@ -48,7 +48,7 @@ class NoMargin(NamedTuple):
     """Tells what stands in the way, where neither a power flow nor a margin was found."""
 
     has_no_solution: bool  # the least mismatch is clearly above 0
-    least_load_factor: float  # a heavier load that has a power flow, which points to too much charging; or NaN
+    least_load_factor: float  # the least above 1 that has a power flow, which points to too much charging; or NaN
     # The margins of two easier problems. Each is None if the physics are like that already.
     margin_without_q_limits: float | None
     margin_with_slack_growth: float | None
@@ -65,7 +65,7 @@ class BaseCase:
     limit_events: pd.DataFrame  # the plants that reach or leave a reactive limit on the way to the nose
     qv_curves: dict[int, pd.DataFrame]  # by bus
     stored_differences: dict[str, Any]  # from the solution in the grid's file, under the summary's keys
-    shortfall: Shortfall | None  # if there is no power flow
+    shortfall: Shortfall | None  # the least mismatch that remains, if there is no power flow
     no_margin: NoMargin | None  # if there is no margin either
     notes: list[str]  # sentences on the solution that the user must see
 
@@ -99,8 +99,8 @@ def analyse_base_case(solver: Solver, curves: Curves, progress: Progress) -> Bas
             shortfall = find_shortfall(solver, advance)
         no_margin = None if margins.found[0] else _diagnose(solver, shortfall)
     stored_differences, notes = compare_with_stored(solver, margins.flow)
-    if solver.turns_behind:
-        notes.append(_LOW_BRANCH_NOTE)
+    if solver.turns_behind:  # the solution lies past a nose, on the lower part of the PV curve
+        notes.append(_LOW_VOLTAGE_SOLUTION_NOTE)
     for note in notes:
         warn(case.name, note)
     return BaseCase(

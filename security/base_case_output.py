@@ -1,4 +1,4 @@
-"""Writes the base case out, as entries of the summary and as tables under the names of their files."""
+"""Turns the base case into entries of the summary, and into tables under the names of their files."""
 
 from typing import Any
 
@@ -31,7 +31,7 @@ def base_case_tables(base: BaseCase) -> dict[str, pd.DataFrame]:
 
 
 def base_case_figures(base: BaseCase, buses: pd.DataFrame, branches: pd.DataFrame) -> dict[str, Any]:
-    """Return the summary's entries. `buses` and `branches` are those of `base_case_tables`, and have the indices."""
+    """Return the summary's entries. `buses` and `branches` are those of `base_case_tables`."""
     case = base.solver.case
     margins = base.collapse.margins
     solved = bool(margins.flow.solved[0])
@@ -42,7 +42,7 @@ def base_case_figures(base: BaseCase, buses: pd.DataFrame, branches: pd.DataFram
         "solved": solved,
         "load_mw": present_mw,
         "loss_mw": float(margins.flow.loss_mw[0]),
-        "vm_min": float(buses["vm"].min()),
+        "vm_min": float(buses["vm"].min()),  # of every row of `buses.csv`, star buses too; no criterion uses it
         "vm_min_bus": int(buses["bus"][buses["vm"].idxmin()]) if solved else None,
         "margin": float(margins.margin[0]),
         "limit_kind": LimitKind(margins.limit_kind[0]).name.lower(),
@@ -74,8 +74,9 @@ def _bus_table(base: BaseCase) -> pd.DataFrame:
     gen = case.generators
     collapse = base.collapse
     flow = collapse.margins.flow
+    # The L-index needs Ybus with the solved taps and shunts, which the solver builds along with its Jacobian.
     stepper = stepper_of(solver, layout.POWER_FLOW, pivoting=False, point=flow.settled)
-    stepper.jacobian()  # builds the point's Ybus
+    stepper.jacobian()
 
     has_plant = controlled_buses(case, gen.in_service) & np.isfinite(flow.vm[0])
     has_range = plant_totals(case, gen.qg_max > gen.qg_min) > 0
@@ -86,9 +87,9 @@ def _bus_table(base: BaseCase) -> pd.DataFrame:
     has_unit = plant_totals(case, gen.in_service) > 0
     output = generation(flow, solver.physics)[0] * has_unit + 0.0  # adding 0 turns -0.0 into 0.0
     weakest = collapse.weakest()
-    reserve_mvar = np.full(len(case.buses), np.nan)
+    qv_margin_mvar = np.full(len(case.buses), np.nan)
     for bus, curve in base.qv_curves.items():
-        reserve_mvar[bus] = -curve["q_mvar"].min()
+        qv_margin_mvar[bus] = -curve["q_mvar"].min()
     table = pd.DataFrame(
         {
             "bus": case.buses.number,
@@ -106,7 +107,7 @@ def _bus_table(base: BaseCase) -> pd.DataFrame:
             "weakness_rank": pd.Series(np.arange(1, len(weakest) + 1), weakest, "Int64").reindex(
                 range(len(case.buses))
             ),
-            "q_reserve_mvar": reserve_mvar,
+            "q_reserve_mvar": qv_margin_mvar,  # the reactive load that the bus can add before collapse
         }
     )
     if any(case.buses.name):

@@ -20,10 +20,11 @@ from .violations import Violations
 class SlackIsland(NamedTuple):
     """Describes the island that keeps the case's own slack, even where the main grid goes on without that slack.
 
+    No criterion uses it. It fills three columns of `contingencies.csv` that earlier releases defined in this way.
     Each field has the shape (contingencies,).
     """
 
-    load_cut_mw: Floats  # the load that goes out, or loses its path to that slack
+    load_cut_mw: Floats  # the net load that goes out, or loses its path to that slack
     generation_cut_mw: Floats  # likewise
     margin: Floats  # NaN unless the contingency splits the grid
 
@@ -68,12 +69,13 @@ def analyse_contingencies(
             traced = batch.solver.margins(batch.points)
             margin[rows] = traced.margin
             limit_kind[rows] = traced.limit_kind
-            vm_min[rows] = np.fmin.reduce(traced.flow.vm, axis=1)
+            vm_min[rows] = np.fmin.reduce(traced.flow.vm, axis=1)  # of every bus in `buses.csv`, star buses too
             loading_max_pct[rows], broken[rows] = _check_limits(traced.flow, rows, violations)
             advance(len(rows))
 
     load_lost_mw = contingencies.lost_load_mw()
-    passed = keeps_margin(margin, criteria.least_margins(contingencies.contingencies)[:-1]) & (broken == 0)
+    required = criteria.required_margins(contingencies.contingencies)[positions]
+    passed = keeps_margin(margin, required) & (broken == 0)
     if criteria.max_load_lost_mw is not None:
         passed &= load_lost_mw <= criteria.max_load_lost_mw
     status = traced_status(contingencies, positions, margin)
@@ -90,7 +92,7 @@ def analyse_contingencies(
 
 
 def _check_limits(flow: PowerFlow, positions: Ints, violations: Violations) -> tuple[Floats, Ints]:
-    """Record what these post-contingency flows violate. Return each row's highest loading in %, and its count."""
+    """Record what these flows violate. Return each one's highest loading in % and violation count."""
     is_after = np.ones(len(positions), bool)
     monitor = violations.monitor
     checks = list(monitor.check(flow, is_after, violations.vm_intact))
@@ -100,7 +102,11 @@ def _check_limits(flow: PowerFlow, positions: Ints, violations: Violations) -> t
 
 
 def _slack_island(contingencies: ContingencySolver, margin: Floats) -> SlackIsland:
-    """Find what the case's own slack still supplies. Mostly that is all that keeps its supply, with this `margin`."""
+    """Find what the case's own slack still supplies after each contingency, whose margins are `margin`.
+
+    Usually the slack's island is all that keeps its supply, so the figures are known. It is traced apart only where
+    the main grid goes on without the slack, or is blacked out.
+    """
     solver = contingencies.solver
     case = solver.case
     gen = case.generators

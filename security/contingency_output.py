@@ -1,4 +1,13 @@
-"""Writes the outcomes of a study's contingencies out, as `contingencies.csv` and as entries of the summary."""
+"""Turns the outcomes of a study's contingencies into `contingencies.csv` and entries of the summary.
+
+Some columns have like names, which earlier releases fixed. They differ in which part of a split grid they describe:
+
+- `margin_left` and `load_lost_mw` are of the grid as a whole: the margin of all that keeps its supply, and the load
+  that does not. The verdict uses these.
+- `margin` is `margin_left` again, but empty if the grid splits.
+- `margin_remaining`, `load_cut_mw` and `generation_cut_mw` are of the island with the case's own slack: its margin if
+  the grid splits, and what it loses. That island may be the slack alone, while the main grid goes on without it.
+"""
 
 from typing import Any
 
@@ -16,7 +25,7 @@ _STATUS_WORDS = {
     ContingencyStatus.SOLVED: "solved",
     ContingencyStatus.NO_SOLUTION: "no_solution",
     ContingencyStatus.ISLANDED: "islanded",
-    ContingencyStatus.NOT_FOUND: "failed",
+    ContingencyStatus.NOT_FOUND: "failed",  # the search for a margin failed; whether the criteria are met is `passed`
 }
 _ELEMENT_COLUMNS = ["branch", "generator", "from_bus", "to_bus"]
 
@@ -26,6 +35,7 @@ def contingency_table(study: SecurityStudy) -> pd.DataFrame:
     contingencies = study.contingencies
     outcomes = study.outcomes
     splits = contingencies.splits_grid
+    # Every row that splits the grid says so, even if no margin was found. Its `margin_left` is then empty.
     status = np.where(splits, ContingencyStatus.ISLANDED, outcomes.margins.status[0])
     limit_kinds = pd.Series([LimitKind(code).name.lower() for code in outcomes.limit_kind], dtype=object)
     bus_numbers = contingencies.solver.case.buses.number
@@ -57,39 +67,47 @@ def contingency_files(study: SecurityStudy, table: pd.DataFrame) -> dict[str, pd
     # Without a list, the contingencies that split the grid come last, in the order of the case.
     splits = study.contingencies.splits_grid
     splits_last = np.r_[order[~splits[order]], np.flatnonzero(splits)]
-    is_apart = _stands_apart(study)
-    files = {"contingencies": table.iloc[splits_last[~is_apart[splits_last]]]}
-    if is_apart.any():
-        files["transformer_outages"] = table.iloc[order[is_apart[order]]].drop(columns=_ELEMENT_COLUMNS)
+    is_transformer = _goes_to_transformer_file(study)
+    files = {"contingencies": table.iloc[splits_last[~is_transformer[splits_last]]]}
+    if is_transformer.any():
+        files["transformer_outages"] = table.iloc[order[is_transformer[order]]].drop(columns=_ELEMENT_COLUMNS)
     return {name: rows.reset_index(drop=True) for name, rows in files.items()}
 
 
 def contingency_figures(study: SecurityStudy) -> dict[str, Any]:
-    """Return the summary's entries on the contingencies. The first three count the rows of `contingencies.csv`."""
+    """Return the summary's entries on the contingencies."""
     contingencies = study.contingencies
     outcomes = study.outcomes
-    margins = outcomes.margins
-    is_row = ~_stands_apart(study)
-    is_unsolved = np.isin(margins.status[0], (ContingencyStatus.NO_SOLUTION, ContingencyStatus.NOT_FOUND))
-    is_found = margins.status[0] != ContingencyStatus.NOT_FOUND
-    figures: dict[str, Any] = {
-        "outages": int(is_row.sum()),
-        "outages_islanded": int((is_row & contingencies.splits_grid).sum()),
-        "outages_without_solution": int((is_row & is_unsolved & ~contingencies.splits_grid).sum()),
-    }
+    figures: dict[str, Any] = _row_counts(study)
     if study.scope.has_every_branch or study.scope.generator_outages:
         figures["n1_margin"], _ = _worst(study, _counts_for_n1_margin(study))
+    # An outage is unanswered if no margin was found. It then ranks as the worst, and makes `worst_margin` NaN.
+    is_unanswered = outcomes.margins.status[0] == ContingencyStatus.NOT_FOUND
     worst_margin, worst = _worst(study)
-    least_found_margin, least_found = _worst(study, is_found)
+    worst_answered_margin, worst_answered = _worst(study, ~is_unanswered)
     return figures | {
         "worst_margin": worst_margin,
         "worst_outage": contingencies.name(worst),
-        "outages_unanswered": [contingencies.name(position) for position in np.flatnonzero(~is_found).tolist()],
-        "outages_failing": int((~outcomes.passed).sum()),
+        "outages_unanswered": [contingencies.name(position) for position in np.flatnonzero(is_unanswered).tolist()],
+        "outages_failing": int((~outcomes.passed).sum()),  # those that miss any criterion
         "load_lost_max_mw": float(np.fmax.reduce(outcomes.load_lost_mw, initial=np.nan)),
-        "worst_outage_slack_mw": _made_up_by_slack_mw(study, worst),
-        "least_found_margin": least_found_margin,
-        "least_found_outage": contingencies.name(least_found),
+        "worst_outage_slack_mw": _slack_pickup_mw(study, worst),
+        "least_found_margin": worst_answered_margin,
+        "least_found_outage": contingencies.name(worst_answered),
+    }
+
+
+def _row_counts(study: SecurityStudy) -> dict[str, int]:
+    """Count the rows of `contingencies.csv`: all, those that split the grid, and the others without a power flow."""
+    is_in_file = ~_goes_to_transformer_file(study)
+    splits = study.contingencies.splits_grid
+    is_unsolved = np.isin(
+        study.outcomes.margins.status[0], (ContingencyStatus.NO_SOLUTION, ContingencyStatus.NOT_FOUND)
+    )
+    return {
+        "outages": int(is_in_file.sum()),
+        "outages_islanded": int((is_in_file & splits).sum()),
+        "outages_without_solution": int((is_in_file & ~splits & is_unsolved).sum()),
     }
 
 
@@ -110,14 +128,17 @@ def _counts_for_n1_margin(study: SecurityStudy) -> Bools:
     return is_single & ~study.contingencies.splits_grid
 
 
-def _stands_apart(study: SecurityStudy) -> Bools:
-    """Choose the whole transformers. Without a list, `contingencies.csv` has only single branches and units."""
+def _goes_to_transformer_file(study: SecurityStudy) -> Bools:
+    """Choose the rows of `transformer_outages.csv`: whole three-winding transformers, unless the user gave a list."""
     is_whole_transformer = np.array([len(one.branches) > 1 for one in study.contingencies.contingencies], bool)
     return is_whole_transformer & (study.scope.listed is None)
 
 
-def _made_up_by_slack_mw(study: SecurityStudy, position: int) -> float:
-    """Return the generation that a contingency loses, less any load, if the slack alone has to make that up."""
+def _slack_pickup_mw(study: SecurityStudy, position: int) -> float:
+    """Return the generation that a contingency loses less the load that it loses, if the slack alone makes that up.
+
+    It is 0 where the units share the imbalance, and where more load is lost than generation.
+    """
     solver = study.contingencies.solver
     if position == INTACT or shares_imbalance(solver.case, solver.physics):
         return 0.0

@@ -16,7 +16,9 @@ from ..grid.solver.flows import PowerFlow
 from .criteria import Criteria
 from .monitor import KINDS, Monitor, ViolationKind
 
-_FIELDS = ("count", "column", "value", "limit", "severity")  # for each kind; all but the first are of its worst
+# What an interval keeps for each kind of limit: how many are broken, and the worst one's place in the monitor's
+# `elements`, its value, its limit and its severity.
+_FIELDS = ("count", "element", "value", "limit", "severity")
 
 
 class WorstHour(NamedTuple):
@@ -28,7 +30,7 @@ class WorstHour(NamedTuple):
     limit: float
 
 
-class HourLimits:
+class ProfileMonitor:
     """Checks the limits of any element that an interval may have in service, even if the case itself has not."""
 
     def __init__(self, solver: Solver, criteria: Criteria) -> None:
@@ -42,7 +44,7 @@ class HourLimits:
     def checked(self, flow: PowerFlow, is_slackless: Bools) -> pd.DataFrame:
         """Return a row for each point, with `loading_max_pct`, the count of `violations`, and this object's `columns`.
 
-        A slack's voltage is given, so it is checked only where the point `is_slackless`.
+        A slack's voltage is given, so it is checked only at the points where it has no running unit: `is_slackless`.
         """
         monitor = self._monitor
         points = np.arange(len(is_slackless))
@@ -74,5 +76,5 @@ class HourLimits:
         if broken.empty:
             return 0, None
         interval = int(broken[f"{kind}_severity"].idxmax())
-        column, value, limit = (table[f"{kind}_{field}"][interval] for field in ("column", "value", "limit"))
-        return len(broken), WorstHour(interval, self._monitor.label(kind, int(column)), float(value), float(limit))
+        element, value, limit = (table[f"{kind}_{field}"][interval] for field in ("element", "value", "limit"))
+        return len(broken), WorstHour(interval, self._monitor.label(kind, int(element)), float(value), float(limit))

@@ -18,7 +18,7 @@ from ..grid.solver.batch import Solver, slackless_rows
 from ..grid.solver.flows import PowerFlow, generation
 from ..grid.solver.kernel.layout import LimitKind, Status
 from .criteria import Criteria
-from .hour_limits import HourLimits, WorstHour
+from .hour_limits import ProfileMonitor, WorstHour
 from .monitor import ViolationKind
 from .slack_shares import shared_mw
 from .solved_snapshots import SolvedSnapshots
@@ -41,7 +41,7 @@ def study_hours(
     solver: Solver, series: TimeSeries, criteria: Criteria, known: SolvedSnapshots, progress: Progress
 ) -> HourResults:
     """Find each interval's margin, and check its limits. Snapshots that are `known` are not solved again."""
-    limits = HourLimits(solver, criteria)
+    limits = ProfileMonitor(solver, criteria)
     solved, reused = known.solve(series, partial(_solved_intervals, solver, limits, progress=progress))
     failures = {kind: limits.failures(solved, kind) for kind in limits.kinds}
     vm_range = float(solved["real_vm_min"].min()), float(solved["real_vm_max"].max())
@@ -76,7 +76,7 @@ def hour_figures(results: HourResults, required_margin: float) -> dict[str, Any]
     }
 
 
-def _solved_intervals(solver: Solver, limits: HourLimits, series: TimeSeries, progress: Progress) -> pd.DataFrame:
+def _solved_intervals(solver: Solver, limits: ProfileMonitor, series: TimeSeries, progress: Progress) -> pd.DataFrame:
     """Return a row for each interval. They are solved block by block, so that memory stays bounded."""
     blocks = []
     with progress("Hours", len(series)) as advance:
@@ -88,7 +88,7 @@ def _solved_intervals(solver: Solver, limits: HourLimits, series: TimeSeries, pr
     return table[[*_LEADING_COLUMNS, *table.columns.drop(_LEADING_COLUMNS)]]
 
 
-def _solved(solver: Solver, limits: HourLimits, points: OperatingPoints) -> pd.DataFrame:
+def _solved(solver: Solver, limits: ProfileMonitor, points: OperatingPoints) -> pd.DataFrame:
     margins = solver.margins(points)
     flow = margins.flow
     is_slackless = slackless_rows(solver, points)

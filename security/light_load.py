@@ -17,5 +17,6 @@ def least_load_factors(solver: Solver, points: OperatingPoints) -> Floats:
     """
     each = points[np.arange(len(points)).repeat(len(_FACTORS))]
     heavier = grown_points(solver.case, solver.physics, each, np.tile(_FACTORS, len(points)))
+    # Many of these rows have no solution, so the solver's costly second attempts, from lighter loads too, are off.
     is_solved = without_retries(solver, is_near_load=True).power_flow(heavier).solved.reshape(len(points), -1)
     return np.where(is_solved.any(axis=1), _FACTORS[is_solved.argmax(axis=1)], np.nan)

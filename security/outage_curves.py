@@ -8,10 +8,10 @@ from ..grid.hours.growth import grown_points
 from ..grid.network.points import OperatingPoints
 from ..grid.outages.post_contingency import ContingencySolver
 
-WORST = 10  # contingencies that get curves
-_BUSES = 3  # for each of them
+OUTAGES_WITH_CURVES = 10  # the worst
+_BUSES_PER_OUTAGE = 3
 _SHARES = 1 - np.linspace(1, 0.01, 16) ** 2  # of the way to the nose; denser towards it
-_LATEST_START = 0.85  # of the margin; a curve starts there if that is below the present load
+_HIGHEST_START = 0.85  # of the margin; a curve starts there if that is below the present load
 
 
 def outage_curves(contingencies: ContingencySolver, margins: Floats) -> pd.DataFrame:
@@ -21,8 +21,8 @@ def outage_curves(contingencies: ContingencySolver, margins: Floats) -> pd.DataF
     """
     case = contingencies.solver.case
     has_nose = np.flatnonzero(np.isfinite(margins) & (margins > 0))
-    worst = has_nose[np.argsort(margins[has_nose], kind="stable")[:WORST]]
-    first = np.minimum(1.0, _LATEST_START * margins[worst])[:, None]
+    worst = has_nose[np.argsort(margins[has_nose], kind="stable")[:OUTAGES_WITH_CURVES]]
+    first = np.minimum(1.0, _HIGHEST_START * margins[worst])[:, None]
     factors = first + (margins[worst, None] - first) * _SHARES  # (worst, steps)
     vm = np.full((factors.size, len(case.buses)), np.nan)
     for batch in contingencies.batches(OperatingPoints.of(case), worst.repeat(len(_SHARES))):
@@ -35,6 +35,6 @@ def outage_curves(contingencies: ContingencySolver, margins: Floats) -> pd.DataF
         if solved.size:
             name = contingencies.name(position)
             change = np.where(case.buses.is_star, np.nan, curves[solved[-1]] - curves[solved[0]])
-            for bus in np.argsort(change, kind="stable")[:_BUSES]:
+            for bus in np.argsort(change, kind="stable")[:_BUSES_PER_OUTAGE]:
                 rows += [(name, case.buses.number[bus], steps[k], curves[k, bus]) for k in solved]
     return pd.DataFrame(rows, columns=["outage", "bus", "load_factor", "vm"])

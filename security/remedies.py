@@ -20,11 +20,12 @@ from ..grid.solver.flows import MarginGradient
 from .violations import Violations
 
 COLUMNS = ["kind", "element", "change", "unit", "predicted_margin", "margin", "worst_outage", "new_violations"]
-_WORST = 20  # outages whose gradients count
-_LISTED = 10  # of each sort
-_AIM = 0.1  # above the worst margin; the sum of the squared shortfalls from there ranks the remedies
+_WORST_OUTAGES = 20  # whose gradients count
+_REMEDIES_LISTED = 10  # moves of controls, and as many new capacitors
+# Remedies are ranked by the sum over those outages of max(0, target - predicted margin)^2, the least first.
+_TARGET_GAIN = 0.1  # the target is the worst margin plus this
 _LEAST_GAIN = 1e-6  # of the margin
-_NEAR = 0.05  # of the margin; a check covers every outage that was this close to its result
+_RECHECK_BAND = 0.05  # another outage is solved again too if its margin was below the remedy's result plus this
 # The longest moves, over which a gradient still tells much.
 _SET_POINT_PU = 0.02
 _TAP_RATIO = 0.025
@@ -37,7 +38,7 @@ class RemedySearch:
     """Says what may be tried, and how many of the best controls and of the best places are checked exactly."""
 
     controls: Controls
-    checked: int = 3
+    checked: int = 3  # how many of each sort
     capacitor_mvar: float | None = None
 
 
@@ -55,11 +56,12 @@ def remedy_table(
 ) -> pd.DataFrame:
     """Return a row for each remedy, taken alone, with the best first.
 
-    `margins` has each contingency's. One that has no margin does not count.
+    `margins` has each contingency's. A blackout, or a margin that was not found, has no gradient to rank by. So the
+    table's `margin` is the worst of the other outages, and the answer offers no remedy while there is such a one.
     """
     own = OperatingPoints.of(contingencies.solver.case)
     answered = np.flatnonzero(np.isfinite(margins) & (margins > 0))
-    worst = answered[np.argsort(margins[answered], kind="stable")[:_WORST]]
+    worst = answered[np.argsort(margins[answered], kind="stable")[:_WORST_OUTAGES]]
     gradient = contingencies.margins(own, worst, gradient=True).gradient
     assert gradient is not None
     rankings = []
@@ -75,7 +77,7 @@ def remedy_table(
                 exact: tuple[object, ...] = np.nan, None, None
                 if rank < search.checked:
                     exact = (
-                        *_checked(contingencies, remedy.point, margins, worst),
+                        *_exact_worst_margin(contingencies, remedy.point, margins, worst),
                         _new_violations(contingencies, violations, remedy.point),
                     )
                     advance(1)
@@ -90,17 +92,17 @@ def _ranked(margins: Floats, gains: Floats) -> list[tuple[int, float]]:
     `gains`, of shape (outages, remedies), has the margin that each would add.
     """
     after = margins[:, None] + np.nan_to_num(gains)
-    shortfall = ((margins.min() + _AIM - after).clip(min=0) ** 2).sum(axis=0)
+    shortfall = ((margins.min() + _TARGET_GAIN - after).clip(min=0) ** 2).sum(axis=0)
     least = after.min(axis=0)
     order = np.argsort(shortfall, kind="stable")
     helps = (after[0] > margins[0] + _LEAST_GAIN) & (least > margins[0] - _LEAST_GAIN)
-    return [(int(k), float(least[k])) for k in order[helps[order]][:_LISTED]]
+    return [(int(k), float(least[k])) for k in order[helps[order]][:_REMEDIES_LISTED]]
 
 
 def _moves(controls: Controls, margins: Floats, gradient: MarginGradient) -> Iterator[_Remedy]:
     """Yield the best moves of the existing controls.
 
-    Each goes up or down: a bank or a reactor to its end, and a tap or a set point a short way.
+    Each goes up or down: a bank or a reactor to its end, and a tap or a set point a short direction.
     """
     case = controls.case
     start = controls.initial()
@@ -112,11 +114,14 @@ def _moves(controls: Controls, margins: Floats, gradient: MarginGradient) -> Ite
     slopes = controls.slopes(gradient.tap, gradient.bs_mvar, gradient.vg)
     own = OperatingPoints.of(case)
     for k, predicted in _ranked(margins, np.hstack([slopes * change for change in changes])):
-        way, device = divmod(k, len(controls))
-        both = controls.apply(own, np.array([start, np.where(np.arange(len(start)) == device, ends[way], start)]))
-        moved = {name: getattr(own, name) + np.diff(getattr(both, name), axis=0) for name in _FIELDS}
+        direction, device = divmod(k, len(controls))
+        # `start` may be rounded to the controls' steps, so only the difference from it is added to the case.
+        before_and_after = controls.apply(
+            own, np.array([start, np.where(np.arange(len(start)) == device, ends[direction], start)])
+        )
+        moved = {name: getattr(own, name) + np.diff(getattr(before_and_after, name), axis=0) for name in _FIELDS}
         kind, element, unit = _described(controls, device)
-        yield _Remedy(kind, element, float(changes[way, device]), unit, predicted, own.replace(**moved))
+        yield _Remedy(kind, element, float(changes[direction, device]), unit, predicted, own.replace(**moved))
 
 
 def _described(controls: Controls, device: int) -> tuple[str, str, str]:
@@ -141,14 +146,14 @@ def usual_capacitor_mvar(case: Case) -> float:
     return min(float(f"{0.02 * abs(case_load_mw(case)) or 1:.1g}"), _LARGEST_CAPACITOR_MVAR)
 
 
-def _checked(
+def _exact_worst_margin(
     contingencies: ContingencySolver, point: OperatingPoints, margins: Floats, worst: Ints
 ) -> tuple[float, str | None]:
     """Return the least exact margin at this point, and its outage."""
     after = contingencies.margins(point, worst).margin
-    ceiling = float(np.nan_to_num(after).min())
-    near = np.setdiff1d(np.flatnonzero((margins > 0) & (margins < ceiling + _NEAR)), worst)
-    after = np.append(after, margins_below(contingencies, point, near, ceiling))
+    least_so_far = float(np.nan_to_num(after).min())
+    near = np.setdiff1d(np.flatnonzero((margins > 0) & (margins < least_so_far + _RECHECK_BAND)), worst)
+    after = np.append(after, margins_below(contingencies, point, near, least_so_far))
     return float(after.min()), contingencies.name(np.append(worst, near)[after.argmin()])
 
 

@@ -15,22 +15,23 @@ def area_table(intact: PowerFlow, physics: Physics, after_outage: PowerFlow | No
     """Return a row for each area, as `areas.csv` has it. Each of the power flows has one row."""
     case = intact.case
     buses = case.buses
-    given, reserve = _given_and_reserve(intact, physics)
+    output_mvar, reserve = _output_and_reserve(intact, physics)
+    # A bus's `shunt_steps` are the MVAr that each position adds to the case's own, in rising order.
     highest_shunt_mvar = np.array([steps[-1] if steps else 0.0 for steps in buses.shunt_steps])
     columns = {
         "load_mw": buses.pd_mw * served_buses(case),
         "load_mvar": buses.qd_mvar * served_buses(case),
-        "qg_mvar": given,
+        "qg_mvar": output_mvar,
         "reserve_mvar": reserve,
         "shunt_reserve_mvar": (highest_shunt_mvar - (intact.settled.bs_mvar[0] - buses.bs_mvar)).clip(min=0),
     }
     if after_outage is not None:
-        columns["reserve_after_outage_mvar"] = _given_and_reserve(after_outage, physics)[1]
+        columns["reserve_after_outage_mvar"] = _output_and_reserve(after_outage, physics)[1]
     areas, area = np.unique(buses.area, return_inverse=True)
     return pd.DataFrame({"area": areas} | {name: np.bincount(area, values) for name, values in columns.items()})
 
 
-def _given_and_reserve(flow: PowerFlow, physics: Physics) -> tuple[Floats, Floats]:
+def _output_and_reserve(flow: PowerFlow, physics: Physics) -> tuple[Floats, Floats]:
     """Return the MVAr that each bus's regulators give, and the MVAr that they have left, both in the shape (buses,).
 
     A slack counts up to its units' Qmax, though the power flow does not hold it there.
@@ -43,12 +44,12 @@ def _given_and_reserve(flow: PowerFlow, physics: Physics) -> tuple[Floats, Float
     is_live = np.isfinite(flow.vm[0])
     is_on = regulating_units(case) & flow.points.gen_in_service[0] & is_live[case.gen_index]
     has_plant = np.bincount(case.gen_index, is_on, count) > 0
-    given = np.where(has_plant, generation(flow, physics)[0].imag, 0.0)
-    reserve = (np.bincount(case.gen_index, np.where(is_on, gen.qg_max, 0.0), count) - given).clip(min=0)
+    output_mvar = np.where(has_plant, generation(flow, physics)[0].imag, 0.0)
+    reserve = (np.bincount(case.gen_index, np.where(is_on, gen.qg_max, 0.0), count) - output_mvar).clip(min=0)
 
     rows = np.flatnonzero(regulating_converters(case) & is_live[case.converter_index])
     at = case.converter_index[rows]
     exponents = np.array([CONVERTER_KINDS[kind] for kind in case.converters.kind[rows]])
     mvar = flow.converter_mva[0, rows].imag
     room = (case.converters.q_max[rows] * flow.vm[0, at] ** exponents - mvar).clip(min=0)
-    return given + np.bincount(at, mvar, count), reserve + np.bincount(at, room, count)
+    return output_mvar + np.bincount(at, mvar, count), reserve + np.bincount(at, room, count)

@@ -11,14 +11,14 @@ import numpy as np
 from ..common.arrays import Floats, Ints
 from ..grid.solver.kernel.vector import LANES
 
-# From each row's contingency (rows,) and stress (rows,) to how far that row is beyond its limits: above 0 if it is.
+# Takes each row's contingency (rows,) and stress (rows,). Returns a number for each row, above 0 if it breaks a limit.
 Excess = Callable[[Ints, Floats], Floats]
 
 
 class Break(NamedTuple):
     """Brackets the stress at which a limit is first violated."""
 
-    held: float  # at this stress every limit holds
+    held: float  # at this stress every limit holds, unless it is the search's lower end, which is never tried
     broken: float  # and at this one, a little greater, one does not
     contingency: int  # the position of the one that violates it
 
@@ -32,15 +32,15 @@ def first_break(excess: Excess, groups: Iterable[Ints], low: float, high: float,
     """
     found = None
     for waiting in groups:
-        at_once = LANES
+        bisected = LANES  # how many of the worst are bisected together; the solver takes LANES rows side by side
         while waiting.size and (found is None or high > low):
             beyond = excess(waiting, np.full(len(waiting), high))
             order = np.argsort(-beyond, kind="stable")
-            worst, waiting = np.split(waiting[order[beyond[order] > 0]], [at_once])
+            worst, waiting = np.split(waiting[order[beyond[order] > 0]], [bisected])
             if worst.size:
                 found = _bisect(excess, worst, low, high, precision)
                 high = found.held
-                at_once *= 2
+                bisected *= 2
     return found
 
 

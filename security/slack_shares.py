@@ -1,4 +1,7 @@
-"""Finds which units take the slack's power where it has no unit, in the intact grid or after a contingency."""
+"""Finds which units take over the slack's power, in the intact grid or after a contingency.
+
+A grid "has no slack" if no unit runs at its slack bus, or if that bus is cut off. A unit's share is given in MW.
+"""
 
 from typing import Any, NamedTuple
 

@@ -33,18 +33,19 @@ class SolvedSnapshots:
         self._path = None if folder is None else folder / _NAME
         self._identity = identity
         self._rows: dict[str, dict[str, Any]] = {}
-        self.differences: dict[str, list[Difference]] = {}  # of each snapshot from the case, as `read_profile` found
+        # How each snapshot differs from the case. A known file is not read again, so its notes are made from these.
+        self.differences: dict[str, list[Difference]] = {}
         if self._path is not None:
             with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):  # then all are done again
                 self._restore(json.loads(self._path.read_bytes()))
 
-    def solve(self, hours: TimeSeries, solve: Callable[[TimeSeries], pd.DataFrame]) -> SolvedHours:
-        """Return the table that `solve` gives for these hours, but call it only for snapshots that are not known."""
+    def solve(self, hours: TimeSeries, solve_new: Callable[[TimeSeries], pd.DataFrame]) -> SolvedHours:
+        """Return the table that `solve_new` gives for these hours, but call it only for unknown snapshots."""
         if not hours.snapshots:
-            return SolvedHours(solve(hours), None)
+            return SolvedHours(solve_new(hours), None)
         rows = [self._rows.get(snapshot.digest or "", {}) for snapshot in hours.snapshots]
         new = np.flatnonzero([not row for row in rows])
-        solved = solve(hours.part(new)).to_dict("records") if new.size else []
+        solved = solve_new(hours.part(new)).to_dict("records") if new.size else []
         for position, row in zip(new.tolist(), solved, strict=True):
             rows[position] = {str(name): value for name, value in row.items()}
             if digest := hours.snapshots[position].digest:

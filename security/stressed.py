@@ -17,7 +17,8 @@ from .violations import ROUNDING, Violations
 # Solves each row's contingency at its stress. It yields batches: the rows' numbers, their power flows, and the voltages
 # before the outage if the voltage drop counts.
 Flows = Callable[[Ints, Floats], Iterator[tuple[Ints, PowerFlow, Floats | None]]]
-# Takes a kind of limit and each row's contingency, and returns the severity that is let pass, as (rows or 1, elements).
+# Takes a kind of limit and each row's contingency, and returns the severity up to which a violation does not count.
+# The shape is (rows or 1, elements).
 Allowance = Callable[[ViolationKind, Ints], Floats]
 
 
@@ -25,7 +26,7 @@ class BindingLimit(NamedTuple):
     """Tells which limit is reached first, at which stress, and after which contingency."""
 
     stress: float
-    kind: ViolationKind | Literal["margin", "collapse", "sink_pmin"]
+    kind: ViolationKind | Literal["margin", "collapse", "sink_pmin"]  # the last: a sink's units can fall no further
     element: str | None
     contingency: int
 
@@ -34,7 +35,8 @@ class BindingLimit(NamedTuple):
 class StressedLimits:
     """Measures how far rows are beyond these `kinds` of limit. A row without a solution breaks none of them.
 
-    A search wants the exact crossing, so the verdict's tolerance applies only to a limit that needs it already.
+    A search wants the exact crossing, so it does not use the verdict's tolerance. The exception is a limit that the
+    intact grid exceeds already by less than that tolerance, which would otherwise bind with no stress at all.
     """
 
     violations: Violations  # without the stress
@@ -50,7 +52,7 @@ class StressedLimits:
             worst[rows] = np.fmax(worst[rows], np.fmax.reduce(excess, axis=1))
         return worst - ROUNDING
 
-    def named(self, found: Break) -> BindingLimit:
+    def binding_limit(self, found: Break) -> BindingLimit:
         """Return the limit that is broken at the upper end of a search's last bracket."""
         parts = self._beyond_allowance(np.array([found.contingency]), np.array([found.broken]))
         _, kind, excess = max(parts, key=lambda part: np.fmax.reduce(part[2][0], initial=-np.inf))

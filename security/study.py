@@ -33,9 +33,7 @@ class TransferStudy(NamedTuple):
     """Holds the limits of a transfer, from the lowest up. The stress of each is in MW."""
 
     intact: list[BindingLimit]
-    with_outages: (
-        list[BindingLimit] | None
-    )  # over the intact grid and every contingency; None if there is no contingency
+    with_outages: list[BindingLimit] | None  # over the intact grid and every contingency; None without any
     curves: pd.DataFrame  # the PV curves along the transfer
 
 
@@ -50,10 +48,9 @@ class SecurityStudy:
     contingencies: ContingencySolver
     outcomes: ContingencyOutcomes
     violations: Violations  # at the present load, intact and after each contingency
+    # The "first limit" of the summary is `broken_limit` if there is one, and else `next_limit`.
     broken_limit: BindingLimit | None  # of the limits that are violated now, the one that broke at the lightest load
-    next_limit: (
-        BindingLimit | None
-    )  # the first that holds now and breaks as the load grows; None if collapse comes first
+    next_limit: BindingLimit | None  # the first that holds now and breaks later; None if collapse comes first
     transfer: TransferStudy | None
     remedies: pd.DataFrame | None
     outage_curves: pd.DataFrame | None
@@ -77,9 +74,9 @@ def study_security(
     groups = _likeliest_first(outcomes)
 
     with progress("First limit", None) as advance:
-        growth = FirstLimitSearch(contingencies, violations, np.append(outcomes.margin, intact.margin), groups, advance)
-        broken_limit = growth.first_broken()
-        next_limit = growth.next_to_break()
+        search = FirstLimitSearch(contingencies, violations, np.append(outcomes.margin, intact.margin), groups, advance)
+        broken_limit = search.first_broken()
+        next_limit = search.next_to_break()
     transfer = _study_transfer(scope, contingencies, violations, groups, progress)
     remedies = None
     if scope.remedies and has_any:
@@ -123,9 +120,9 @@ def _study_transfer(
     """Find the limits of the scope's transfer, and its curves after the contingency that binds first."""
     if not scope.transfer:
         return None
-    least_margins = scope.criteria.least_margins(contingencies.contingencies)
+    required_margins = scope.criteria.required_margins(contingencies.contingencies)
     with progress("Transfer", None) as advance:
-        search = TransferLimits(scope.transfer, contingencies, violations, least_margins, advance)
+        search = TransferLimits(scope.transfer, contingencies, violations, required_margins, advance)
         intact = search.limits(groups[:1])
         with_outages = search.limits(groups) if len(contingencies) else None
         binding = next((limit.contingency for limit in with_outages or () if limit.contingency != INTACT), INTACT)

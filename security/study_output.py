@@ -1,4 +1,4 @@
-"""Writes a security study out, as entries of the summary and as tables under the names of their files."""
+"""Turns a security study into entries of the summary, and into tables under the names of their files."""
 
 from typing import Any
 
@@ -42,7 +42,7 @@ def study_figures(study: SecurityStudy, criteria: pd.DataFrame) -> dict[str, Any
     figures |= _limit_figures("first_limit", "factor", study.broken_limit or study.next_limit, contingencies)
     if study.broken_limit:
         figures |= _limit_figures("next_limit", "factor", study.next_limit, contingencies)
-    if transfer := study.transfer:
+    if transfer := study.transfer:  # its total transfer capability: intact, and under the outages
         for name, limits in (("transfer_limit", transfer.intact), ("transfer_outage_limit", transfer.with_outages)):
             if limits is not None:
                 figures |= _limit_figures(name, "mw", limits[0] if limits else None, contingencies)
@@ -58,8 +58,8 @@ def study_figures(study: SecurityStudy, criteria: pd.DataFrame) -> dict[str, Any
         "criteria_failed": [f"{row.criterion} ({row.state})" for row in failed.itertuples()],
         "violations": len(study.violations.found),
         "rated_branches": len(study.violations.monitor.rated_branches),
-        "not_studied": study.scope.not_studied(contingencies.solver.case),
-        "not_checked": not_checked(omitted_from(study)),
+        "not_studied": study.scope.not_studied(contingencies.solver.case),  # kinds of outage
+        "not_checked": not_checked(omitted_from(study)),  # kinds of criterion
     }
     if study.reserve_contingency is not None:
         figures["reserve_outage"] = contingencies.name(study.reserve_contingency)

@@ -61,18 +61,21 @@ class Transfer:
         is_rising = is_free & in_source[case.gen_index]
         output_mw = _solved_outputs(solver)
         headroom = _room(case, is_rising, gen.pg_max - output_mw)
+        # A source that is at Pmax already rises by its outputs instead. The criterion `pmax` then reports that.
         weights = headroom if headroom.any() else _room(case, is_rising, output_mw)
-        self._pg_mw = _shares(weights, "transfer.source has no unit in service that can produce more. Choose another.")
-        self._pd_mw = self._qd_mvar = np.zeros(len(case.buses))
+        self._pg_per_mw = _shares(
+            weights, "transfer.source has no unit in service that can produce more. Choose another."
+        )
+        self._pd_per_mw = self._qd_per_mw = np.zeros(len(case.buses))
         self.most_mw = np.inf  # that the sink can take
         if sink_change == "generation":
             room = _room(case, is_free & in_sink[case.gen_index], output_mw - gen.pg_min.clip(min=0))
-            self._pg_mw -= _shares(room, "transfer.sink has no unit above its Pmin. Use transfer.sink_change=load.")
+            self._pg_per_mw -= _shares(room, "transfer.sink has no unit above its Pmin. Use transfer.sink_change=load.")
             self.most_mw = float(room.sum())
         else:
             load = case.buses.pd_mw.clip(min=0) * in_sink * served_buses(case)
-            self._pd_mw = _shares(load, "transfer.sink has no load. Use transfer.sink_change=generation.")
-            self._qd_mvar = self._pd_mw * case.buses.qd_mvar / np.where(load > 0, load, 1.0)
+            self._pd_per_mw = _shares(load, "transfer.sink has no load. Use transfer.sink_change=generation.")
+            self._qd_per_mw = self._pd_per_mw * case.buses.qd_mvar / np.where(load > 0, load, 1.0)
 
     def points(self, mw: Floats) -> OperatingPoints:
         """Return a point for each of these transfers in MW, which come on top of what the case has."""
@@ -80,9 +83,9 @@ class Transfer:
         added = mw[:, None] if np.ptp(mw) else mw[:1, None]
         return OperatingPoints.of(
             case,
-            pd_mw=case.buses.pd_mw + added * self._pd_mw,
-            qd_mvar=case.buses.qd_mvar + added * self._qd_mvar,
-            pg_mw=case.generators.pg_mw + added * self._pg_mw,
+            pd_mw=case.buses.pd_mw + added * self._pd_per_mw,
+            qd_mvar=case.buses.qd_mvar + added * self._qd_per_mw,
+            pg_mw=case.generators.pg_mw + added * self._pg_per_mw,
         )
 
 
@@ -106,9 +109,9 @@ def _room(case: Case, takes_part: Bools, room_mw: Floats) -> Floats:
     return room_mw.clip(min=0)
 
 
-def _shares(weights: Floats, lack: str) -> Floats:
-    """Scale the weights to a sum of 1, or refuse with the message `lack` if all are 0. Infinite ones share alike."""
+def _shares(weights: Floats, refusal: str) -> Floats:
+    """Scale the weights to a sum of 1, or refuse with the message `refusal` if all are 0. Infinite ones share alike."""
     if not weights.any():
-        raise InputError(lack)
+        raise InputError(refusal)
     weights = np.isinf(weights).astype(float) if np.isinf(weights).any() else weights
     return weights / weights.sum()

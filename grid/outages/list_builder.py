@@ -23,6 +23,7 @@ class Draft:
     """Holds the elements of one contingency while its lines are being read.
 
     Branches and generators are 0-based rows. Loads and shunts are by bus position, with None for all that the bus has.
+    An `Attachment` is one load or shunt as the grid's file lists it; the case itself holds only each bus's total.
     """
 
     elements: set[object] = field(default_factory=set)  # a key for each element named, to tell N-1 from N-k
@@ -42,7 +43,7 @@ class ListBuilder:
         self.case = case
         self.names = names_of(case)
         self.drafts: dict[str, Draft] = defaultdict(Draft)
-        self.complete: list[Contingency] = []  # those that need no draft
+        self.complete: list[Contingency] = []  # ready-made ones, such as those of a SINGLE line, which need no draft
         self.notes: list[str] = []
         self.source = source  # what messages call the file
         self._errors: list[str] = []
@@ -81,14 +82,7 @@ class ListBuilder:
         """Add the "load", "shunt" or "switched shunt" whose id or name is `wanted`, or else all such at the bus."""
         listed = self.names.attached(bus, kind)
         where = self.names.bus_label(bus)
-        chosen: Sequence[Attachment | None] = [one for one in listed if not wanted or _is_called(one, wanted)]
-        is_first = wanted in ("", "1")  # the id of an element that has none in the grid's file
-        if not self.case.attachments:  # the file has only each bus's total
-            chosen = [None] if is_first and self._has_any(kind, bus) else []
-        elif kind == "switched shunt" and not listed:
-            locked = [one for one in self.names.attached(bus, "shunt") if one.is_locked]
-            chosen = [one for one in locked if _is_called(one, wanted)] if wanted else locked
-            chosen = chosen or (locked if is_first else [])
+        chosen = self._matching(kind, bus, wanted)
         if not chosen:
             others = f" It has {listing(one.id for one in listed)}." if listed else ""
             raise NotFound(f"there is no {f'{kind} {wanted}'.strip()} in service at {where}.{others}")
@@ -135,6 +129,18 @@ class ListBuilder:
                     f"the outages {listing(map(repr, names))} are studied apart. If they are one, spell it one way."
                 )
 
+    def _matching(self, kind: str, bus: int, wanted: str) -> Sequence[Attachment | None]:
+        """Return the loads or shunts at the bus that `wanted` names. None stands for the bus's whole load or shunt."""
+        is_default_id = wanted in ("", "1")  # it also fits an element that has no id in the grid's file
+        if not self.case.attachments:  # the file has only each bus's total
+            return [None] if is_default_id and self._has_any(kind, bus) else []
+        listed = self.names.attached(bus, kind)
+        if kind == "switched shunt" and not listed:
+            # A switched shunt whose control is locked was read as a fixed one.
+            locked = [one for one in self.names.attached(bus, "shunt") if one.is_locked]
+            return [one for one in locked if wanted and _is_called(one, wanted)] or (locked if is_default_id else [])
+        return [one for one in listed if not wanted or _is_called(one, wanted)]
+
     def _has_any(self, kind: str, bus: int) -> bool:
         buses = self.case.buses
         return bool(
@@ -158,8 +164,8 @@ class ListBuilder:
             return LostLoad(bus, 1.0, 1.0)
         if not all(one.is_plain for one in listed):
             self.notes.append(
-                f"the loads at {self.names.bus_label(bus)} are held as one sum, so what an outage leaves of them keeps "
-                "that sum's dependence on voltage, and its fixed part."
+                f"the loads at {self.names.bus_label(bus)} are held as one sum. So the loads that an outage leaves "
+                "there depend on voltage, and grow, as that sum does."
             )
         part = sum(one.power for one in lost if one)
         total = sum(one.power for one in listed)

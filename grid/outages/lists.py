@@ -40,7 +40,9 @@ def read_contingencies(source: TableSource, case: Case) -> ContingencyList:
 
 
 def read_without_blackouts(source: TableSource, solver: Solver, key: str, fullest: Case) -> ContingencyList:
-    """Read a list whose margin is to be learned or kept, and refuse it if a contingency leaves no load supplied.
+    """Read a list, and refuse it if a contingency leaves no load supplied.
+
+    Its worst margin would be 0 at every point, which no model can learn from and no dispatch can raise.
 
     `key` is the setting that the message names. `fullest` is the solver's case with every unit and branch in service
     that may be so at some point.

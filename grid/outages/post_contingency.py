@@ -2,6 +2,9 @@
 
 Most contingencies only change values in an operating point: a status, a load or a shunt. So one solver takes them all
 in one batch. The few that move the slack, or change a shunt's conductance or control, get a solver of their own.
+
+What each contingency takes out is held in sparse matrices of the shape (contingencies + 1, elements). The last row is
+empty, and INTACT, which is -1, selects it. A result for the contingencies alone drops that row, with `[:-1]`.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -24,7 +27,7 @@ from .islanding import IslandBalance, Islanding, find_islanding
 
 INTACT = -1  # in place of a contingency's position: nothing goes out
 _BUS_ROWS_PER_BATCH = 500_000  # rows times buses, which bounds the memory of one call of the solver
-_KEPT_VARIANTS = 8  # of one solver, for points whose islands fare otherwise than the case's
+_KEPT_VARIANTS = 8  # copies of one solver, for points at which other islands keep their supply than in the case
 
 # The pre-contingency points of a request: one for all of its rows, one for each, or a function of the rows' numbers.
 PointSource = OperatingPoints | Callable[[Ints], OperatingPoints]
@@ -48,8 +51,8 @@ class TracedMargins(NamedTuple):
 class ContingencySolver:
     """Applies a list of contingencies to operating points that share one topology, and solves the results.
 
-    A request has rows, and each row pairs a point with one contingency. The argument `positions`, of shape (rows,),
-    gives each row's contingency as its position in `contingencies`, or INTACT.
+    Each call works on rows, which together are its request. A row pairs a point with one contingency. The argument
+    `positions`, of shape (rows,), gives each row's contingency as its position in `contingencies`, or INTACT.
     """
 
     def __init__(self, solver: Solver, listed: ContingencyList, case: Case | None = None) -> None:
@@ -62,7 +65,7 @@ class ContingencySolver:
         self._shunt_mvar = _matrix([{one.bus: one.mvar for one in lost} for lost in shunts], len(case.buses))
         self._switched = _matrix([{one.bus: one.is_switched for one in lost} for lost in shunts], len(case.buses))
 
-        is_meshed = np.zeros(len(case.branches), bool)
+        is_meshed = np.zeros(len(case.branches), bool)  # the others are bridges: the loss of one splits the grid
         is_meshed[meshed_branches(case, case.branches.in_service)] = True
         live_count = (self._branches @ live_branches(case))[:-1]
         opens_bridge = (self._branches @ (live_branches(case) & ~is_meshed))[:-1] > 0
@@ -97,7 +100,7 @@ class ContingencySolver:
 
         This solver's own `islanding` holds for the case's loads and units, and for most points that are like them.
         """
-        balance = self._balance
+        balance = self._island_balance
         if balance is None:
             yield np.arange(len(points)), self
             return
@@ -111,7 +114,7 @@ class ContingencySolver:
             if key not in self._variants:
                 if len(self._variants) >= _KEPT_VARIANTS:
                     self._variants.clear()
-                self._variants[key] = self._variant(points[rows[:1]], np.unique(balance.contingency[differs]))
+                self._variants[key] = self._with_islanding_at(points[rows[:1]], np.unique(balance.contingency[differs]))
             yield rows, self._variants[key].with_solver(self.solver)
 
     def in_service(self, points: OperatingPoints) -> Bools:
@@ -144,9 +147,11 @@ class ContingencySolver:
         for name, lost in (("pd_mw", self._p_shares), ("qd_mvar", self._q_shares)):
             if (shares := _dense_rows(lost, positions)) is not None:
                 changes[name] = given[name] * (1 - shares)
-        if (is_switched := _dense_rows(self._switched, positions)) is not None:
+        if (lost_mvar := _dense_rows(self._shunt_mvar, positions)) is not None:
+            # A switched shunt also takes with it whatever the point has switched in beyond the case's own MVAr.
+            is_switched = self._switched[positions].toarray()
             bs_mvar = np.where(is_switched, self._case.buses.bs_mvar, given["bs_mvar"])
-            changes["bs_mvar"] = bs_mvar - self._shunt_mvar[positions].toarray()
+            changes["bs_mvar"] = bs_mvar - lost_mvar
         if not changes:  # one point must still become one for each row
             changes["in_service"] = np.broadcast_to(given["in_service"], (len(positions), len(self._case.branches)))
         return points.replace(**changes)
@@ -202,7 +207,7 @@ class ContingencySolver:
         self._p_shares = _matrix(p_shares, len(case.buses))
         self._q_shares = _matrix(q_shares, len(case.buses))
 
-    def _variant(self, point: OperatingPoints, positions: Ints) -> "ContingencySolver":
+    def _with_islanding_at(self, point: OperatingPoints, positions: Ints) -> "ContingencySolver":
         """Return a copy in which the islanding of these contingencies is that at this point."""
         islanding = self.islanding.copy()
         for position in positions.tolist():
@@ -214,8 +219,8 @@ class ContingencySolver:
         return variant
 
     @cached_property
-    def _balance(self) -> IslandBalance | None:
-        """Return None if no island is at risk, so that the islanding is the same at every point."""
+    def _island_balance(self) -> IslandBalance | None:
+        """Return the comparison of load and capacity in the islands at risk, or None if there is no such island."""
         if not any(one.islands_at_risk for one in self.islanding):
             return None
         return IslandBalance(self._case, self.contingencies, self.islanding)
@@ -277,10 +282,10 @@ def _matrix(rows: Sequence[dict[int, float]], width: int) -> csr_array:
 
 @lru_cache(maxsize=8)
 def _empty_matrix(height: int, width: int) -> csr_array:
-    """Share it, since making a sparse matrix takes as long as a small grid's power flows."""
+    """Return an empty matrix. It is cached, since making one takes as long as a small grid's power flows."""
     return csr_array((height, width))
 
 
 def _dense_rows(matrix: csr_array, positions: Ints) -> Floats | None:
-    """Return these rows of a sparse matrix as an array, or None if all of them are empty."""
+    """Return these rows of a sparse matrix as an array, or None if none has an entry. A stored 0 is an entry."""
     return matrix[positions].toarray() if matrix.nnz and np.diff(matrix.indptr)[positions].any() else None

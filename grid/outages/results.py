@@ -1,7 +1,7 @@
 """Holds the margins of operating points after contingencies, and finds each point's worst.
 
-One rule applies everywhere: a margin that was not found is worse than any that was. It is NaN, it ranks first, it
-makes the worst margin NaN too, and it meets no criterion.
+Every verdict and every worst margin follows one rule: a margin that was not found is worse than any that was. It is
+NaN, it ranks first, it makes the worst margin NaN too, and it meets no criterion.
 """
 
 from dataclasses import dataclass
@@ -21,12 +21,12 @@ class ContingencyStatus(IntEnum):
     """Tells what is known of one point's margin after one contingency."""
 
     SOLVED = 0  # the margin is exact, and at least 1
-    NO_SOLUTION = 1  # it is exact and below 1, so there is no post-contingency power flow
-    ISLANDED = 2  # the grid splits; it is that of the buses that keep their supply, and 0 if no load does
+    NO_SOLUTION = 1  # the margin is exact and below 1, so there is no post-contingency power flow
+    ISLANDED = 2  # the grid splits; the margin is that of the buses that keep their supply, and 0 if no load does
     NOT_FOUND = 3  # the curve was traced, but no margin was found
-    NOT_IN_SERVICE = 4  # all that would go out is out already, so it is the intact grid's
+    NOT_IN_SERVICE = 4  # all that would go out is out already, so the margin is the intact grid's
     SCREENED = 5  # not traced, since a power flow proves that the margin is no less than the point's worst
-    SKIPPED = 6  # not studied: the list leaves out what splits the grid, or another margin was not found first
+    SKIPPED = 6  # not studied: the list leaves out what splits the grid, or the search stopped at a NOT_FOUND
 
 
 _TRACED = (
@@ -115,9 +115,12 @@ def worst_of(margins: ContingencyMargins, among: Bools | None = None) -> Worst:
     key = np.where(is_traced, severity_key(margins.margin).clip(max=np.finfo(float).max), np.inf)
     position = key.argmin(axis=1)
     least = margins.margin[np.arange(len(position)), position]
-    # A contingency that takes nothing out leaves the intact margin. That is the least if all others raise it.
-    has_idle = ((margins.status == ContingencyStatus.NOT_IN_SERVICE) & chosen).any(axis=1)
-    is_intact = ~is_traced.any(axis=1) | (has_idle & (severity_key(margins.intact_margin) < severity_key(least)))
+    # The least is over the list alone, so it exceeds the intact margin if every outage helps, as a lost load may.
+    # But a listed element that is out already leaves the intact margin, which then competes too.
+    lists_one_already_out = ((margins.status == ContingencyStatus.NOT_IN_SERVICE) & chosen).any(axis=1)
+    is_intact = ~is_traced.any(axis=1) | (
+        lists_one_already_out & (severity_key(margins.intact_margin) < severity_key(least))
+    )
     return Worst(np.where(is_intact, margins.intact_margin, least), np.where(is_intact, INTACT, position))
 
 

@@ -19,9 +19,10 @@ _FIRST_TRACED = 8  # contingencies, before any is screened; the solver traces so
 _LATER_TRACED = 64  # at a time, of those that screening does not clear
 _ROUGH_EXTRA_LOAD = 1e-3  # the rough power flow is at this share more load
 _ROUGH_STEP_PU = 2e-3  # and counts as solved once its Newton step is shorter than this
-_SCORE_DECAY = 0.9  # from one point to the next
-_SCORE_OF_WORST = (1.0, 0.5, 0.3, 0.2)  # what a point's four worst contingencies gain
-_SCORE_OF_FLOW = 1e-3  # what the contingency that interrupts most power starts with
+# Each contingency has a score, and those with the highest are traced first.
+_SCORE_DECAY = 0.9  # multiplies every score from one point to the next
+_SCORE_OF_WORST = (1.0, 0.5, 0.3, 0.2)  # is added to the scores of a point's four worst contingencies
+_SCORE_OF_FLOW = 1e-3  # is the first score of the contingency that interrupts most power
 
 
 class Screened(NamedTuple):
@@ -37,13 +38,15 @@ def can_screen(solver: Solver) -> bool:
     return not solver.physics.regulation
 
 
-def has_margin(contingencies: ContingencySolver, point: OperatingPoints, positions: Ints, least: float) -> Bools:
+def proves_margin(contingencies: ContingencySolver, point: OperatingPoints, positions: Ints, least: float) -> Bools:
     """Return True for each contingency that has a power flow at the load factor `least`, and so at least that margin.
 
     False proves nothing, and that contingency must be traced.
 
-    Where the load is beyond a nose by d, no Newton step is shorter than about sqrt(d). So a rough power flow at a
-    little more load clears most contingencies. The others are solved precisely, if they are too many to trace at once.
+    A rough power flow, which stops at a Newton step of 0.002 p.u., saves iterations. It could pass a load that is just
+    beyond the nose, so it is run at 0.1% more load. At a distance d beyond a nose, Newton's steps stay longer than
+    about sqrt(d), which here is 0.03. So a contingency whose margin is below `least` does not pass. Those that fail
+    are solved precisely at `least` itself, if they are too many to trace at once.
     """
     is_cleared = np.zeros(len(positions), bool)
     if not (positions.size and np.isfinite(least) and can_screen(contingencies.solver)):
@@ -58,7 +61,7 @@ def has_margin(contingencies: ContingencySolver, point: OperatingPoints, positio
 def margins_below(contingencies: ContingencySolver, point: OperatingPoints, positions: Ints, least: float) -> Floats:
     """Return one point's margin after each contingency, or infinity where screening shows it to be at least `least`."""
     margins = np.full(len(positions), np.inf)
-    is_doubtful = ~has_margin(contingencies, point, positions, least)
+    is_doubtful = ~proves_margin(contingencies, point, positions, least)
     margins[is_doubtful] = contingencies.margins(point, positions[is_doubtful]).margin
     return margins
 
@@ -92,7 +95,7 @@ class WorstContingencySearch:
             if margin[chosen].min() < least:
                 least = margin[chosen].min()
                 if least > 0:
-                    is_cleared[waiting] = has_margin(self._contingencies, point, positions[waiting], least)
+                    is_cleared[waiting] = proves_margin(self._contingencies, point, positions[waiting], least)
                     waiting = waiting[~is_cleared[waiting]]
         worst = np.argsort(margin, kind="stable")[: len(_SCORE_OF_WORST)]
         self._score *= _SCORE_DECAY

@@ -26,7 +26,7 @@ from .post_contingency import INTACT, ContingencySolver, equal_rows, joined_grad
 from .results import ContingencyMargins, ContingencyStatus, traced_status, worst_of
 from .screening import WorstContingencySearch, can_screen
 
-_MOST_ALL_TRACED = 100  # contingencies; up to there, screening would save less than it costs
+_SCREENED_ABOVE = 100  # contingencies; with fewer, screening would save less than it costs
 _CELLS_PER_BLOCK = 1_000_000  # points times contingencies
 
 
@@ -34,7 +34,7 @@ class WorstContingencies(NamedTuple):
     """Holds each point's least margin and its cause, without the margins after the other contingencies."""
 
     margin: Floats  # (points,): it may be below 1, and is NaN if some contingency's margin was not found
-    contingency: list[Contingency | None]  # None if none was studied, as on a radial grid; the margin is then intact
+    contingency: list[Contingency | None]  # None where the margin is the intact grid's; `worst_of` says when
     gradient: MarginGradient | None  # of that margin, if it was asked for
 
 
@@ -68,9 +68,9 @@ def contingency_margins(
 ) -> ContingencyMargins:
     """Find each point's margin after each outage, and its worst outage. Without points, study the case's own.
 
-    `contingencies` is "all", or a list of outages as a path or a DataFrame. None takes the branches whose loss keeps
-    the grid whole, as `n1_margin` does. With `screening`, an outage is not traced if a power flow proves that it is
-    not the worst. The worst margin is the same either way.
+    `contingencies` is "all" for each branch and unit, or a list of outages as a path or a DataFrame. None takes only
+    the branches whose loss keeps the grid whole, as `n1_margin` does. With `screening`, an outage is not traced if a
+    power flow proves that it is not the worst. The worst margin is the same either way.
     """
     points = snapshot(solver.case, points)
     columns = points.columns()
@@ -79,7 +79,7 @@ def contingency_margins(
     else:
         ever_on, ever_closed = columns["gen_in_service"].any(axis=0), columns["in_service"].any(axis=0)
         listed = read_contingencies(contingencies, with_also_in_service(solver.case, ever_on, ever_closed))
-    whole = _nothing_studied(listed, np.empty(len(points)))
+    whole = _empty_result(listed, np.empty(len(points)))
     with progress("Outages", len(points)) as advance:
         for rows, _, block in margin_blocks(solver, points, listed, advance, screening):
             whole.margin[rows] = block.margin
@@ -130,7 +130,7 @@ def margin_blocks(
         in_block = points[block]
         intact = solver.margins(in_block).margin if intact_margin is None else intact_margin[block]
         for rows, contingencies in _solvers_for(solver, in_block, listed):
-            margins = _nothing_studied(listed, intact[rows])
+            margins = _empty_result(listed, intact[rows])
             _study(contingencies, in_block[rows], margins, screening, advance)
             yield Block(block[rows], contingencies, margins)
 
@@ -155,7 +155,8 @@ def solver_for_topology(solver: Solver, listed: ContingencyList, topology: Topol
     is_closed = np.frombuffer(topology.is_closed, bool)
     slack_runs = np.frombuffer(topology.slack_runs, bool)
     if (slack_runs != _slack_runs(case, case.generators.in_service[None])[0]).any():
-        # The other units are taken to run. `split_by_islanding` finds the points at which it matters that some do not.
+        # The topology says only which slacks have a unit. So every unit but those at an idle slack is put in service,
+        # and `split_by_islanding` later finds the points at which an island lacks the units that it needs.
         idle_slacks = np.flatnonzero(case.buses.type == BusType.SLACK)[~slack_runs]
         case = replace(case, generators=replace(case.generators, in_service=~np.isin(case.gen_index, idle_slacks)))
     if (is_closed != case.branches.in_service).any():
@@ -163,7 +164,7 @@ def solver_for_topology(solver: Solver, listed: ContingencyList, topology: Topol
     return ContingencySolver(solver, listed, case)
 
 
-def _nothing_studied(listed: ContingencyList, intact_margin: Floats) -> ContingencyMargins:
+def _empty_result(listed: ContingencyList, intact_margin: Floats) -> ContingencyMargins:
     shape = len(intact_margin), len(listed.contingencies)
     status = np.full(shape, ContingencyStatus.SKIPPED, np.int8)
     return ContingencyMargins(listed.contingencies, np.full(shape, np.nan), status, intact_margin)
@@ -186,7 +187,7 @@ def _study(
         result.margin[rows, positions] = margins
         result.status[rows, positions] = traced_status(contingencies, positions, margins)
 
-    if screening and can_screen(contingencies.solver) and is_studied.sum(axis=1).max() > _MOST_ALL_TRACED:
+    if screening and can_screen(contingencies.solver) and is_studied.sum(axis=1).max() > _SCREENED_ABOVE:
         search = WorstContingencySearch(contingencies, points[0])
         for row in range(len(points)):
             positions = np.flatnonzero(is_studied[row])

@@ -30,7 +30,7 @@ class _Row(NamedTuple):
     circuit: str
     bus: str
     id: str
-    row: str
+    row: str  # the element's 1-based row in the case
 
 
 _COLUMNS = _Row._fields
@@ -90,13 +90,13 @@ def _add_element(builder: ListBuilder, draft: Draft, row: _Row) -> None:
         raise NotFound(f"the {kind} has no bus. Give one.")
 
 
-def _agreed(by_buses: tuple[int, ...] | None, by_row: tuple[int, ...] | None, columns: str) -> tuple[int, ...]:
-    """Return the rows of the case that either way of naming an element found. Refuse two that disagree."""
-    if by_buses and by_row and by_buses != by_row:
+def _agreed(by_buses: tuple[int, ...] | None, by_reference: tuple[int, ...] | None, columns: str) -> tuple[int, ...]:
+    """Return the rows of the case that were found by buses, or by a row or a name. Refuse two that disagree."""
+    if by_buses and by_reference and by_buses != by_reference:
         raise NotFound(
-            f"row {by_row[0] + 1} is not the element at {columns}, which has row {by_buses[0] + 1}. Give one."
+            f"row {by_reference[0] + 1} is not the element at {columns}, which has row {by_buses[0] + 1}. Give one."
         )
-    found = by_buses or by_row
+    found = by_buses or by_reference
     if not found:
         raise NotFound(f"it does not say which element. Give {columns}, or the row, or its name as the id.")
     return found
