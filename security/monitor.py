@@ -154,8 +154,8 @@ class Monitor:
             excess = reading.excess
         else:
             excess = values - limits
-        if reading.per_unit != 1:
-            excess /= reading.per_unit
+        if reading.base != 1:
+            excess /= reading.base
         severity = excess
         if kind == "rating":
             values = values / (self._ratings_for(is_after_outage) / 100)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...optim.population.aco import AntColony
 from ...optim.problem import until
-from ..formulation.optimisation import SearchState
+from ..formulation.search import SearchState
 from .interval import Interval
 from .journal import FinishedInterval
 from .refinement import Refinement
@@ -31,7 +31,7 @@ def by_relaxation(
     refinement = Refinement(interval, search)
     margin_constraint = interval.problem.margin
     steps = interval.space.discrete
-    with margin_constraint.near(search.last_flow):
+    with margin_constraint.warm_started(search.last_flow):
         unmoved = start = refinement.judged(interval.previous)
     repaired = False
     generations = 0
@@ -47,7 +47,7 @@ def by_relaxation(
         if switching and not cost - least_cost < _WORTH_STAYING * switching:
             answer = refinement.best(refinement.tuned(answer, staying, is_trial=True), answer)
         if colony:
-            with margin_constraint.near(answer.state.flow):
+            with margin_constraint.warm_started(answer.state.flow):
                 chosen, count = chosen_steps(refinement.interval, colony, answer, random, search.deadline)
             generations += count
             if (chosen != answer.decision.settings).any():

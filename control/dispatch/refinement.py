@@ -9,7 +9,8 @@ from ...grid.limits.solved_points import SolvedPoints
 from ..formulation.decisions import Decision, DecisionSpace
 from ..formulation.limits import ROUNDING, OperatingLimits
 from ..formulation.model import OpfModel
-from ..formulation.optimisation import Answer, Objective, Optimisation, SearchState
+from ..formulation.optimisation import Optimisation
+from ..formulation.search import Answer, Objective, SearchState
 from .interval import Interval, IntervalSolution
 from .steps import whole_positions
 
@@ -152,7 +153,7 @@ class Refinement:
         answer = self._optimisation.solve(decisions, self._objective(is_free), near, is_trial)
         if answer is not near:
             return answer
-        with self._margin.near(near.state.flow):
+        with self._margin.warm_started(near.state.flow):
             rough = self.judged(settings)
         return self.judged(settings) if rough.verdict.feasible else rough
 

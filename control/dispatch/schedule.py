@@ -19,7 +19,7 @@ from ...grid.outages.sweep import WorstContingencies, worst_contingencies
 from ...optim.population.aco import AntColony
 from ..formulation.limits import Requirements
 from ..formulation.margins import LowerBound
-from ..formulation.optimisation import Answer, SearchState
+from ..formulation.search import Answer, SearchState
 from .day_plan import DayPlanner
 from .interval import DispatchProblem, Interval, IntervalSolution
 from .journal import FinishedInterval, Journal

@@ -9,7 +9,7 @@ from ...common.arrays import Bools, Floats, Ints
 from ...optim.local.rounding import flexibility, rounds_up
 from ...optim.population.aco import AntColony
 from ...optim.problem import Space, until
-from ..formulation.optimisation import Answer
+from ..formulation.search import Answer
 from .interval import Interval
 
 _WHOLE = 1e-3  # of a step
@@ -25,9 +25,9 @@ def whole_positions(answer: Answer, space: Space, is_free: Bools) -> tuple[Float
     settings = answer.decision.settings
     whole = space.snap(settings)
     between = np.flatnonzero(is_free & (np.abs(settings - whole) > _WHOLE))
-    if answer.source is None or not 1 < len(between) <= _MOST_TOGETHER:
+    if answer.solved_model is None or not 1 < len(between) <= _MOST_TOGETHER:
         return whole, between
-    model, optimum = answer.source
+    model, optimum = answer.solved_model
     program = model.program
     inverse = flexibility(program, program.weight * program.scale, optimum, model.settings[between])
     if inverse is None:

@@ -15,7 +15,7 @@ from ...grid.limits.verdict import Verdict
 from ...grid.network.controls import Controls
 from ...grid.solver.batch import growing_alike
 from ..formulation.limits import Requirements
-from ..formulation.optimisation import Answer
+from ..formulation.search import Answer
 from .policy import USUAL_MARGIN, Policy
 from .schedule import Dispatch
 

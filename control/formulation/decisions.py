@@ -33,9 +33,9 @@ class DecisionSpace:
 
     controls: Controls
     point: OperatingPoints  # before the controls apply
-    settings: tuple[Floats, Floats]
+    settings: tuple[Floats, Floats]  # the range of each control's setting
     generation: Generation = "slack"
-    fractions: tuple[Floats, Floats] | None = None  # None if no load may be shed
+    fractions: tuple[Floats, Floats] | None = None  # the range of each bus's shed share; None if none may shed
 
     def decision(self, settings: Floats, fractions: Floats | None = None) -> Decision:
         """Return the decision with these settings and shed fractions, and with the point's own generation."""

@@ -15,12 +15,16 @@ from ...common.arrays import Floats, Ints
 from ...optim.local.program import OBJECTIVE, Optimum, Program
 from .formulas import complementarity_product
 
-# Penalties per unit, in a weighted objective whose slopes are up to 100.
+UPPER, LOWER = 1, -1  # the two bounds of a variable or a constraint
+
+# IPOPT minimises  scale * (weight * objective + VIOLATION_PRICE * violations in p.u. + the complementarity penalty).
+# `weight` brings the objective's slopes to 100 at most, so a violation costs at least 1000 times what it could gain.
 VIOLATION_PRICE = 1e5
-ELASTIC_SCALE = 1e-3  # of an elastic programme's whole objective, whose steepest slopes are those of the violations
+ELASTIC_SCALE = 1e-3  # the `scale` of an elastic programme, which brings the violations' slopes down to 100
+_STEEPEST_SLOPE = 100.0
 _COMPLEMENTARITY_PENALTY = 1e3
 _REGULARISATION = 1e-3  # keeps a complementary variable from drifting while its partner is at the bound
-_VOLTAGE_WEIGHT = 30.0  # a complementary variable is mostly a voltage, and its partner a power, which is so much larger
+_VOLTAGE_WEIGHT = 30.0  # in `fix_active_set`, 1 p.u. of voltage counts as much as this many p.u. of power
 _PRODUCT_TOLERANCE = 1e-7
 _SLACK_TOLERANCE = 1e-5
 
@@ -28,33 +32,34 @@ _SLACK_TOLERANCE = 1e-5
 class ElasticProgram(Program):
     """Holds a programme whose objective is multiplied by `weight`.
 
-    The model adds slack variables only if it `is_elastic`.
+    If it `is_elastic`, the model makes every limit soft. A few constraints, such as the margin's cuts, always are.
+    If it `releases_voltages`, the model lets every regulator switch from PV to PQ, and not only those that must.
     """
 
     def __init__(self, weight: float, is_elastic: bool, releases_voltages: bool = False) -> None:
         super().__init__()
         self.weight = weight
         self.is_elastic = is_elastic
-        self.releases_voltages = releases_voltages  # whether every regulator at a reactive limit may lose its set point
+        self.releases_voltages = releases_voltages
         self.scale = ELASTIC_SCALE if is_elastic else 1.0
         self._product_penalty = _COMPLEMENTARITY_PENALTY / self.scale**0.5
-        self._slack_slope = 100 / self.scale  # slack variables are scaled to be no steeper than the other variables
+        self._slack_slope = _STEEPEST_SLOPE / self.scale  # sets the slack variables' unit, and not their price
         self._penalised: list[tuple[Ints, float]] = []
         self._slack_variables: dict[str, list[Ints]] = {}
         self._complementary: list[list[np.ndarray]] = []
 
-    def relax(self, name: str, rows: Ints, signs: tuple[int, ...] = (-1, 1), price: float = 1.0) -> None:
-        """Relax each of these constraints with its own slack variable, at `price` times the usual penalty.
-
-        The sign -1 lets a constraint pass its upper bound, and 1 its lower bound.
-        """
-        for sign in signs:
-            slack = self._penalised_variables(f"{name} slack {sign}", len(rows), self._slack_slope)
-            self.add_linear(rows, slack, sign * self._slack_slope / (price * VIOLATION_PRICE))
+    def soften(self, name: str, rows: Ints, bounds: tuple[int, ...] = (UPPER, LOWER), price: float = 1.0) -> None:
+        """Let each of these constraints exceed these `bounds`, at `price` times the price of violation."""
+        for bound in bounds:
+            slack = self._penalised_variables(f"{name} slack {bound}", len(rows), self._slack_slope)
+            self.add_linear(rows, slack, -bound * self._slack_slope / (price * VIOLATION_PRICE))
             self._slack_variables.setdefault(name, []).append(slack)
 
-    def relax_together(self, name: str, rows: Ints, sizes: Floats, price: float) -> None:
-        """Relax these constraints with one shared slack variable, scaled by each row's size and at most that size."""
+    def soften_together(self, name: str, rows: Ints, sizes: Floats, price: float) -> None:
+        """Subtract t * sizes from these constraints, with one slack variable t from 0 to 1.
+
+        That counts as a violation of t * sum(|sizes|), at `price` times the price of violation.
+        """
         scale = self._slack_slope / (price * VIOLATION_PRICE * (np.abs(sizes).sum() or 1.0))
         slack = self._penalised_variables(f"{name} slack", 1, self._slack_slope)
         self.upper[slack] = 1 / scale
@@ -62,7 +67,7 @@ class ElasticProgram(Program):
         self._slack_variables.setdefault(name, []).append(slack)
 
     def is_violated(self, optimum: Optimum, name: str) -> bool:
-        """Tell whether any of the constraints that were relaxed under this name is violated at the optimum."""
+        """Tell whether any of the constraints that were made soft under this name is violated at the optimum."""
         return any(
             optimum.x[slack].max(initial=0.0) > _SLACK_TOLERANCE for slack in self._slack_variables.get(name, ())
         )
@@ -74,9 +79,9 @@ class ElasticProgram(Program):
         return columns
 
     def add_complementarity(self, variables: Ints, partners: Ints, side: int) -> None:
-        """Let each variable be above 0 only while its partner is at its upper bound (`side` 1) or lower bound (-1)."""
+        """Let each variable be above 0 only while its partner is at the bound on this `side`, UPPER or LOWER."""
         variables, partners = np.broadcast_arrays(variables, partners)
-        bounds = (self.upper if side > 0 else self.lower)[partners]
+        bounds = (self.upper if side == UPPER else self.lower)[partners]
         self.upper[variables[np.isinf(bounds)]] = 0.0
         applies = np.isfinite(bounds)
         pairs = [variables[applies], partners[applies]]

@@ -1,4 +1,8 @@
-"""Chooses the initial point from which IPOPT starts."""
+"""Chooses the point around which one round's model is built.
+
+IPOPT starts from it. It also fixes the positions of the automatic taps and shunts in the model's equations, and says
+which plants have a Qmin there.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -43,7 +47,7 @@ def initial_point(
     case = decisions.controls.case
     steps = _automatic_steps(flow)
     if flow.solved[0] and not is_flat:
-        if flow.case is not case:  # one solver serves intervals with different units
+        if flow.case is not case:  # the solver's case may have other generators in service than this interval's
             state = SolvedPoints(replace(flow, case=case), state.physics)
         vm = np.nan_to_num(flow.vm[0], nan=1.0)
         return InitialPoint(decision, vm, np.nan_to_num(state.angles[0]), state.unit_mva[0], reached_q_min, *steps)

@@ -1,4 +1,4 @@
-"""States the table of limits as bounds and constraints of the OPF model. In an elastic programme, each is relaxed."""
+"""States the table of limits as bounds and constraints of the OPF model. In an elastic programme, each is soft."""
 
 import numpy as np
 from scipy.sparse import vstack
@@ -6,14 +6,15 @@ from scipy.sparse import vstack
 from ...common.arrays import Floats, Ints
 from ...grid.limits.kinds import LINEAR, Quantity
 from . import formulas
+from .elastic import LOWER, UPPER
 from .model import CLEARANCE, OpfModel
 
 _FLOW_BOUND = 1.5  # times its rating, as a bound on each of a flow's P and Q
-_VCPI_FADE = 1e-4  # p.u.
+_VCPI_SMOOTHING_PU = 1e-4  # of active power, over which VCPI's jump to 0 is smoothed
 
 
 def add_voltage_limits(model: OpfModel) -> None:
-    """Bound the bus voltages. Where a set point's range lies outside its bus's limits, the range comes first."""
+    """Bound the bus voltages. A set point whose range lies outside its bus's limits stays within its range."""
     program = model.program
     positions = np.flatnonzero(model.limits.is_of(Quantity.VOLTAGE))
     low, high = _tightened_bounds(model, positions)
@@ -46,7 +47,7 @@ def add_ratings(model: OpfModel) -> None:
 
 
 def add_linear_limits(model: OpfModel) -> None:
-    """Add those that are enforced of the angle limits, capability curves, power factors and the file's constraints."""
+    """Add each enforced linear limit: an angle limit, a capability curve, a power factor or a row of mpc.A."""
     limits = model.limits
     is_linear = limits.is_of(*LINEAR)
     positions = np.flatnonzero(is_linear & model.is_enforced)
@@ -56,26 +57,27 @@ def add_linear_limits(model: OpfModel) -> None:
     whole = vstack([group.matrix for group in limits.groups.values() if group.quantity in LINEAR], format="csr")
     matrix = whole[np.flatnonzero(model.is_enforced[is_linear])].tocoo()
     columns = np.concatenate([model.va, model.vm, model.pg, model.qg])
-    coefficients = matrix.data / limits.per_unit[positions][matrix.row]
+    coefficients = matrix.data / limits.base[positions][matrix.row]
     model.program.add_linear(rows[matrix.row], columns[matrix.col], coefficients)
 
 
 def add_line_index_limits(model: OpfModel) -> None:
     """Limit each chosen stability index at both ends of every line."""
-    for index in model.limits.requirements.largest:
+    for index in model.limits.requirements.index_limits:
         positions = np.flatnonzero(model.limits.is_of(Quantity(index)))
         _, largest = _tightened_bounds(model, positions)
         rows = [_limit_rows(model, f"{index} {end}", positions, -np.inf, largest) for end in ("from", "to")]
-        constants = (_VCPI_FADE, 1.0, 1.0) if index == "vcpi" else ()
+        end_weights = (1.0, 1.0)  # both ends count
+        constants = (_VCPI_SMOOTHING_PU, *end_weights) if index == "vcpi" else ()
         model.add_branch_terms(formulas.INDEX_FORMULAS[index], model.limits.element[positions], [*rows], *constants)
 
 
 def _tightened_bounds(model: OpfModel, positions: Ints) -> tuple[Floats, Floats]:
     """Return the bounds of these limits in p.u., each moved inwards by the clearance if there is room for that."""
     limits = model.limits
-    low, high, per_unit = limits.low[positions], limits.high[positions], limits.per_unit[positions]
-    clearance = np.where((high - low) / per_unit > 10 * CLEARANCE, CLEARANCE, 0.0)
-    return low / per_unit + clearance, high / per_unit - clearance
+    low, high, base = limits.low[positions], limits.high[positions], limits.base[positions]
+    clearance = np.where((high - low) / base > 10 * CLEARANCE, CLEARANCE, 0.0)
+    return low / base + clearance, high / base - clearance
 
 
 def _limit_rows(model: OpfModel, name: str, positions: Ints, low: Floats | float, high: Floats | float) -> Ints:
@@ -84,6 +86,6 @@ def _limit_rows(model: OpfModel, name: str, positions: Ints, low: Floats | float
     rows = program.rows(name, np.broadcast_to(low, len(positions)), high)
     model.limit_rows.append((positions, rows))
     if program.is_elastic:
-        program.relax(name, rows[np.isfinite(program.row_upper[rows])], (-1,))
-        program.relax(name, rows[np.isfinite(program.row_lower[rows])], (1,))
+        program.soften(name, rows[np.isfinite(program.row_upper[rows])], (UPPER,))
+        program.soften(name, rows[np.isfinite(program.row_lower[rows])], (LOWER,))
     return rows

@@ -1,4 +1,4 @@
-"""Chooses the limits that `opf`, `dispatch` and `shed` must keep, and relaxes those that no control can meet."""
+"""Chooses the limits that `opf`, `dispatch` and `shed` must keep, and widens those that no control can meet."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -35,8 +35,10 @@ class Requirements:
     min_margin: float | None = None
     branches: bool = True  # ratings at both ends, and angle differences
     slack_mw: bool = False  # Pmin and Pmax of the unit that balances each slack
-    unit_limits: bool = False  # every plant holds its set point, within its reactive limits and its units' other limits
-    largest: Mapping[Index, float] = field(default_factory=dict)  # of each line index
+    # This makes it the classical OPF. Every plant must hold its set point, so none switches from PV to PQ.
+    # Each unit's Q is a variable within its limits. Capability curves, power factors and the rows of mpc.A apply.
+    unit_limits: bool = False
+    index_limits: Mapping[Index, float] = field(default_factory=dict)  # the upper limit of each line index
 
 
 class OperatingLimits(LimitTable):
@@ -47,7 +49,7 @@ class OperatingLimits(LimitTable):
         self.requirements = requirements
 
     def violations(self, points: SolvedPoints) -> Floats:
-        """Return each excess for a population's search, in the shape (points, limits): 0 within, and NaN if unknown."""
+        """Return each excess for a swarm or a colony, in the shape (points, limits): 0 within, and NaN if unknown."""
         return np.maximum(self.excess(self.values(points)) - ROUNDING, 0.0)
 
     def verdict(self, points: SolvedPoints, row: int = 0) -> Verdict:
@@ -63,23 +65,24 @@ class OperatingLimits(LimitTable):
             omitted.add(Omitted.MARGIN)
         return omitted
 
-    def relaxed(self, before: Verdict, least: Verdict) -> "OperatingLimits | None":
-        """Return these limits, widened to admit the pre-existing violations; or None if there are none.
+    def widened(self, before: Verdict, best: Verdict) -> "OperatingLimits | None":
+        """Return these limits, widened so that `best` meets them; or None if it has no pre-existing violation.
 
-        `before` is the verdict with no control moved, and `least` that on the least violating answer. A pre-existing
-        violation may be a little worse than in that answer, but no worse than before. Any other stays as it is there.
+        `before` is the verdict with no control moved, and `best` that on the least violating answer. A pre-existing
+        violation may become a little worse than in `best`, but no worse than before. A new violation is admitted too,
+        at its size in `best`. The margin's limit is never widened.
         """
-        is_preexisting = least.preexisting(before)
+        is_preexisting = best.preexisting(before)
         if not is_preexisting.any():
             return None
         ratings = self.rows[Quantity.FLOW]
-        most = _VOLTAGE_ALLOWANCE_PU * self.per_unit
+        most = _VOLTAGE_ALLOWANCE_PU * self.base
         most[ratings] = _RATING_ALLOWANCE * self.high[ratings]
-        allowance = ((before.excess - least.excess) * self.per_unit).clip(TOLERANCE * self.per_unit, most)
-        allowance = np.where(is_preexisting, allowance, 10 * TOLERANCE * self.per_unit)
-        is_relaxed = is_violated(least.excess) & ~self.is_of(Quantity.MARGIN)
-        low = np.where(is_relaxed & (least.values < self.low), least.values - allowance, self.low)
-        high = np.where(is_relaxed & (least.values > self.high), least.values + allowance, self.high)
+        allowance = ((before.excess - best.excess) * self.base).clip(TOLERANCE * self.base, most)
+        allowance = np.where(is_preexisting, allowance, 10 * TOLERANCE * self.base)
+        is_widened = is_violated(best.excess) & ~self.is_of(Quantity.MARGIN)
+        low = np.where(is_widened & (best.values < self.low), best.values - allowance, self.low)
+        high = np.where(is_widened & (best.values > self.high), best.values + allowance, self.high)
         return self.with_bounds(low, high)
 
 
@@ -105,7 +108,7 @@ def _groups(case: Case, required: Requirements) -> Iterator[LimitGroup]:
         yield angle_limits(case, live_branches(case))
     if required.unit_limits:
         yield from (capability_limits(case), power_factor_limits(case), user_limits(case))
-    for index, limit in required.largest.items():
+    for index, limit in required.index_limits.items():
         yield LimitGroup(Quantity(index), indexed_branches(case), -np.inf, limit)
     if required.min_margin is not None:
         yield LimitGroup(Quantity.MARGIN, np.zeros(1, np.int64), required.min_margin, np.inf)

@@ -1,4 +1,7 @@
-"""Evaluates the margin constraint: by a surrogate for a population's search, and exactly for the rest."""
+"""Evaluates the margin constraint. A margin is the load factor at the nose.
+
+A surrogate may stand in while a swarm or a colony searches. IPOPT and every verdict use margins traced by continuation.
+"""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -20,18 +23,19 @@ _MOST_ADDED = 4  # outages that one screening makes active
 
 
 class MarginConstraint:
-    """Requires the `least` margin of the intact grid, and after each of the `outages`.
+    """Requires a margin of at least `required` in the intact grid, and after each of the `outages`.
 
     Few outages ever bind, so a search traces only the `active_outages`. `screen_outages` looks at all, and adds some.
     """
 
     def __init__(
-        self, solver: Solver, least: float, outages: ContingencySolver | None = None, bound: LowerBound | None = None
+        self, solver: Solver, required: float, outages: ContingencySolver | None = None, bound: LowerBound | None = None
     ) -> None:
         self.solver = solver
-        self.least = least
+        self.required = required
         self.bound = bound
-        self.asked = self.bounded = 0  # candidates in all, and those that the surrogate answered for
+        self.asked = 0  # how many points `estimated` was given
+        self.bounded = 0  # how many of them the surrogate answered for
         self.active_outages: Ints = np.empty(0, np.int64)
         self._outages = outages
 
@@ -40,7 +44,7 @@ class MarginConstraint:
         return copy(self)
 
     @contextmanager
-    def near(self, flow: PowerFlow | None) -> Iterator[None]:
+    def warm_started(self, flow: PowerFlow | None) -> Iterator[None]:
         """Start every solve in the block from this solution. No verdict may rest on that: a cold start could differ."""
         solver = self.solver
         self.solver = solver_near(solver, flow) if flow else solver
@@ -52,7 +56,7 @@ class MarginConstraint:
     def estimated(self, points: OperatingPoints, matters: Callable[[PowerFlow], Bools] | None = None) -> SolvedPoints:
         """Solve the points, and take each margin from the surrogate's lower bound where it has one, or else trace it.
 
-        A point that fails the test `matters` is not traced, and passes as if it had margin enough.
+        `matters` may mark the points that are worth tracing. Any other without a bound gets an infinite margin.
         """
         self.asked += len(points)
         if self.bound is None and matters is None:
@@ -99,12 +103,12 @@ class MarginConstraint:
         others = np.setdiff1d(np.flatnonzero(outages.in_service(point)[0] & ~outages.is_skipped), self.active_outages)
         if not others.size:
             return False
-        margins = zero_if_not_found(margins_below(outages, point, others, self.least))
+        margins = zero_if_not_found(margins_below(outages, point, others, self.required))
         least_active = self.traced(point).margin
         assert least_active is not None
-        # While an active margin is short, another matters only if it is shorter.
+        # While an active outage misses the requirement, another matters only if its margin is smaller still.
         worst = np.argsort(margins, kind="stable")[:_MOST_ADDED]
-        worst = worst[margins[worst] < self.least]
+        worst = worst[margins[worst] < self.required]
         if not worst.size or margins[worst[0]] >= least_active[0]:
             return False
         self.active_outages = np.union1d(self.active_outages, others[worst])

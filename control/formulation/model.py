@@ -19,8 +19,8 @@ from .initial_point import InitialPoint
 from .limits import OperatingLimits
 
 CLEARANCE = 2e-7  # p.u.; how far inside a limit the model stays, so that the exact solver finds it met outright
-_WIDEST_PU = 10.0  # as the range of a variable that has none
-_BINDING = 1e-4  # p.u.; a limit further off than this has no price
+_WIDEST_PU = 10.0  # the range that the trust region assumes for an unbounded variable
+_PRICED_DISTANCE_PU = 1e-4  # a limit further off than this has no price
 
 
 class ReactiveColumns(NamedTuple):
@@ -34,7 +34,7 @@ class ReactiveColumns(NamedTuple):
 class OpfModel:
     """Holds what `build_opf` adds to the programme, and reads decisions and prices back from an optimum."""
 
-    # The programme's columns, which are its variables.
+    # The numbers of the programme's columns, which are its variables. `build_opf` fills them in. None holds a value.
     va: Ints  # per bus
     vm: Ints  # per bus
     tap: Ints  # per branch
@@ -42,7 +42,7 @@ class OpfModel:
     flows: Ints  # (4, explicit branches): P and Q into the from end, and into the to end
     pg: Ints  # per generator
     reactive: ReactiveColumns
-    # The programme's rows, which are its constraints.
+    # The numbers of the programme's rows, which are its constraints.
     p_balance: Ints  # per bus
     q_balance: Ints  # per bus
     # The positions of the branches whose flows are variables. The others' flows are expressions in the voltages.
@@ -65,6 +65,7 @@ class OpfModel:
         self.is_enforced = is_enforced
         self.case = case = decisions.controls.case
         self.is_live = energised_buses(case, case.branches.in_service)
+        self.plant_buses = np.flatnonzero(controlled_buses(case, case.generators.in_service) & self.is_live)
         self.live_branches = np.flatnonzero(live_branches(case))
         self.admittance = series_admittance(case)
         self.settings = np.zeros(len(decisions.controls), np.int64)  # per control: its column
@@ -103,16 +104,17 @@ class OpfModel:
         values[controls.reactors] /= self.case.base_mva
         return values
 
-    def note_decision_columns(self) -> None:
-        """Note the columns that the margin depends on: the settings, the outputs that may move, and the shed loads."""
+    def find_decision_columns(self) -> None:
+        """Find and store the columns that the margin depends on: settings, outputs that may move, and shed loads."""
         case = self.case
         generation = self.decisions.generation
-        follows_solver = generation == "shared" and shares_imbalance(case, self.physics)
-        is_moved = running_units(case) & (generation != "slack" and not follows_solver)
+        # Where the power flow itself distributes the imbalance, the outputs follow from it and are no decisions.
+        is_distributed = generation == "shared" and shares_imbalance(case, self.physics)
+        is_moved = running_units(case) & (generation != "slack" and not is_distributed)
         is_moved[balancing_units(case)] = False
-        chooses_mvar = running_units(case) & ~regulating_units(case) & self.limits.requirements.unit_limits
+        has_free_q = running_units(case) & ~regulating_units(case) & self.limits.requirements.unit_limits
         self.moved_units = np.flatnonzero(is_moved)
-        self.mvar_units = np.flatnonzero(chooses_mvar)
+        self.mvar_units = np.flatnonzero(has_free_q)  # those at PQ buses, whose Q no set point decides
         self.shed_buses = np.arange(len(case.buses) if self.decisions.fractions else 0)
         others = [self.pg[self.moved_units], self.qg[self.mvar_units], self.fractions[self.shed_buses]]
         self.decision_columns = np.concatenate([self.settings, *others])
@@ -150,13 +152,12 @@ class OpfModel:
             qg_mvar = np.where(running_units(self.case), x[self.qg] * base, qg_mvar)
         return Decision(self._settings_at(optimum), pg_mw, qg_mvar, x[self.fractions])
 
-    def passes_omitted_q_min(self, optimum: Optimum) -> bool:
+    def violates_omitted_q_min(self, optimum: Optimum) -> bool:
         """Tell whether a plant whose Qmin is not in the model yet absorbs more than that at the optimum."""
         if self.limits.requirements.unit_limits or not self.physics.q_limits:
             return False
         case = self.case
-        has_plant = controlled_buses(case, case.generators.in_service) & self.is_live
-        q_min = np.where(unlimited_slacks(case), -np.inf, reactive_limits(case)[0])[has_plant] / case.base_mva
+        q_min = np.where(unlimited_slacks(case), -np.inf, reactive_limits(case)[0])[self.plant_buses] / case.base_mva
         is_omitted = np.isinf(self.program.lower[self.reactive.by_plant])
         return bool((is_omitted & (optimum.x[self.reactive.by_plant] < q_min - CLEARANCE)).any())
 
@@ -176,7 +177,7 @@ class OpfModel:
             prices[limits.rows[Quantity.REACTIVE_OUTPUT]] = on_bounds[self.reactive.by_plant] + of_units
         for positions, rows in self.limit_rows:
             np.add.at(prices, positions, np.abs(optimum.row_multipliers[rows]))
-        return np.where(excess > -_BINDING, prices / limits.per_unit, 0.0)
+        return np.where(excess > -_PRICED_DISTANCE_PU, prices / limits.base, 0.0)
 
     def _settings_at(self, optimum: Optimum) -> Floats:
         """Reverse `per_unit`, within the settings' ranges."""

@@ -14,14 +14,15 @@ from .model import OpfModel
 
 _VM_RANGE = (0.1, 2.0)  # p.u.; it bounds the search where no limit does
 _STIFF_PU = 1e4  # across a greater admittance, the flows are always variables
+_CONSTANT_POWER = (0, 0, 1, 0)  # a load's shares of Z, I and P, and the voltage exponent of the last
 _LOAD_CUT_PRICE = 30.0  # a multiple of the price of violation
 
 
 def add_bus_voltages(model: OpfModel) -> None:
     """Add each bus's angle and magnitude. A slack's angle is fixed, and so is the voltage of a bus without supply."""
     start = model.start
-    reach = np.where(slack_buses(model.case) | ~model.is_live, 0.0, np.inf)
-    model.va = model.program.variables("va", start.angles - reach, start.angles + reach, start.angles)
+    freedom = np.where(slack_buses(model.case) | ~model.is_live, 0.0, np.inf)
+    model.va = model.program.variables("va", start.angles - freedom, start.angles + freedom, start.angles)
     lowest, highest = (np.where(model.is_live, side, 1.0) for side in _VM_RANGE)
     model.vm = model.program.variables("vm", lowest, highest, start.vm)
 
@@ -60,10 +61,7 @@ def add_shunts(model: OpfModel) -> None:
 
 
 def add_loads(model: OpfModel) -> None:
-    """Add the loads, less what is shed, to the power balance.
-
-    An elastic programme may also cut every load alike. So it has a solution even where the power flow has none.
-    """
+    """Add the loads, less what is shed, to the power balance."""
     program = model.program
     case = model.case
     decisions = model.decisions
@@ -73,22 +71,36 @@ def add_loads(model: OpfModel) -> None:
     nominal = np.concatenate([point.pd_mw[0] * model.is_live, point.qd_mvar[0] * model.is_live]) / case.base_mva
     rows = np.concatenate([model.p_balance, model.q_balance])
     buses = np.tile(np.arange(len(none)), 2)
-    shares = np.concatenate(np.split(model.physics.load_coefficients(case), 2, axis=1))
-    is_constant_power = (shares == (0, 0, 1, 0)).all(axis=1)
+    coefficients = np.concatenate(np.split(model.physics.load_coefficients(case), 2, axis=1))
+    is_constant_power = (coefficients == _CONSTANT_POWER).all(axis=1)
     model.add_injection(rows, -nominal * is_constant_power)
     if decisions.fractions:
         program.add_linear(rows, model.fractions[buses], -nominal * is_constant_power)
     others = np.flatnonzero(~is_constant_power)
     columns = [model.vm[buses[others]], model.fractions[buses[others]]]
-    program.add_terms(formulas.voltage_dependent_load, columns, [nominal[others], *shares[others].T], [rows[others]])
+    program.add_terms(
+        formulas.voltage_dependent_load, columns, [nominal[others], *coefficients[others].T], [rows[others]]
+    )
     if program.is_elastic:
-        if decisions.fractions:
-            nominal *= 1 - decisions.fractions[1][buses]
-        elif decisions.generation == "slack" and model.physics.growth == "follow":  # as it does for a margin
-            scheduled = point.pg_mw[0] * case.generators.in_service
-            np.subtract.at(nominal, case.gen_index, scheduled / case.base_mva)
-        loaded = np.flatnonzero(nominal)
-        program.relax_together("load cut", rows[loaded], nominal[loaded], _LOAD_CUT_PRICE)
+        _add_load_cut(model, rows, nominal)
+
+
+def _add_load_cut(model: OpfModel, rows: Ints, loads: Floats) -> None:
+    """Let every load be cut by one common factor, so that the model has a solution even where the power flow has none.
+
+    `rows` are those of the P balance and then of the Q balance, and `loads` are theirs in p.u.
+    """
+    case = model.case
+    decisions = model.decisions
+    cut = loads.copy()
+    if decisions.fractions:  # only what cannot be shed is cut
+        cut *= 1 - np.tile(decisions.fractions[1], 2)
+    elif decisions.generation == "slack" and model.physics.growth == "follow":
+        # The generation falls with the load, as it does along the PV curve.
+        scheduled = decisions.point.pg_mw[0] * case.generators.in_service
+        np.subtract.at(cut, case.gen_index, scheduled / case.base_mva)
+    loaded = np.flatnonzero(cut)
+    model.program.soften_together("load cut", rows[loaded], cut[loaded], _LOAD_CUT_PRICE)
 
 
 def add_branch_flows(model: OpfModel) -> None:

@@ -1,211 +1,174 @@
-"""Adds the reactive power of plants and converters, and the voltages that they hold, to the OPF model.
+"""Ties each regulated voltage to its set point in the OPF model.
 
-A regulated voltage is its set point + rise - sag. It may sag only while all its regulators are at their upper limits,
-and rise only at their lower ones. These complementarity constraints are the power flow's switch from PV to PQ. Where
-the set point is free to follow the voltage, neither is needed.
+    V = set point - sag + rise,    sag >= 0,  rise >= 0
+
+A voltage may sag only while all its regulators are at Qmax, and rise only while all are at Qmin. These complementarity
+constraints are the power flow's switch from PV to PQ. They slow IPOPT, so a bus has them only where they can matter.
+At every other regulated bus, V itself is the set point's variable.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Floats, Ints
+from ...common.arrays import Bools, Floats, Ints
 from ...grid.limits.kinds import Quantity
 from ...grid.limits.table import TOLERANCE
-from ...grid.network.plants import reactive_limits
-from ...grid.network.regulation import (
-    held_voltages,
-    idle_converter_mvar,
-    imposed_voltages,
-    leading_units,
-    plant_targets,
-    regulated_index,
-    regulating_converters,
-    regulating_units,
-    regulator_counts,
-)
-from ...grid.network.tables import CONVERTER_KINDS
-from ...grid.network.topology import (
-    controlled_buses,
-    island_converters,
-    running_converters,
-    running_units,
-    unlimited_slacks,
-)
-from .formulas import scaled_by_voltage
-from .model import OpfModel, ReactiveColumns
-
-PLANT_LIMITS = "plant Q"  # the name under which the plants' reactive limits are relaxed
-_ABSORPTION_PRICE = 10.0  # a multiple of the price of violation: no plant can really pass its limit
+from ...grid.network.regulation import held_voltages, imposed_voltages, plant_targets
+from ...grid.network.topology import unlimited_slacks
+from .elastic import LOWER, UPPER
+from .model import OpfModel
+from .reactive_power import Regulators
 
 
-class _Regulators(NamedTuple):
-    """Describes the plants and converters that regulate a voltage. Each array has an entry for each of them."""
+class _Range(NamedTuple):
+    """Holds the least and the greatest voltage of each bus, in p.u."""
 
-    output: Ints  # the column of its reactive power
-    level: Ints  # the column that its limits bound: its reactive power at 1 p.u. of voltage
-    regulated: Ints  # the position of the bus that it regulates
-    share: Floats  # its weight among the regulators of that bus
+    low: Floats
+    high: Floats
 
 
-def add_voltage_control(model: OpfModel) -> None:
-    """Add the reactive power of plants and converters, their voltage set points, and how they share a bus."""
-    model.reactive, plants = _add_plants(model)
-    regulators = _Regulators._make(map(np.concatenate, zip(plants, _add_converters(model), strict=True)))
-    _hold_voltages(model, regulators, plants)
-    _share_reactive_power(model, regulators)
+class _Switching(NamedTuple):
+    """Tells, per bus, in which direction its voltage may leave its set point."""
+
+    may_sag: Bools
+    may_rise: Bools
 
 
-def _add_plants(model: OpfModel) -> tuple[ReactiveColumns, _Regulators]:
-    """Add each plant's reactive power, and each unit's part of it."""
-    case = model.case
-    program = model.program
-    gen = case.generators
-    base = case.base_mva
-    has_unit_limits = model.limits.requirements.unit_limits
-    running = running_units(case)
-    regulates = regulating_units(case) & running
-    start = model.start.unit_mva.imag / base
-    buses = np.flatnonzero(controlled_buses(case, gen.in_service) & model.is_live)
-    plant_of = np.searchsorted(buses, case.gen_index)
+def add_voltage_control(model: OpfModel, regulators: Regulators) -> None:
+    """Hold each regulated voltage, and store the columns of the set points that are controls in `model.settings`."""
+    is_effective = _effective_controls(model)
+    set_points = _set_point_ranges(model, is_effective)
+    vm_limits = _voltage_limits(model)
 
-    is_limited = has_unit_limits | (model.physics.q_limits & ~unlimited_slacks(case)[buses])
-    q_min, q_max = (limit[buses] / base for limit in reactive_limits(case))
-    at_start = np.bincount(case.gen_index, start * regulates, len(case.buses))[buses]
-    bounds = (np.where(is_limited, q_min, -np.inf), np.where(is_limited, q_max, np.inf))
-    by_plant = program.variables("plant Q", *bounds, at_start)
-    program.add_linear(model.q_balance[buses], by_plant, -1.0)
-    if program.is_elastic and not program.releases_voltages:
-        program.relax(PLANT_LIMITS, model.q_balance[buses], price=1.0 if has_unit_limits else _ABSORPTION_PRICE)
-    elif program.is_elastic:
-        program.relax("absorption", model.q_balance[buses], (1,), _ABSORPTION_PRICE)
+    switching = _switching_needed(model, regulators, set_points, vm_limits)
+    _omit_unreached_q_min(model, regulators, switching, set_points, vm_limits)
+    switching = _where_regulators_have_limits(model, regulators, switching)
+    if not model.program.is_elastic:
+        _fix_saturated_regulators(model, regulators, switching, set_points, vm_limits)
 
-    is_alone = regulates & (np.bincount(case.gen_index, regulates, len(case.buses))[case.gen_index] == 1)
-    is_free = running & has_unit_limits & ~is_alone
-    stated = np.where(running & ~regulates, gen.qg_mvar, 0.0)
-    bounds = (np.where(is_free, gen.qg_min, stated) / base, np.where(is_free, gen.qg_max, stated) / base)
-    by_unit = program.variables("unit Q", *bounds, start).copy()
-    program.add_linear(model.q_balance[case.gen_index[~regulates]], by_unit[~regulates], -1.0)
-    by_unit[is_alone] = by_plant[plant_of[is_alone]]
-    summed = np.flatnonzero(is_free & regulates)
-    plants, places = np.unique(plant_of[summed], return_inverse=True)
-    sums = program.equations("plant sums", np.zeros(len(plants)))
-    program.add_linear(sums[places], by_unit[summed])
-    program.add_linear(sums, by_plant[plants], -1.0)
-    # The units' own limits are enough, unless the plant has to share a bus's regulation.
-    targets = plant_targets(case)[buses]
-    is_lone = regulator_counts(case)[targets[plants]] == 1
-    program.lower[by_plant[plants[is_lone]]] = -np.inf
-    program.upper[by_plant[plants[is_lone]]] = np.inf
-
-    plant_sums = np.full(len(buses), -1)
-    plant_sums[plants] = sums
-    shares = gen.q_share[leading_units(case)[buses]]
-    return ReactiveColumns(by_unit, by_plant, plant_sums), _Regulators(by_plant, by_plant, targets, shares)
+    columns = _add_set_points(model, regulators, switching, set_points)
+    _store_control_columns(model, columns, is_effective)
 
 
-def _add_converters(model: OpfModel) -> _Regulators:
-    """Add the reactive power of each SVC, STATCOM and DC terminal, and return those that regulate."""
-    case = model.case
-    program = model.program
-    converters = case.converters
-    if not len(converters):
-        return _Regulators(*np.empty((3, 0), np.int64), np.empty(0))  # type: ignore[call-arg]
-    runs = running_converters(case, model.is_live)
-    feeds = np.isin(np.arange(len(converters)), island_converters(case))
-    regulates = (regulating_converters(case) & runs) | feeds
-    idle = idle_converter_mvar(case) * runs
-    low = np.select([feeds, regulates], [-np.inf, converters.q_min], idle) / case.base_mva
-    high = np.select([feeds, regulates], [np.inf, converters.q_max], idle) / case.base_mva
-    levels = program.variables("converter levels", low, high)
-    outputs = program.variables("converter Q", np.full(len(low), -np.inf), np.inf)
-    rows = program.equations("converter Q", np.zeros(len(low)))
-    at = case.converter_index
-    exponents = [CONVERTER_KINDS[kind] for kind in converters.kind]
-    program.add_terms(scaled_by_voltage, [levels, model.vm[at]], [-1.0, exponents], [rows])
-    program.add_linear(rows, outputs)
-    program.add_linear(model.q_balance[at], outputs, -1.0)
-    regulated = np.where(feeds, at, regulated_index(case, at, converters.regulated_bus))
-    return _Regulators(outputs[regulates], levels[regulates], regulated[regulates], converters.q_share[regulates])
+def _effective_controls(model: OpfModel) -> Bools:
+    """Tell, per set point among the controls, whether it moves its bus's voltage.
+
+    It does not if no running plant regulates that bus, or if a converter without limits imposes its own set point.
+    """
+    buses = model.decisions.controls.set_point_buses
+    has_plant = np.isin(buses, plant_targets(model.case)[model.plant_buses])
+    return has_plant & (imposed_voltages(model.case)[buses] == 0)
 
 
-def _hold_voltages(model: OpfModel, regulators: _Regulators, plants: _Regulators) -> None:
-    """Tie each regulated voltage to its set point, and note the set points' columns in `model.settings`."""
-    case = model.case
-    program = model.program
-    limits = model.limits
+def _set_point_ranges(model: OpfModel, is_effective: Bools) -> _Range:
+    """Return the range of each bus's set point. Unless that is a control, both ends are the case's own value."""
     controls = model.decisions.controls
-    plant_buses = np.flatnonzero(controlled_buses(case, case.generators.in_service) & model.is_live)
-    low = held_voltages(case)
+    low = held_voltages(model.case)
     high = low.copy()
-    least, most = (side[controls.set_points] for side in model.decisions.settings)
-    is_obeyed = (imposed_voltages(case) == 0)[controls.set_point_buses] & np.isin(
-        controls.set_point_buses, plants.regulated
-    )
-    chosen = controls.set_point_buses[is_obeyed]
-    low[chosen] = least[is_obeyed]
-    high[chosen] = most[is_obeyed]
+    for side, settings in zip((low, high), model.decisions.settings, strict=True):
+        side[controls.set_point_buses[is_effective]] = settings[controls.set_points][is_effective]
+    return _Range(low, high)
 
-    vm_min, vm_max = (np.full(len(low), side) for side in (-np.inf, np.inf))
-    vm_min[limits.elements(Quantity.VOLTAGE)] = limits.low[limits.rows[Quantity.VOLTAGE]]
-    vm_max[limits.elements(Quantity.VOLTAGE)] = limits.high[limits.rows[Quantity.VOLTAGE]]
-    may_leave = np.isin(np.arange(len(low)), regulators.regulated) & ~unlimited_slacks(case)
-    may_leave[plants.regulated] &= not limits.requirements.unit_limits
-    may_sag = may_leave & (program.releases_voltages | (low > vm_min))
-    may_rise = may_leave & (program.releases_voltages | (high < vm_max))
-    # If all plants could rise, the shunts would hold a second solution far above the real one. So a plant with a fixed
-    # set point has its lower limit only once it has been seen to reach it.
-    is_alone = np.bincount(regulators.regulated, minlength=len(low)) == 1
-    may_omit_q_min = may_rise & is_alone & (low == high) & (low >= vm_min) & (not program.releases_voltages)
-    unlimited = plants.level[may_omit_q_min[plants.regulated] & ~model.start.reached_q_min[plant_buses]]
-    program.lower[unlimited[program.lower[unlimited] < program.upper[unlimited]]] = -np.inf
-    may_sag[regulators.regulated[np.isinf(program.upper[regulators.level])]] = False
-    may_rise[regulators.regulated[np.isinf(program.lower[regulators.level])]] = False
-    if not program.is_elastic:
-        # A set point outside the voltage limits must be let go, so its regulators are at their limits.
-        absorbs = regulators.level[(may_rise & (high < vm_min - TOLERANCE))[regulators.regulated]]
-        produces = regulators.level[(may_sag & (low > vm_max + TOLERANCE))[regulators.regulated]]
-        program.upper[absorbs] = program.lower[absorbs]
-        program.lower[produces] = program.upper[produces]
+
+def _voltage_limits(model: OpfModel) -> _Range:
+    """Return each bus's voltage limits, which are infinite where it has none."""
+    limits = model.limits
+    low, high = (np.full(len(model.vm), side) for side in (-np.inf, np.inf))
+    low[limits.elements(Quantity.VOLTAGE)] = limits.low[limits.rows[Quantity.VOLTAGE]]
+    high[limits.elements(Quantity.VOLTAGE)] = limits.high[limits.rows[Quantity.VOLTAGE]]
+    return _Range(low, high)
+
+
+def _switching_needed(model: OpfModel, regulators: Regulators, set_points: _Range, vm_limits: _Range) -> _Switching:
+    """Return where a voltage needs a sag or a rise.
+
+    A set point that can fall as far as Vmin needs no sag, since it can itself take any voltage that is allowed.
+    The same goes for Vmax and the rise.
+    """
+    may_switch = np.isin(np.arange(len(model.vm)), regulators.regulated) & ~unlimited_slacks(model.case)
+    if model.limits.requirements.unit_limits:  # every plant must hold its set point
+        may_switch[plant_targets(model.case)[model.plant_buses]] = False
+    everywhere = model.program.releases_voltages
+    return _Switching(
+        may_sag=may_switch & (everywhere | (set_points.low > vm_limits.low)),
+        may_rise=may_switch & (everywhere | (set_points.high < vm_limits.high)),
+    )
+
+
+def _omit_unreached_q_min(
+    model: OpfModel, regulators: Regulators, switching: _Switching, set_points: _Range, vm_limits: _Range
+) -> None:
+    """Leave out the Qmin of each plant that holds a fixed set point alone, until a power flow has shown it there.
+
+    If every voltage could rise, IPOPT might find a spurious solution in which shunts keep them all far too high.
+    """
+    program = model.program
+    if program.releases_voltages:
+        return
+    has_one_regulator = np.bincount(regulators.regulated, minlength=len(model.vm)) == 1
+    is_fixed = set_points.low == set_points.high
+    may_omit = switching.may_rise & has_one_regulator & is_fixed & (set_points.low >= vm_limits.low)
+    buses = model.plant_buses
+    plant_q = model.reactive.by_plant
+    has_range = program.lower[plant_q] < program.upper[plant_q]
+    is_omitted = may_omit[plant_targets(model.case)[buses]] & ~model.start.reached_q_min[buses] & has_range
+    program.lower[plant_q[is_omitted]] = -np.inf
+
+
+def _where_regulators_have_limits(model: OpfModel, regulators: Regulators, switching: _Switching) -> _Switching:
+    """Return `switching` without the sag where a regulator has no Qmax, and without the rise where one has no Qmin."""
+    may_sag, may_rise = switching.may_sag.copy(), switching.may_rise.copy()
+    may_sag[regulators.regulated[np.isinf(model.program.upper[regulators.limited])]] = False
+    may_rise[regulators.regulated[np.isinf(model.program.lower[regulators.limited])]] = False
+    return _Switching(may_sag, may_rise)
+
+
+def _fix_saturated_regulators(
+    model: OpfModel, regulators: Regulators, switching: _Switching, set_points: _Range, vm_limits: _Range
+) -> None:
+    """Fix a regulator at Qmin if its set point is below Vmin, or at Qmax if above Vmax, as the limit demands."""
+    program = model.program
+    must_rise = switching.may_rise & (set_points.high < vm_limits.low - TOLERANCE)
+    must_sag = switching.may_sag & (set_points.low > vm_limits.high + TOLERANCE)
+    at_q_min = regulators.limited[must_rise[regulators.regulated]]
+    at_q_max = regulators.limited[must_sag[regulators.regulated]]
+    program.upper[at_q_min] = program.lower[at_q_min]
+    program.lower[at_q_max] = program.upper[at_q_max]
+
+
+def _add_set_points(model: OpfModel, regulators: Regulators, switching: _Switching, set_points: _Range) -> Ints:
+    """Add the equation at the top of this module, and return the column of each bus's set point."""
+    program = model.program
+    low, high = set_points
+    start = model.start.vm
+    switched = np.flatnonzero(switching.may_sag | switching.may_rise)
+    held = np.setdiff1d(regulators.regulated, switched)
+    program.lower[model.vm[held]] = low[held]
+    program.upper[model.vm[held]] = high[held]
 
     columns = model.vm.copy()
-    releasable = np.flatnonzero(may_sag | may_rise)
-    columns[releasable] = program.variables("set points", low[releasable], high[releasable], model.start.vm[releasable])
-    held = np.setdiff1d(regulators.regulated, releasable)
-    program.lower[columns[held]] = low[held]
-    program.upper[columns[held]] = high[held]
-    rows = program.equations("set points", np.zeros(len(releasable)))
-    program.add_linear(rows, model.vm[releasable])
-    program.add_linear(rows, columns[releasable], -1.0)
-    members = np.flatnonzero(np.isin(regulators.regulated, releasable))
-    for name, is_allowed, side in (("sag", may_sag, 1), ("rise", may_rise, -1)):
-        deviations = program.complementary_variables(name, is_allowed[releasable])
-        program.start[deviations] = np.maximum(side * (model.start.vm.clip(low, high) - model.start.vm), 0)[releasable]
-        program.add_linear(rows, deviations, side)
-        own = deviations[np.searchsorted(releasable, regulators.regulated[members])]
-        program.add_complementarity(own, regulators.level[members], side)
-
-    idle = model.start.decision.settings[controls.set_points][~is_obeyed]
-    set_points = columns[controls.set_point_buses]
-    set_points[~is_obeyed] = program.variables("idle set points", idle, idle, idle)
-    model.settings[controls.set_points] = set_points
+    columns[switched] = program.variables("set points", low[switched], high[switched], start[switched])
+    rows = program.equations("set points", np.zeros(len(switched)))
+    program.add_linear(rows, model.vm[switched])
+    program.add_linear(rows, columns[switched], -1.0)
+    members = np.flatnonzero(np.isin(regulators.regulated, switched))
+    row_of_member = np.searchsorted(switched, regulators.regulated[members])
+    for name, is_allowed, sign, bound in (
+        ("sag", switching.may_sag, 1, UPPER),
+        ("rise", switching.may_rise, -1, LOWER),
+    ):
+        deviations = program.complementary_variables(name, is_allowed[switched])
+        program.start[deviations] = np.maximum(sign * (start.clip(low, high) - start), 0)[switched]
+        program.add_linear(rows, deviations, sign)
+        program.add_complementarity(deviations[row_of_member], regulators.limited[members], bound)
+    return columns
 
 
-def _share_reactive_power(model: OpfModel, regulators: _Regulators) -> None:
-    """Make the regulators of one bus each produce their share of a common demand, as far as their limits allow."""
-    program = model.program
-    has_range = program.lower[regulators.level] < program.upper[regulators.level]
-    counts = np.bincount(regulators.regulated, has_range, len(model.vm))
-    members = np.flatnonzero(has_range & (counts[regulators.regulated] > 1))
-    if not members.size:
-        return
-    buses, group = np.unique(regulators.regulated[members], return_inverse=True)
-    demands = program.variables("demands", np.full(len(buses), -np.inf), np.inf)
-    shares = regulators.share[members]
-    rows = program.equations("sharing", np.zeros(len(members)))
-    program.add_linear(rows, regulators.output[members])
-    program.add_linear(rows, demands[group], -shares / np.bincount(group, shares)[group])
-    for name, side in (("below share", 1), ("above share", -1)):
-        deviations = program.complementary_variables(name, np.ones(len(members), bool))
-        program.add_linear(rows, deviations, side)
-        program.add_complementarity(deviations, regulators.level[members], side)
+def _store_control_columns(model: OpfModel, columns: Ints, is_effective: Bools) -> None:
+    """Give each set point among the controls its column. One that moves nothing gets a fixed variable of its own."""
+    controls = model.decisions.controls
+    idle = model.start.decision.settings[controls.set_points][~is_effective]
+    of_controls = columns[controls.set_point_buses]
+    of_controls[~is_effective] = model.program.variables("idle set points", idle, idle, idle)
+    model.settings[controls.set_points] = of_controls

@@ -13,7 +13,7 @@ from ...grid.limits.table import TOLERANCE
 from ...grid.limits.verdict import Verdict
 from ...grid.network.naming import with_names
 
-Wording = Mapping[Quantity, str]  # for each kind of limit, a pattern for its name
+Wording = Mapping[Quantity, str]  # a pattern for the name of each kind of limit that an optimisation can have
 
 USUAL_WORDING: Wording = {
     Quantity.VOLTAGE: "voltage at bus {number}",
@@ -29,7 +29,7 @@ USUAL_WORDING: Wording = {
 }
 OPF_WORDING: Wording = {**USUAL_WORDING, Quantity.FLOW: "flow on branch {number}"}
 N1_WORDING: Wording = {**USUAL_WORDING, Quantity.MARGIN: "N-1 margin"}
-PRICED_MARGIN = 0.01  # the margin's price is given for so much of it
+PRICED_MARGIN = 0.01  # the margin's price is the cost of this much more margin
 
 
 def broken_limits(verdict: Verdict, wording: Wording = USUAL_WORDING, among: Bools | bool = True) -> list[str]:
@@ -51,7 +51,7 @@ def tight_limits(verdict: Verdict, prices: Floats | None) -> Ints:
 def limit_rows(
     verdict: Verdict, positions: Ints, prices: Floats | None = None, before: Verdict | None = None
 ) -> pd.DataFrame:
-    """Return a row for each of these limits, without words. `before` is the verdict with no control moved."""
+    """Return a row for each of these limits, for `worded` to name. `before` is the verdict with no control moved."""
     limits = verdict.limits
     price = np.full(len(limits), np.nan) if prices is None else np.where(verdict.is_broken, np.nan, prices)
     price[limits.rows[Quantity.MARGIN]] *= PRICED_MARGIN
@@ -66,7 +66,7 @@ def limit_rows(
         "unit": pd.Series([UNITS[kind] for kind in kinds], dtype=str),
         "excess_pu": verdict.excess[positions],
         "price": price[positions],
-        "standing": is_preexisting[positions],
+        "standing": is_preexisting[positions],  # the files' word for pre-existing
         "kind": pd.Series([kind.value for kind in kinds], dtype=str),
         "element": pd.array(numbers, "Int64"),
     }

@@ -17,7 +17,7 @@ from ..formulation import formulas
 from ..formulation.formulas import INDEX_FORMULAS
 from ..formulation.limits import indexed_branches
 from ..formulation.model import OpfModel
-from ..formulation.optimisation import Objective
+from ..formulation.search import Objective
 
 ObjectiveName = Literal["cost", "loss", "lmn", "vcpi", "fvsi"]
 _VCPI_FADES = (1e-2, 1e-3, 1e-4)  # p.u.
@@ -155,4 +155,4 @@ def _add_directed_vcpi(receives: list[Bools], model: OpfModel) -> None:
     model.add_branch_terms(formulas.vcpi_ends, lines, [OBJECTIVE] * 2, 0.0, *receives)
     least = [np.where(end, -np.inf, 1e-7) for end in receives]
     rows = [model.program.rows(f"sent {k}", low, np.inf) for k, low in enumerate(least)]
-    model.add_branch_terms(formulas.sent_mw, lines, [*rows])
+    model.add_branch_terms(formulas.sent_power, lines, [*rows])

@@ -27,7 +27,8 @@ from ...optim.problem import Optimiser, halfway, until
 from ..formulation.decisions import Decision
 from ..formulation.limits import Index, OperatingLimits, Requirements, indexed_branches
 from ..formulation.margins import MarginConstraint
-from ..formulation.optimisation import Answer, Optimisation, SearchState
+from ..formulation.optimisation import Optimisation
+from ..formulation.search import Answer, SearchState
 from ..formulation.wording import OPF_WORDING, limit_rows, worded
 from .controls import OpfControls
 from .objectives import ObjectiveName, exact_values, missing_costs, objective_sequences
@@ -218,6 +219,6 @@ class Opf:
             self.stability.min_margin,
             slack_mw=True,
             unit_limits=True,
-            largest=self.stability.largest,
+            index_limits=self.stability.largest,
         )
         return OperatingLimits(self.controls.case, requirements)

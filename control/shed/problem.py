@@ -31,7 +31,8 @@ from ..formulation.decisions import Decision, DecisionSpace, Generation
 from ..formulation.limits import OperatingLimits, Requirements
 from ..formulation.margins import MarginConstraint
 from ..formulation.model import OpfModel
-from ..formulation.optimisation import OFF_THE_NOSE, Answer, Objective, Optimisation, SearchState
+from ..formulation.optimisation import OFF_THE_NOSE, Optimisation
+from ..formulation.search import Answer, Objective, SearchState
 from .loads import EVEN_SHARES, SheddableLoads, after_shedding, load_buses, margin_gain
 from .sharing import with_shared_imbalance
 
@@ -141,7 +142,7 @@ class Shedding:
             # Plants that reach and leave their limits make local optima.
             shares = np.array([0, 0.25, 1] if len(self._candidates) <= _FEW_CANDIDATES else [])
             for share, fractions in zip(shares, self._per_bus(self._even(shares)), strict=True):
-                wider = replace(search, expects_absorption=bool(share > 0))
+                wider = replace(search, includes_every_q_min=bool(share > 0))
                 plans.append(self._solved(decisions, self.checked(fractions), wider))
         return min(
             plans,

@@ -7,7 +7,7 @@ from ...grid import OperatingPoints, Solver
 from ...grid.limits.solved_points import SolvedPoints
 from ...grid.network.plants import balancing_units
 from ...grid.network.topology import islands, running_units
-from ..formulation.units import headrooms
+from ..formulation.active_power import headrooms
 
 _LOSS_GUESS = 0.03  # of the load, for a point that has no solution yet
 _SETTLED_PU = 1e-8
@@ -22,7 +22,7 @@ def with_shared_imbalance(solver: Solver, points: OperatingPoints, is_guess: boo
     case = solver.case
     gen = case.generators
     slacks = balancing_units(case)
-    up, down = np.array([headrooms(case, gen.pg_mw, unit, False) for unit in slacks]).transpose(1, 0, 2)
+    up, down = np.array([headrooms(case, gen.pg_mw, unit, is_distributed=False) for unit in slacks]).transpose(1, 0, 2)
     most, least = up.sum(axis=1), -down.sum(axis=1)
     up /= np.maximum(most, 1e-300)[:, None]
     down /= np.maximum(-least, 1e-300)[:, None]

@@ -17,11 +17,12 @@ class Quantity(StrEnum):
     VOLTAGE_DROP = "voltage_drop"  # from the intact grid's voltage, after an outage
     FLOW = "rating"  # at the more loaded end of a branch
     ANGLE = "angle"  # of a branch's from bus over its to bus
-    OUTPUT = "output"  # a unit's MW, where the first unit at a slack takes the whole imbalance
-    PMAX = "pmax"  # a unit's MW, where a slack's units count as one
+    # Both of these are a unit's MW. They differ only at a slack bus with several units.
+    OUTPUT = "output"  # the first unit takes the whole imbalance, within its own limits, as the optimisations need
+    PMAX = "pmax"  # the units count as one, with their outputs and their limits summed; it may have a Pmin too
     REACTIVE_OUTPUT = "reactive"  # of the plant at a bus
     CAPABILITY = "capability"  # one line of a unit's capability curve
-    POWER_FACTOR = "power_factor"  # of a dispatchable load
+    POWER_FACTOR = "power_factor"  # of a dispatchable load, measured as the MVAr by which it is missed
     USER_CONSTRAINT = "user_constraint"  # a row of MATPOWER's mpc.A
     FVSI = "fvsi"
     LMN = "lmn"

@@ -22,6 +22,7 @@ class _Row(NamedTuple):
 def angle_limits(case: Case, is_included: Bools) -> LimitGroup:
     """Return the limits on the angle across each included branch that has any, in degrees."""
     branch = case.branches
+    # MATPOWER's other way to say "no limit", two zeros, is turned into -360 and 360 when the file is read.
     low = np.where(branch.angle_min_deg > -360, branch.angle_min_deg, -np.inf)
     high = np.where(branch.angle_max_deg < 360, branch.angle_max_deg, np.inf)
     rows = [
@@ -32,7 +33,10 @@ def angle_limits(case: Case, is_included: Bools) -> LimitGroup:
 
 
 def capability_limits(case: Case) -> LimitGroup:
-    """Return the lower and the upper line of each running unit's capability curve, in MVAr at no output."""
+    """Return the lower and the upper line of each running unit's capability curve.
+
+    A line bounds Q - slope * P by its intercept, which is its MVAr at P = 0.
+    """
     gen = case.generators
     rows = []
     for k in np.flatnonzero(running_units(case) & (gen.pc1_mw != gen.pc2_mw)).tolist():
@@ -45,7 +49,7 @@ def capability_limits(case: Case) -> LimitGroup:
 
 
 def power_factor_limits(case: Case) -> LimitGroup:
-    """Return the equations that keep each dispatchable load at the power factor of its limits."""
+    """Return the equations that keep each dispatchable load at a constant power factor: Q = P * Qlimit / Pmin."""
     gen = case.generators
     rows = [
         _Row(k, {("qg", k): 1.0, ("pg", k): -(gen.qg_min[k] or gen.qg_max[k]) / gen.pg_min[k]}, 0.0, 0.0)
@@ -63,12 +67,12 @@ def user_limits(case: Case) -> LimitGroup:
     return _group(case, Quantity.USER_CONSTRAINT, rows, 1.0)
 
 
-def _group(case: Case, quantity: Quantity, rows: Sequence[_Row], per_unit: float) -> LimitGroup:
-    """Assemble the rows. Their coefficients are per unit, and `per_unit` is 1 p.u. in the quantity's own unit."""
+def _group(case: Case, quantity: Quantity, rows: Sequence[_Row], base: float) -> LimitGroup:
+    """Assemble the rows. Their coefficients are per unit, and `base` is 1 p.u. in the quantity's own unit."""
     buses, units = len(case.buses), len(case.generators)
     first_column = {"va": 0, "vm": buses, "pg": 2 * buses, "qg": 2 * buses + units}
     entries = [
-        (number, first_column[name] + position, per_unit * value)
+        (number, first_column[name] + position, base * value)
         for number, row in enumerate(rows)
         for (name, position), value in row.terms.items()
     ]

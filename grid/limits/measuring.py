@@ -13,7 +13,8 @@ from .solved_points import SolvedPoints
 def measured(group: LimitGroup, points: SolvedPoints) -> Floats:
     """Return the group's quantity in its own unit, in the shape (points, limits).
 
-    It is NaN where a point has no solution, a bus has no supply, or a unit is off.
+    It is NaN where a point has no solution or a bus has no supply. A unit that is off has NaN for PMAX, and 0 for
+    OUTPUT. In a linear limit, such a bus or unit counts as 0.
     """
     flow = points.flow
     elements = group.elements
@@ -67,7 +68,7 @@ def _outputs_by_slack_plant(points: SolvedPoints) -> Floats:
 
 
 def _slack_plants(flow: PowerFlow) -> list[tuple[int, Ints]]:
-    """Return the position of each marked slack that has units, with theirs."""
+    """Return each bus of the type SLACK that has units, as its position and the positions of those units."""
     case = flow.case
     buses = np.unique(case.gen_index[case.buses.type[case.gen_index] == BusType.SLACK])
     return [(bus, np.flatnonzero(case.gen_index == bus)) for bus in buses.tolist()]
@@ -78,6 +79,6 @@ def _angles_across(flow: PowerFlow, branches: Ints) -> Floats:
     case = flow.case
     shift_deg = case.branches.shift_deg[branches]
     across = flow.voltage[:, case.from_index[branches]] * flow.voltage[:, case.to_index[branches]].conj()
-    # Without its phase shift, no branch spans a half turn.
+    # Without the phase shift, the angle across a branch is within 180 degrees, so it needs no unwrapping.
     degrees = np.angle(across * np.exp(-1j * np.radians(shift_deg)), deg=True) + shift_deg
     return np.where(flow.points.in_service[:, branches], degrees, np.nan)

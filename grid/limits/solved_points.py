@@ -1,4 +1,4 @@
-"""Holds operating points as the exact solver finds them, with all that a limit can bound."""
+"""Holds solved power flows and their margins, with all that a limit can bound."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -30,8 +30,8 @@ class SolvedPoints:
 
     flow: PowerFlow
     physics: Physics
-    margin: Floats | None = None  # per point: the least of the margins that must be kept, if any was sought
-    active: ActiveMargins | None = None
+    margin: Floats | None = None  # per point: the smallest margin, intact or after an outage, if any was sought
+    active: ActiveMargins | None = None  # the margins of the active set, if their gradients were sought
     vm_intact: Floats | None = None  # (points or 1, buses): the voltages before the outage, if there was one
 
     @cached_property
@@ -47,5 +47,5 @@ class SolvedPoints:
 
     @cached_property
     def angles(self) -> Floats:
-        """Return the angles in radians, in the shape (points, buses). They pass a half turn where the grid does."""
+        """Return the angles in radians, in the shape (points, buses). They are unwrapped, so they may exceed pi."""
         return unwrapped_angles(self.flow.case, self.flow.voltage)

@@ -12,17 +12,17 @@ from .kinds import UNITS, LimitGroup, Quantity
 from .measuring import measured, running_capacity_mw
 from .solved_points import SolvedPoints
 
-TOLERANCE = 1e-5  # in p.u., radians, or of the margin; a limit that is passed by no more still holds
+TOLERANCE = 1e-5  # in p.u., radians, or of the margin; a limit that is exceeded by no more still holds
 
 
 class Reading(NamedTuple):
-    """Holds the limits of one kind at some points. Each matrix is (points or 1, limits), in the quantity's own unit."""
+    """Holds one quantity's values beside its limits. Each matrix is (points or 1, limits), in the quantity's unit."""
 
     quantity: Quantity
     values: Floats
     low: Floats
     high: Floats
-    per_unit: float  # what 1 p.u. or a radian is in that unit
+    base: float  # what 1 p.u. or a radian is in that unit
 
     @property
     def excess(self) -> Floats:
@@ -33,7 +33,7 @@ class Reading(NamedTuple):
 class LimitTable:
     """Holds a case's limits in one state, which is the intact grid or the grid after an outage. Each limit is a row.
 
-    The columns are `quantity`, `element`, `low`, `high` and `per_unit`. The rows of one quantity stand together, and
+    The columns are `quantity`, `element`, `low`, `high` and `base`. The rows of one quantity stand together, and
     `rows[quantity]` is their slice. It is empty if the table has no such limit.
     """
 
@@ -51,11 +51,11 @@ class LimitTable:
         self.element: Ints = np.empty(len(self), np.int64)
         self.low: Floats = np.empty(len(self))
         self.high: Floats = np.empty(len(self))
-        self.per_unit: Floats = np.empty(len(self))
+        self.base: Floats = np.empty(len(self))
         for quantity, group in self.groups.items():
             rows = self.rows[quantity]
             self.element[rows], self.low[rows], self.high[rows] = group.elements, group.low, group.high
-            self.per_unit[rows] = _per_unit(case, quantity)
+            self.base[rows] = _base(case, quantity)
 
     def __len__(self) -> int:
         return len(self.quantity)
@@ -83,9 +83,9 @@ class LimitTable:
             if quantity in quantities and len(group.elements):
                 rows = self.rows[quantity]
                 high = self.high[None, rows]
-                if quantity == Quantity.PMAX:
+                if quantity == Quantity.PMAX:  # a slack plant's capacity depends on which units run at each point
                     high = running_capacity_mw(points.flow)[:, group.elements]
-                yield Reading(quantity, measured(group, points), self.low[None, rows], high, self.per_unit[rows.start])
+                yield Reading(quantity, measured(group, points), self.low[None, rows], high, self.base[rows.start])
 
     def values(self, points: SolvedPoints) -> Floats:
         """Return every limit's quantity, in the shape (points, limits)."""
@@ -93,8 +93,11 @@ class LimitTable:
         return np.concatenate([np.empty((len(points.flow.solved), 0)), *columns], axis=1)
 
     def excess(self, values: Floats) -> Floats:
-        """Return how far these `values` are beyond their limits, per unit. It is negative within them."""
-        return _beyond(values, self.low, self.high) / self.per_unit
+        """Return how far these `values` are beyond their limits, per unit. It is negative within them.
+
+        The bounds are the table's own. Where a point has other units in service than the case, use `readings`.
+        """
+        return _beyond(values, self.low, self.high) / self.base
 
 
 def is_violated(excess_pu: Floats) -> Bools:
@@ -115,7 +118,7 @@ def _beyond(values: Floats, low: Floats, high: Floats) -> Floats:
         return np.fmax(low - values, values - high)
 
 
-def _per_unit(case: Case, quantity: Quantity) -> float:
+def _base(case: Case, quantity: Quantity) -> float:
     if quantity == Quantity.ANGLE:
         return float(np.degrees(1.0))
     return case.base_mva if UNITS[quantity] in ("MW", "MVAr", "MVA") else 1.0

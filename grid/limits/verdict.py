@@ -27,12 +27,16 @@ class Verdict:
 
     @cached_property
     def excess(self) -> Floats:
-        """Return how far each limit is passed, per unit. It is negative within the limit."""
+        """Return how far each limit is exceeded, per unit. It is negative within the limit."""
         return self.limits.excess(self.values)
 
     @property
     def is_broken(self) -> Bools:
-        """Tell, per limit, whether it is broken. One that cannot be judged counts as broken."""
+        """Tell, per limit, whether it is broken. One that cannot be judged counts as broken.
+
+        That is stricter than `is_violated`, because an optimisation limits only elements that have supply.
+        A NaN here means that the power flow or the margin was not found.
+        """
         return is_violated(self.excess) | np.isnan(self.excess)
 
     @property
