@@ -3,6 +3,9 @@
 If the post-contingency grid has a power flow at some load factor, its margin is at least that factor. A power flow
 costs far less than a continuation to the nose. So a few likely contingencies are traced, every other gets one power
 flow at the least margin so far, and only those that have no solution there are traced too.
+
+A margin is measured from the point's own load, where too much charging may leave no power flow although a heavier load
+has one. So a contingency that passes also gets a power flow at the point's own load.
 """
 
 from typing import NamedTuple
@@ -39,7 +42,7 @@ def can_screen(solver: Solver) -> bool:
 
 
 def proves_margin(contingencies: ContingencySolver, point: OperatingPoints, positions: Ints, least: float) -> Bools:
-    """Return True for each contingency that has a power flow at the load factor `least`, and so at least that margin.
+    """Return True for each contingency that has a power flow at the load factors 1 and `least`, and so that margin.
 
     False proves nothing, and that contingency must be traced.
 
@@ -55,6 +58,10 @@ def proves_margin(contingencies: ContingencySolver, point: OperatingPoints, posi
     doubtful = np.flatnonzero(~is_cleared)
     if len(doubtful) > _FIRST_TRACED:
         is_cleared[doubtful] = _has_power_flow(contingencies, point, positions[doubtful], least, None)
+    if least > 1:
+        # At the light end, the harder load is the smaller one.
+        lighter = 1 - _ROUGH_EXTRA_LOAD
+        is_cleared[is_cleared] = _has_power_flow(contingencies, point, positions[is_cleared], lighter, _ROUGH_STEP_PU)
     return is_cleared
 
 
@@ -113,6 +120,8 @@ def _has_power_flow(
     """Solve each contingency at this load factor, starting from the intact grid's solution there."""
     solver = contingencies.solver
     is_solved = np.zeros(len(positions), bool)
+    if not positions.size:
+        return is_solved
     intact = solver.power_flow(grown_points(solver.case, solver.physics, point, load_factor))
     if not intact.solved[0]:
         return is_solved

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.arrays import Bools, Floats, Ints
+from ...common.errors import InputError
 from ...common.progress import Advance, Progress, silent
 from ...common.tables.table import TableSource
 from ..network.case import Case
@@ -72,6 +73,8 @@ def contingency_margins(
     the branches whose loss keeps the grid whole, as `n1_margin` does. With `screening`, an outage is not traced if a
     power flow proves that it is not the worst. The worst margin is the same either way.
     """
+    if not isinstance(solver, Solver):
+        raise InputError(f"contingency_margins: its first argument is a {type(solver).__name__}. Give Solver(case).")
     points = snapshot(solver.case, points)
     columns = points.columns()
     if contingencies is None:

@@ -1,14 +1,16 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from nosepoint.grid import ContingencyStatus, OperatingPoints, Physics, Solver, contingency_margins
+from nosepoint.grid import ContingencyStatus, InputError, OperatingPoints, Physics, Solver, contingency_margins
 from nosepoint.grid.hours.growth import grown_points
 from nosepoint.grid.network.topology import meshed_branches
 from nosepoint.grid.outages.contingencies import non_islanding_branches
 from nosepoint.grid.outages.post_contingency import ContingencySolver
 from nosepoint.grid.outages.screening import margins_below
 from nosepoint.grid.outages.sweep import worst_contingencies
-from support.grids import cached_case, cached_solver, two_bus, two_bus_margin
+from support.grids import cached_case, cached_solver, changed, two_bus, two_bus_margin
 from support.oracle import largest_load_factor
 
 
@@ -51,6 +53,22 @@ def test_screening_by_power_flows_finds_just_the_outages_that_tracing_does(physi
     assert (screened[traced < ceiling] == traced[traced < ceiling]).all() and np.isinf(screened).sum() > 150
     grown = solver.margins(grown_points(case, physics, point, 1.2))
     assert physics.p_limits or grown.margin[0] == pytest.approx(solver.margins().margin[0] / 1.2, rel=1e-6)
+
+
+def test_screening_does_not_clear_an_outage_that_has_no_power_flow_at_a_light_load():
+    """Over one line, (1 - bx) V^2 - V + Qx = 0 gives 2.64 p.u. at this load, which is too high to be a solution."""
+    case = changed(two_bus(0.0, 1.0), "buses", bs_mvar=[0, 325])
+    case = replace(case, branches=case.branches.rows(np.array([0, 0])))
+    solver, point = Solver(case), OperatingPoints.of(case)
+    outages = ContingencySolver(solver, non_islanding_branches(case))
+    heavier = grown_points(case, solver.physics, point, 2.5).replace(in_service=[True, False])
+    assert solver.power_flow(heavier).vm[0, 1] == pytest.approx((1 + np.sqrt(1 - 4 * 0.35 * 0.5)) / 0.7)
+    assert np.isnan(margins_below(outages, point, np.arange(2), 2.5)).all()
+
+
+def test_a_case_in_the_place_of_a_solver_is_refused():
+    with pytest.raises(InputError, match=r"Give Solver\(case\)"):
+        contingency_margins(cached_case("case9"))
 
 
 @pytest.mark.parametrize(("name", "physics"), [("case118", Physics()), ("case_ACTIVSg200", Physics(growth="slack"))])
