@@ -11,6 +11,7 @@ from ..common.progress import Advance
 from ..grid.hours.growth import grown_points
 from ..grid.network.points import OperatingPoints
 from ..grid.outages.post_contingency import INTACT, ContingencySolver
+from ..grid.solver.batch import without_retries
 from ..grid.solver.flows import PowerFlow
 from ..grid.solver.kernel.vector import LANES
 from .monitor import ViolationKind
@@ -121,8 +122,12 @@ class FirstLimitSearch:
     def _lighter_loads(self) -> Iterator[float]:
         """Yield load factors from 1 down, as long as the intact grid has a power flow. A solve that fails is slow."""
         yield 1.0
+        solver = without_retries(self._contingencies.solver)
+        own = OperatingPoints.of(solver.case)
         for factors in _LOAD_STEPS:
-            _, flow, _ = next(self._flows(np.full(len(factors), INTACT), factors))
+            below_nose = np.minimum(factors, _JUST_BEFORE_NOSE * self._margins[INTACT])
+            each = own[np.zeros(len(factors), np.int64)]
+            flow = solver.power_flow(grown_points(solver.case, solver.physics, each, below_nose))
             yield from factors[np.logical_and.accumulate(flow.solved)].tolist()
             if not flow.solved.all():
                 return
