@@ -12,7 +12,7 @@ from ...common.errors import InputError, listing
 from ..network.case import Case
 from ..network.names import names_of, plain_name
 from ..network.points import OperatingPoints
-from ..network.tables import BusType
+from ..network.tables import BusType, with_infinite_limits
 
 _MISSING = -1
 _UNIT_LIMITS = ("pg_max", "pg_min", "qg_max", "qg_min")
@@ -261,7 +261,7 @@ def _by_bus(case: Case, at: Ints, columns: list[Floats]) -> Floats:
 
 def _converters(case: Case) -> Floats:
     """Return each bus's converters' MW, fixed MVAr, set points in percent, and reactive limits."""
-    on = case.converters.rows(np.flatnonzero(case.converters.in_service))
+    on = with_infinite_limits(case.converters.rows(np.flatnonzero(case.converters.in_service)))
     fixed_mvar = np.where(on.vm_set > 0, 0.0, on.q_mvar)
     return _by_bus(case, case.bus_index(on.bus), [on.p_mw, fixed_mvar, 100 * on.vm_set, on.q_min, on.q_max])
 

@@ -10,7 +10,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .tables import Branches, Buses, BusType, Converters, Generators, SwitchedShunts
+from .tables import Branches, Buses, BusType, Converters, Generators, SwitchedShunts, with_infinite_limits
 
 
 def fingerprint_of(base_mva: float, bus: Buses, gen: Generators, branch: Branches) -> str:
@@ -48,6 +48,7 @@ def network_of(
     base_mva: float, bus: Buses, gen: Generators, branch: Branches, converter: Converters, shunt: SwitchedShunts
 ) -> str:
     """Return 16 hexadecimal digits of a network: all that can change a margin and that an hour does not state."""
+    converter = with_infinite_limits(converter)
     at_load_bus = np.isin(gen.bus, bus.number[bus.type == BusType.PQ])
     columns = [
         [base_mva],

@@ -4,10 +4,8 @@ import numpy as np
 
 from ...common.arrays import Bools, Floats, Ints
 from .case_data import CaseData
-from .tables import NO_BUS, OWN_BUS, BusType
+from .tables import NO_BUS, NO_LIMIT_MVAR, OWN_BUS, BusType
 from .topology import controlled_buses, energised_buses, island_converters, islands, slack_buses, unlimited_slacks
-
-_NO_LIMIT_MVAR = 9999.0
 
 
 def regulated_index(case: CaseData, own_index: Ints, regulated_bus: Ints) -> Ints:
@@ -128,7 +126,7 @@ def imposed_voltages(case: CaseData) -> Floats:
     Nothing could move that voltage, so whatever else regulates the bus follows it. Files write 9999 for no limit.
     """
     converters = case.converters
-    is_unlimited = regulating_converters(case) & (np.minimum(-converters.q_min, converters.q_max) >= _NO_LIMIT_MVAR)
+    is_unlimited = regulating_converters(case) & (np.minimum(-converters.q_min, converters.q_max) >= NO_LIMIT_MVAR)
     imposed = np.zeros(len(case.buses))
     targets = regulated_index(case, case.converter_index, converters.regulated_bus)
     imposed[targets[is_unlimited]] = converters.vm_set[is_unlimited]

@@ -1,6 +1,6 @@
 """Defines the tables of a grid. Each has a row per element, in the file's order, and a NumPy array per column."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 
 import numpy as np
@@ -9,6 +9,7 @@ from ...common.arrays import Bools, Floats, Ints, Objects
 from .columns import Table, column
 
 OWN_BUS = -1  # as a regulated bus: the element's own
+NO_LIMIT_MVAR = 9999.0  # files write this for a reactive limit that does not exist
 NO_BUS = -1  # as the bus that a tap changer regulates: it regulates none
 WEATHER_FUELS = ("wind", "solar")  # the weather decides what these units can give
 RATINGS = ("rating_mva", "rating_b_mva", "rating_c_mva")  # a branch's ratings A, B and C
@@ -187,3 +188,12 @@ NO_SWITCHED_SHUNTS = SwitchedShunts(bus=[], levels=[], vm_low=[], vm_high=[])  #
 def is_solution(va_deg: Floats) -> Bools:
     """Return `stores_solution`. A file's voltages are taken for a solution unless all its angles are the same."""
     return np.full(len(va_deg), bool(len(va_deg)) and np.ptp(va_deg) > 0)
+
+
+def with_infinite_limits(converters: Converters) -> Converters:
+    """Return the converters with infinity for each reactive limit that stands for none."""
+    return replace(
+        converters,
+        q_min=np.where(converters.q_min <= -NO_LIMIT_MVAR, -np.inf, converters.q_min),
+        q_max=np.where(converters.q_max >= NO_LIMIT_MVAR, np.inf, converters.q_max),
+    )

@@ -19,7 +19,7 @@ from nosepoint.models.surrogate.data.examples import load_examples, task_of
 from nosepoint.models.surrogate.regression.regressor import SurrogateRegressor
 from nosepoint.models.surrogate.train import train_model
 from nosepoint.models.training.blocks import Blocks
-from support.grids import cached_case
+from support.grids import cached_case, changed
 from support.history import case_with_spare_unit, recorded_hours
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -93,6 +93,12 @@ def test_another_network_is_refused(model):
         with pytest.raises(InputError, match="network"):
             nosepoint.predict(model, NEW_HOURS, case=other)
     assert model.predict(CASE)["in_domain"].item() and not model.predict(smaller)["in_domain"].item()
+
+
+def test_a_limit_of_9999_mvar_is_the_same_network_as_none():
+    case = cached_case("case_RTS_GMLC")
+    written, limited = (changed(case, "converters", q_min=[-mvar] * 2, q_max=[mvar] * 2) for mvar in (9999, 100))
+    assert written.network == case.network != limited.network
 
 
 @given(st.integers(0, 2**32 - 1))
