@@ -28,6 +28,7 @@ _RULES = {
     "idle": "a unit that the case runs at 0 MW stays on at 0 MW",
     "dropped": "a unit that is out of service does not give the MW that it is given",
     "high": "an output above the unit's maximum is used as it is given",
+    "negative": "a negative output is used as it is given, although the unit's minimum does not allow it",
     "following": (
         "the running units without a given output make up the load, in proportion to their output in the case and "
         "within their limits"
@@ -85,6 +86,7 @@ class Generation:
         """Return a sentence for each rule that filled something in. Refuse generation that is far from the load."""
         gen = self._case.generators
         low_mw, high_mw = self._limits()
+        least_mw = np.minimum(gen.pg_min, gen.pg_mw).clip(max=0)
         generation_mw = np.empty(len(self._load_mw))
         found = {name: np.zeros(len(gen), bool) for name in _RULES}
         may_start = np.zeros(len(gen), bool)
@@ -99,6 +101,7 @@ class Generation:
             found["idle"] |= (is_inferred & in_service & ~is_given_mw).any(axis=0)
             found["dropped"] |= (is_given_mw & ~(in_service & self._is_served)).any(axis=0)
             found["high"] |= (self._has_output & (pg_mw > 1.01 * high_mw + 0.1)).any(axis=0)
+            found["negative"] |= (self._has_output & (pg_mw < 1.01 * least_mw - 0.1)).any(axis=0)
             found["low"] |= (in_service & (self._weights > 0) & (pg_mw < low_mw - _NEGLIGIBLE_MW)).any(axis=0)
         is_at_load_bus = self._case.buses.type[self._case.gen_index] == BusType.PQ
         found["unregulated"] = may_start & is_at_load_bus & (gen.qg_max > gen.qg_min)

@@ -57,6 +57,11 @@ def test_generation_meets_the_load_within_the_limits(rows):
     assert (points.pg_mw >= gen.pg_min * points.gen_in_service - 1e-9).all()
 
 
+def test_a_negative_output_is_named():
+    assert "a negative output is used" in notes(hours(f"hour,{THERMAL}|0,75,160,85|1,150,180,-10"))
+    assert "negative" not in notes(hours(f"hour,{THERMAL}|0,75,160,85|1,150,170,0"))
+
+
 def test_generation_far_from_the_load_is_refused_and_nearer_is_named():
     with pytest.raises(InputError, match=r"at 1 the running units give 3 MW for a load of 315 MW.*1 of 2 intervals"):
         hours(f"hour,{THERMAL}|0,75,160,85|1,0.75,1.6,0.85")
