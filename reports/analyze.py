@@ -12,7 +12,7 @@ from .numbered_columns import numbered_columns
 from .page import Report
 from .plots import BLUE, GREY, ORANGE, RED, Plots
 from .security import add_security
-from .security_answer import security_answer
+from .security_answer import profile_answer, security_answer
 from .sentences import Bus, Sentence, Words, some_buses
 
 _ROWS = 10
@@ -67,6 +67,8 @@ def analyze_report(analysis: Analysis) -> Report:
         tables[f"Reactive limits in order (the last {_BARS} at most)"] = reached.tail(_BARS)
     tables = add_security(plots, analysis) | tables
     answer = [*_margin(summary), *_operating_point(summary), *security_answer(analysis)]
+    if hours := list(profile_answer(summary)):  # the hours are what was asked about, and may be far worse
+        answer = [*hours, Sentence("The figures that follow are of the case's own point.", leads=True), *answer]
     return Report(f"Voltage stability of {summary['case']}", answer, plots, tables)
 
 

@@ -24,6 +24,7 @@ from .sentences import Sentence
 _MOST_DEVICES = 10
 _MOST_ROWS = 200
 _MARGINS = {"margin": "margin", "n1_margin": "N-1 margin"}
+_CENT = 0.01  # $/h; a smaller price is only the optimiser's tolerance
 
 
 def dispatch_report(
@@ -158,7 +159,7 @@ def _remarks(summary: Mapping[str, Any], schedule: pd.DataFrame, limits: pd.Data
         yield Sentence("The rest is still optimised.")
     if math.isfinite(summary["gap_pct"]):
         yield Sentence(f"The objective is {max(summary['gap_pct'], 0):.3f}% above that with continuous taps and banks.")
-    if schedule["margin_price"].max() > 0:
+    if schedule["margin_price"].max() >= _CENT:
         yield Sentence(f"Another 0.01 of margin would cost up to {schedule['margin_price'].max():,.4g} $/h.")
     if math.isfinite(summary.get("surrogate_error_pct", math.nan)):
         yield Sentence(

@@ -26,13 +26,12 @@ _BREAKS = {
 
 
 def security_answer(analysis: Analysis) -> Iterator[Sentence]:
-    """State the worst outage, the first limit, any transfer and profile, the verdict, and what was not studied."""
+    """State the worst outage, the first limit, any transfer, the verdict, and what was not studied."""
     summary = analysis.summary
     yield from _outages(summary, analysis.remedies)
     yield from _slack_shares(summary)
     yield from _first_limit(summary)
     yield from _transfer(summary)
-    yield from _profile(summary)
     if failed := summary["criteria_failed"]:
         yield Sentence(f"It FAILS these criteria: {listing(failed, 20)}.", leads=True)
     else:
@@ -89,7 +88,8 @@ def _first_limit(summary: Mapping[str, Any]) -> Iterator[Sentence]:
     factor = summary["first_limit_factor"]
     if "next_limit_factor" in summary:
         since = f", from {factor:.4f} times the load" if factor else ""
-        yield Sentence(f"A limit is broken already: {_breaking(summary, 'first_limit')}{since}.")
+        opening = "A limit is broken already" if summary["solved"] else "Even at a lighter load, a limit is broken"
+        yield Sentence(f"{opening}: {_breaking(summary, 'first_limit')}{since}.")
         if summary["next_limit_kind"]:
             yield Sentence(
                 f"The next breaks at {summary['next_limit_factor']:.4f}: {_breaking(summary, 'next_limit')}."
@@ -112,7 +112,8 @@ def _transfer(summary: Mapping[str, Any]) -> Iterator[Sentence]:
             yield Sentence(f"{state} nothing limits the transfer.")
 
 
-def _profile(summary: Mapping[str, Any]) -> Iterator[Sentence]:
+def profile_answer(summary: Mapping[str, Any]) -> Iterator[Sentence]:
+    """State the least margin of the profile's hours, and what they break. Without a profile, say nothing."""
     if summary.get("worst_times"):
         subject = "the least margin that was found" if summary["hours_unanswered"] else "the intact grid's least margin"
         yield Sentence(
@@ -121,7 +122,9 @@ def _profile(summary: Mapping[str, Any]) -> Iterator[Sentence]:
             f"criterion for {_hours(summary['hours_below_margin'])}."
         )
     if summary.get("hours_without_solution"):
-        yield Sentence(f"For {_hours(summary['hours_without_solution'])} it is below 1, so there is no power flow.")
+        yield Sentence(
+            f"For {_hours(summary['hours_without_solution'])} it is below 1, so there is no power flow.", leads=True
+        )
     if summary.get("unanswered_times"):
         first = summary["unanswered_times"][0]
         islanded = summary["hours_islanded"]
@@ -135,7 +138,7 @@ def _profile(summary: Mapping[str, Any]) -> Iterator[Sentence]:
         ending = f", and the highest loading is {loading:,.1f}%." if np.isfinite(loading) else ""
         yield Sentence(f"The hours' voltages run from {voltages}{ending}")
     if summary.get("hours_breaking_limits"):
-        yield Sentence(f"For {_hours(summary['hours_breaking_limits'])} the intact grid breaks a limit.")
+        yield Sentence(f"For {_hours(summary['hours_breaking_limits'])} there is a power flow, but it breaks a limit.")
     if summary.get("hours_without_slack"):
         yield Sentence(
             f"For {_hours(summary['hours_without_slack'])} the slack has no unit, so the running units share its "
