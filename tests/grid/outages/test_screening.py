@@ -56,13 +56,17 @@ def test_screening_by_power_flows_finds_just_the_outages_that_tracing_does(physi
 
 
 def test_screening_does_not_clear_an_outage_that_has_no_power_flow_at_a_light_load():
-    """Over one line, (1 - bx) V^2 - V + Qx = 0 gives 2.64 p.u. at this load, which is too high to be a solution."""
-    case = changed(two_bus(0.0, 1.0), "buses", bs_mvar=[0, 325])
+    """A bank gives 3 V^2, and a load and a condenser at its limit take 1 each. The line takes (V^2 - V) / x.
+
+    Over both lines, 7 V^2 - 10 V + 2 = 0. Over one, V is 2 p.u., which is no solution. A heavier load holds it.
+    """
+    case = changed(two_bus(0.0, 1.0, condenser=(1.0, -1.0, 5.0)), "buses", bs_mvar=[0, 300])
     case = replace(case, branches=case.branches.rows(np.array([0, 0])))
     solver, point = Solver(case), OperatingPoints.of(case)
-    outages = ContingencySolver(solver, non_islanding_branches(case))
+    assert solver.power_flow().vm[0, 1] == pytest.approx((10 + np.sqrt(44)) / 14)
     heavier = grown_points(case, solver.physics, point, 2.5).replace(in_service=[True, False])
-    assert solver.power_flow(heavier).vm[0, 1] == pytest.approx((1 + np.sqrt(1 - 4 * 0.35 * 0.5)) / 0.7)
+    assert solver.power_flow(heavier).vm[0, 1] == pytest.approx(1.0)
+    outages = ContingencySolver(solver, non_islanding_branches(case))
     assert np.isnan(margins_below(outages, point, np.arange(2), 2.5)).all()
 
 
