@@ -44,8 +44,8 @@ def screening(case: str, samples: int) -> str:
 
     sweep = partial(contingency_margins, solver, points, None)
     calls = {"swept": partial(sweep, screening=False), "screened": sweep}
-    times = timed(1, **{name: partial(keep, name, call) for name, call in calls.items()})
-    swept, screened = (times[name][0] / 1e3 / samples for name in calls)
+    times = timed(3, **{name: partial(keep, name, call) for name, call in calls.items()})
+    swept, screened = (np.median(times[name]) / 1e3 / samples for name in calls)
     gap = np.abs(margins["swept"] - margins["screened"]).max()
     return f"| `{case}` | {samples} | {swept:,.0f} | {screened:,.0f} ({swept / screened:.1f}×) | {gap:.0e} |"
 

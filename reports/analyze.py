@@ -68,7 +68,7 @@ def analyze_report(analysis: Analysis) -> Report:
     tables = add_security(plots, analysis) | tables
     answer = [*_margin(summary), *_operating_point(summary), *security_answer(analysis)]
     if hours := list(profile_answer(summary)):  # the hours are what was asked about, and may be far worse
-        answer = [*hours, Sentence("The figures that follow are of the case's own point.", leads=True), *answer]
+        answer = [*hours, Sentence("The case's own point is studied too.", leads=True), *answer]
     return Report(f"Voltage stability of {summary['case']}", answer, plots, tables)
 
 
