@@ -9,6 +9,7 @@ from ...common.arrays import Bools, Floats
 from ...common.errors import InputError, listing
 from .case import Case
 from .case_data import Omission
+from .checks import substitutions
 from .names import NotFound, names_of
 from .physics import Physics
 from .plants import plant_with_most_headroom
@@ -161,10 +162,11 @@ def _without(case: Case, is_chosen: Bools, what: str, cause: str) -> Case:
     reactive_range = np.maximum(np.abs(converters.q_min), np.abs(converters.q_max))
     mvar = np.where(converters.vm_set > 0, reactive_range, np.abs(converters.q_mvar))[lost].sum()
     omission = Omission(label, float(converters.p_mw[lost].clip(min=0).sum()), float(mvar))
+    without = replace(case, converters=replace(converters, in_service=converters.in_service & ~lost))
+    outdated = set(substitutions(case)) - set(substitutions(without))  # what was said of these converters
     return replace(
-        case,
-        converters=replace(converters, in_service=converters.in_service & ~lost),
-        notes=(*case.notes, f"{omission} is left out, by {cause}."),
+        without,
+        notes=(*(note for note in case.notes if note not in outdated), f"{omission} is left out, by {cause}."),
         omissions=(*case.omissions, omission),
     )
 

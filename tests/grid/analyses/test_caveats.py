@@ -1,6 +1,7 @@
 """Nothing is left out in silence, and a grid without a solution is told where it fails."""
 
 import json
+import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -114,3 +115,13 @@ def test_every_draw_of_the_300_bus_case_has_a_margin():
     )
     points, _ = Sampler(controls, 1.0, Sampling(), 0).draw(np.arange(600))
     assert Solver(case, Physics()).margins(points).found.all()
+
+
+def test_no_note_speaks_of_a_converter_that_is_left_out():
+    with warnings.catch_warnings(action="ignore"):
+        kept, left_out = (
+            nosepoint.analyze("case_RTS_GMLC", dc_links=has_links, curves=False, progress=False).notes
+            for has_links in (True, False)
+        )
+    assert any("set point of a converter" in note for note in kept)
+    assert not any("set point of a converter" in note or "stands at a slack" in note for note in left_out)
