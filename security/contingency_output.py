@@ -5,8 +5,9 @@ Some columns have like names, which earlier releases fixed. They differ in which
 - `margin_left` and `load_lost_mw` are of the grid as a whole: the margin of all that keeps its supply, and the load
   that does not. The verdict uses these.
 - `margin` is `margin_left` again, but empty if the grid splits.
-- `margin_remaining`, `load_cut_mw` and `generation_cut_mw` are of the island with the case's own slack: its margin if
-  the grid splits, and what it loses. That island may be the slack alone, while the main grid goes on without it.
+- `margin_remaining` is the margin of the island that has the case's own slack, if the grid splits. That island may be
+  the slack alone, while the main grid goes on without it.
+- `load_cut_mw` and `generation_cut_mw` are the MW that are disconnected from that island.
 """
 
 from typing import Any

@@ -63,8 +63,8 @@ class FirstLimitSearch:
     def first_broken(self) -> BindingLimit | None:
         """Return the limit that broke at the lightest load, of the ratings, angles and voltages that are broken now.
 
-        Its load factor is 0 if no lighter load relieves it. The result is None if no such limit is broken, and also
-        if the intact grid has no margin.
+        Its load factor is 0 if no lighter load relieves it. So an overvoltage is returned at once, without a search.
+        Otherwise the result is None if no such limit is broken, or if the intact margin is unknown or next to 0.
         """
         violations = self._violations
         listed = violations.found[violations.found["kind"].isin(_KINDS)]

@@ -31,7 +31,7 @@ class Violations:
         self._parts = [pd.DataFrame(columns=list(_COLUMNS)).astype(_COLUMNS)]
         self._matrices: dict[ViolationKind, csr_array] = {}
         sizes = {kind: len(elements) for kind, elements in monitor.elements.items()}
-        # The severities of the intact grid's violations: row 0 by its own bounds, and row 1 by those after an outage.
+        # The severities of the intact grid's violations: row 0 by the normal limits, row 1 by those after an outage.
         self._intact_severity = {kind: np.zeros((2, size)) for kind, size in sizes.items()}
         # Per element: whether the intact grid is beyond the limit, but within the tolerance.
         self.is_tolerated: dict[ViolationKind, Bools] = {kind: np.zeros(size, bool) for kind, size in sizes.items()}
@@ -65,7 +65,10 @@ class Violations:
 
     @property
     def found(self) -> pd.DataFrame:
-        """Return a row for each violation, without words. The intact grid's come first, and then the most severe."""
+        """Return a row for each violation, with its contingency and element as positions.
+
+        The intact grid's come first, and then the most severe.
+        """
         if len(self._parts) > 1:
             joined = pd.concat(self._parts, ignore_index=True)
             order = np.lexsort((-joined["severity"], joined["contingency"] != INTACT))

@@ -31,7 +31,8 @@ _SLACK_REMAINDER_PRICE = 0.1  # a multiple of the price of violation
 def headrooms(case: Case, pg_mw: Floats, slack_unit: int, is_distributed: bool) -> tuple[Floats, Floats]:
     """Return the MW by which each generator can rise and fall to take this slack's imbalance; 0 if it has no part.
 
-    The slack units themselves have a part only if `is_distributed`. Of an island's slacks, only the first is helped.
+    The slack units themselves have a part only if `is_distributed`.
+    If an island has several slacks, only the first one's imbalance is shared. For the others, every headroom is 0.
     """
     gen = case.generators
     island = islands(case, case.branches.in_service)[case.gen_index]

@@ -24,7 +24,8 @@ ELASTIC_SCALE = 1e-3  # the `scale` of an elastic programme, which brings the vi
 _STEEPEST_SLOPE = 100.0
 _COMPLEMENTARITY_PENALTY = 1e3
 _REGULARISATION = 1e-3  # keeps a complementary variable from drifting while its partner is at the bound
-_VOLTAGE_WEIGHT = 30.0  # in `fix_active_set`, 1 p.u. of voltage counts as much as this many p.u. of power
+# `fix_active_set` weighs each complementary variable by this. It suits a voltage against Q, and serves all pairs.
+_VARIABLE_WEIGHT = 30.0
 _PRODUCT_TOLERANCE = 1e-7
 _SLACK_TOLERANCE = 1e-5
 
@@ -99,7 +100,7 @@ class ElasticProgram(Program):
         for variables, partners, bounds in self._complementary:
             distance = np.zeros(len(x))
             np.maximum.at(distance, variables, np.abs(bounds - x[partners]))
-            is_at_bound = _VOLTAGE_WEIGHT * x[variables] > distance[variables]
+            is_at_bound = _VARIABLE_WEIGHT * x[variables] > distance[variables]
             self.upper[variables[~is_at_bound]] = 0.0
             self.lower[partners[is_at_bound]] = self.upper[partners[is_at_bound]] = bounds[is_at_bound]
 

@@ -77,6 +77,7 @@ class Optimisation:
         """Return the best answer of the rounds from `start`; or `start` itself, if there is no time for any.
 
         A trial tests whether the limits can be met, as after rounding the taps. It ends at IPOPT's first failure.
+        If that comes in the first round, the result is `start`.
         """
         self._enforce_near_limits(start.verdict)
         self._record_plants_at_q_min(start)
@@ -198,8 +199,8 @@ class Optimisation:
         """Return how far above the required margin the next round aims.
 
         Tangents overestimate a concave margin, so without this the rounds would creep up to the requirement from below.
-        It is half of what costs next to nothing, so that an answer on target is accepted. After a shortfall, it is at
-        least a quarter of that.
+        It is half of the margin whose cost is negligible, so that an answer on target is accepted. If the margin fell
+        short, it is at least a quarter of the shortfall.
         """
         back_off = _negligible_margin(answer) / 2
         if answer.verdict.margin < self._required_margin and self._needs_margin(answer):

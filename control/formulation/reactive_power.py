@@ -89,7 +89,7 @@ def _add_plants(model: OpfModel) -> Ints:
     if program.is_elastic and not program.releases_voltages:
         program.soften(PLANT_LIMITS, model.q_balance[buses], price=1.0 if has_unit_limits else _EXCESS_Q_PRICE)
     elif program.is_elastic:
-        # A lack of Q can be met by sagging voltages or by the cut of all loads. A surplus may have no such way out.
+        # A lack of Q can be met by lower voltages or by less load. A surplus cannot, so plants may go below Qmin.
         program.soften("absorption", model.q_balance[buses], (LOWER,), _EXCESS_Q_PRICE)
     return by_plant
 

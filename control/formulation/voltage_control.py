@@ -87,7 +87,7 @@ def _switching_needed(model: OpfModel, regulators: Regulators, set_points: _Rang
     The same goes for Vmax and the rise.
     """
     may_switch = np.isin(np.arange(len(model.vm)), regulators.regulated) & ~unlimited_slacks(model.case)
-    if model.limits.requirements.unit_limits:  # every plant must hold its set point
+    if model.limits.requirements.unit_limits:  # the classical OPF: Q is dispatched, so none switches to PQ
         may_switch[plant_targets(model.case)[model.plant_buses]] = False
     everywhere = model.program.releases_voltages
     return _Switching(

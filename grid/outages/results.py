@@ -105,8 +105,8 @@ class ContingencyMargins:
 def worst_of(margins: ContingencyMargins, among: Bools | None = None) -> Worst:
     """Reduce each point's margins to the least. Every N-1 figure of every command comes from here.
 
-    `among`, of shape (contingencies,), chooses those that count. Screening proves nothing about such a part of the
-    list, so it needs margins that were all traced.
+    `among`, of shape (contingencies,), chooses those that count. Give it only for margins that were found without
+    screening, since a screened contingency could be the worst of those chosen.
     """
     chosen = np.ones(margins.status.shape[1], bool) if among is None else among
     is_traced = np.isin(margins.status, _TRACED) & chosen

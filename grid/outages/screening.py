@@ -59,7 +59,7 @@ def proves_margin(contingencies: ContingencySolver, point: OperatingPoints, posi
     if len(doubtful) > _FIRST_TRACED:
         is_cleared[doubtful] = _has_power_flow(contingencies, point, positions[doubtful], least, None)
     if least > 1:
-        # At the light end, the harder load is the smaller one.
+        # Less load makes excess charging worse, so the rough power flow for the present load is at a little less.
         lighter = 1 - _ROUGH_EXTRA_LOAD
         is_cleared[is_cleared] = _has_power_flow(contingencies, point, positions[is_cleared], lighter, _ROUGH_STEP_PU)
     return is_cleared
