@@ -156,8 +156,9 @@ class Generation:
             fix = "Check that the outputs are in MW, that they cover the running units, and that the times match."
             if not self._is_whole and excess[worst] < 0:
                 fix = "The units without a given output are at their maximum: run more units, or lower the load."
+            tables = " with ".join([hours.source, *hours.unit_sources])
             raise InputError(
-                f"{hours.source}: {figures}. The slack would have to take over {_REFUSED_IMBALANCE:.0%} of the load "
+                f"{tables}: {figures}. The slack would have to take over {_REFUSED_IMBALANCE:.0%} of the load "
                 f"in {count:,} of {len(rows):,} intervals. {fix}"
             )
         if count := int((np.abs(excess) > _NOTED_IMBALANCE).sum()):

@@ -93,7 +93,10 @@ def _with_table(
                 f"{listing(map(names_of(case).generator_label, twice), 3)}. Give each unit in one table."
             )
         setting = hours.settings[field].joined(setting)
-    return replace(hours, settings=hours.settings | {field: setting}, notes=(*hours.notes, *notes))
+    sources = (*hours.unit_sources, table.source)
+    return replace(
+        hours, settings=hours.settings | {field: setting}, notes=(*hours.notes, *notes), unit_sources=sources
+    )
 
 
 def _unit_columns(table: UserTable, case: Case, field: str, times: TimeColumns) -> tuple[list[Column], list[str]]:

@@ -42,6 +42,7 @@ class StatedHours:
     settings: dict[str, Setting] = field(default_factory=dict)  # by the other fields of the operating points
     notes: tuple[str, ...] = ()
     peak_factor: float = 1.0  # by which profile.peak has scaled the loads
+    unit_sources: tuple[str, ...] = ()  # what messages call the tables of units that are joined to it
 
 
 def unstressed(case: Case, load_scale: float) -> Case:

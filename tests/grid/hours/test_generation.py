@@ -70,6 +70,12 @@ def test_generation_far_from_the_load_is_refused_and_nearer_is_named():
     assert "over 5% apart in 1 of 2" in notes(hours(f"hour,{THERMAL}|0,75,160,85|1,40,160,85"))
 
 
+def test_generation_far_from_the_load_names_the_table_of_units():
+    halved = frame("time,gen1,gen2,gen3|2020-07-05 00:00,37,80,42|2020-07-05 01:00,37,80,42")
+    with pytest.raises(InputError, match=r"with profile\.generation: at 2020-07-05 00:00"):
+        hours(LOADS, generation=(halved,))
+
+
 def test_stress_and_peak_are_no_imbalance():
     text = f"hour,load_mw,{THERMAL}|0,315,75,160,85|1,157.5,40,80,40"
     assert hours(text, load_scale=1.5).points.pg_mw[0, :3].tolist() == [75, 160, 85]
