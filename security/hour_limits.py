@@ -35,7 +35,7 @@ class ProfileMonitor:
 
     def __init__(self, solver: Solver, criteria: Criteria) -> None:
         case = solver.case
-        fullest = with_also_in_service(case, np.ones(len(case.generators), bool), np.ones(len(case.branches), bool))
+        fullest = with_also_in_service(case, units=True, branches=True)
         self._monitor = Monitor(fullest, solver.physics, criteria, checks_slack_voltage=True)
         self._is_slack = unlimited_slacks(fullest)
         self.kinds: list[ViolationKind] = [kind for kind in self._monitor.kinds if kind != "voltage_drop"]

@@ -3,7 +3,6 @@
 import hashlib
 import json
 from collections.abc import Set
-from dataclasses import replace
 from functools import cached_property, partial
 from importlib.metadata import version
 from pathlib import Path
@@ -133,9 +132,8 @@ class DispatchJob:
         case = self.case
         gen = case.generators
         if self._own_day is not None:
-            ever_runs = self._own_day.points.gen_in_service.any(axis=0) & (gen.qg_min < gen.qg_max)
-            if (ever_runs & ~gen.in_service).any():
-                case = replace(case, generators=replace(gen, in_service=gen.in_service | ever_runs))
+            ever_runs = self._own_day.points.gen_in_service.any(axis=0)
+            case = with_also_in_service(case, ever_runs & (gen.qg_min < gen.qg_max))
         return controls_of(case, physics, self._config.grid, OPTIMISED_SET_POINTS)
 
     def _outages(self, source: TableSource | None) -> ContingencyList | None:

@@ -8,7 +8,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ..cluster import engine_of
@@ -96,8 +95,8 @@ class GenerateJob:
             with warnings.catch_warnings(action="ignore"):  # the recipe gives the same
                 case, physics = stressed_grid(config, intact)
             has_history = history is not None
-            may_start = np.full(len(case.generators), has_history or bool(config.data.commitment_rate))
-            fullest = with_also_in_service(case, may_start, np.full(len(case.branches), has_history))
+            may_start = has_history or bool(config.data.commitment_rate)
+            fullest = with_also_in_service(case, units=may_start, branches=has_history)
             solver = Solver(case, physics, config.workers)
             outages = read_without_blackouts(contingencies, solver, "data.contingencies", fullest)
         self._config = config

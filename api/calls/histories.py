@@ -21,10 +21,10 @@ from ..grid.hours.snapshots import are_snapshots
 from ..keys.common import Config
 from ..keys.generate import GenerateConfig
 from ..keys.profile import ProfileConfig
-from .profiles import completed, hours_of, profile_choices
+from .profiles import COMPLETING_KEYS, completed, hours_of, profile_choices
 
 _BEYOND_LOADS = ("pg_mw", "gen_in_service", "vg", "in_service", "tap", "bs_mvar")
-_KEYS_OF_HOURS = ("generation", "commitment", "shunts", "deadband", "merit_order", "reserve")
+_KEYS_OF_HOURS = ("generation", "commitment", *COMPLETING_KEYS)
 
 
 def read_hours(

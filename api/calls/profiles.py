@@ -21,13 +21,13 @@ from ..keys.profile import ProfileConfig
 from ..security.solved_snapshots import SolvedSnapshots
 from .grids import given_values, shunt_controls_of
 
-_COMPLETING_KEYS = ("shunts", "deadband", "merit_order", "reserve")
+COMPLETING_KEYS = ("shunts", "deadband", "merit_order", "reserve")
 
 
 def profile_choices(keys: ProfileConfig) -> ProfileChoices:
     """Return what the keys say."""
     return ProfileChoices(
-        **given_values(keys, "areas", "generation", "commitment", *_COMPLETING_KEYS),
+        **given_values(keys, "areas", "generation", "commitment", *COMPLETING_KEYS),
         areas=tuple((one.zone, one.area) for one in keys.areas),
         generation=tuple(keys.generation),
         commitment=tuple(keys.commitment),
@@ -54,6 +54,7 @@ def solved_snapshots(source: HoursSource | None, case: Case, config: Config, out
 
 def completed(series: TimeSeries, case: Case, physics: Physics, config: Config, keys: ProfileConfig) -> TimeSeries:
     """Return the hours with what their table leaves open set as an operator would. Each rule adds a note."""
+    _check_completing_keys(series, keys)
     hours = _completed(series, case, physics, config, keys)
     for rule in hours.notes[len(series.notes) :]:
         warn(case.name, rule)
@@ -76,7 +77,6 @@ def committed(series: TimeSeries, case: Case, physics: Physics, config: Config, 
 
 
 def _completed(series: TimeSeries, case: Case, physics: Physics, config: Config, keys: ProfileConfig) -> TimeSeries:
-    _check_completing_keys(series, keys)
     follows = _shunts_follow(series, keys)
     shunts = shunt_controls_of(case, physics, config.grid) if follows else Controls(case)
     completion = Completion(keys.deadband if follows else None, keys.reserve if keys.merit_order else None)

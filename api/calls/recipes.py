@@ -27,6 +27,7 @@ from ..data_gen.storage.recipe import Recipe
 from ..grid import Case, Solver
 from ..grid.hours.daily_curve import STEPS
 from ..grid.network.controls import OPTIMISED_SET_POINTS, SAMPLED_SET_POINTS, Controls, voltage_limits
+from ..grid.network.topology import with_also_in_service
 from ..keys.generate import DataConfig, GenerateConfig
 from .grids import controls_of, is_unstressed, stressed_grid
 from .histories import history_keys, recorded_hours
@@ -184,9 +185,8 @@ def _controls(config: GenerateConfig, solver: Solver, as_dispatched: bool, any_u
     """Return the devices. With `any_unit_runs`, the plants that are off in the case have set points too."""
     case = solver.case
     gen = case.generators
-    may_run = gen.in_service | ((gen.qg_min < gen.qg_max) & any_unit_runs)
     widest = OPTIMISED_SET_POINTS if as_dispatched else SAMPLED_SET_POINTS
-    running = replace(case, generators=replace(gen, in_service=may_run))
+    running = with_also_in_service(case, (gen.qg_min < gen.qg_max) & any_unit_runs)
     return controls_of(running, solver.physics, config.grid, widest).on(case)
 
 

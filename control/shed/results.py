@@ -16,12 +16,11 @@ from ...grid.limits.kinds import Quantity
 from ...grid.limits.solved_points import SolvedPoints
 from ...grid.limits.table import LimitTable, is_violated
 from ...grid.network.plants import balancing_units
+from ...grid.network.tables import NO_LIMIT_MVAR
 from ...grid.network.topology import running_units, slack_buses
 from ...grid.solver.flows import generation
 from .loads import SheddableLoads, load_buses
 from .problem import Plan
-
-_UNLIMITED_MVAR = 9999.0  # as in MATPOWER's cases; some solvers cannot share an infinite range between units
 
 
 def plan_table(
@@ -118,7 +117,8 @@ def write_plan(path: Path, plan: Plan, physics: Physics, vm_min: float) -> None:
         notes.append(
             f"The slack is outside its reactive limits, {q_range}. The plan ignores them, so they are lifted here."
         )
-        wide = max(_UNLIMITED_MVAR, 2 * np.abs(solved.qg_mvar[units]).sum())
+        # The lifted limits are finite, since some solvers cannot share an infinite range between units.
+        wide = max(NO_LIMIT_MVAR, 2 * np.abs(solved.qg_mvar[units]).sum())
         gen = replace(gen, qg_min=np.where(units, -wide, gen.qg_min), qg_max=np.where(units, wide, gen.qg_max))
     buses = replace(case.buses, vm_min=np.full(len(case.buses), vm_min))
     write_solution(path, replace(flow, case=replace(case, buses=buses, generators=gen)), physics, notes)

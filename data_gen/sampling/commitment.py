@@ -4,16 +4,16 @@ import numpy as np
 
 from ...common.arrays import Bools, Floats
 from ...grid import Case, OperatingPoints
+from ...grid.network.tables import WEATHER_FUELS
 from .draws import row_sums
 
 _RARELY = 0.25  # how often a condenser or a wind or solar unit changes its status, beside a dispatchable unit
-_WEATHER_FUELS = ("wind", "solar")
 
 
 def dispatchable_units(case: Case) -> Bools:
     """Tell, per generator, whether an operator would commit it, and move its output to follow the load."""
     gen = case.generators
-    follows_weather = np.isin(gen.fuel.astype(str), _WEATHER_FUELS) | (gen.qg_min == gen.qg_max)
+    follows_weather = np.isin(gen.fuel.astype(str), WEATHER_FUELS) | (gen.qg_min == gen.qg_max)
     produces = np.maximum(gen.pg_max, gen.pg_mw) > 0
     is_dispatchable = produces & ~gen.is_fixed & ~follows_weather
     return is_dispatchable if is_dispatchable.any() else produces

@@ -184,8 +184,8 @@ def running_units(case: CaseData) -> Bools:
     return case.generators.in_service & energised_buses(case, case.branches.in_service)[case.gen_index]
 
 
-def with_also_in_service(case: _Case, units: Bools, branches: Bools) -> _Case:
-    """Return the case with these units (generators,) and these branches (branches,) in service too."""
+def with_also_in_service(case: _Case, units: Bools | bool, branches: Bools | bool = False) -> _Case:
+    """Return the case with these units (generators,) and branches (branches,) in service too. True means all."""
     gen = case.generators
     if not ((units & ~gen.in_service).any() or (branches & ~case.branches.in_service).any()):
         return case
